@@ -1,0 +1,1 @@
+"""The paper's mathematics as pure functions, its baselines, and Algorithm 2. Internal."""

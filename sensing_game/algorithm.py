@@ -1,0 +1,69 @@
+"""Algorithm 2 in one place, with full knowledge and no messages."""
+
+from sensing_game.choices import Choices
+from sensing_game.partition import Partition
+
+Action = tuple[str, int, int, int]
+"""("SWITCH" | "HOLD" | "SLEEP", su, the channel it was on, the channel it is on now)."""
+
+
+class Formation:
+    """Top-layer partition formation, one slot at a time. It has converged when nobody is active."""
+
+    def __init__(self, partition: Partition, choices: Choices) -> None:
+        self.partition = partition
+        self.active: list[int] = []
+        self.slots_without_candidate = 0
+        self._choices = choices
+        self._holder = 0
+        self._candidates: list[int] = []
+        self._stay_awake = False
+        self.play = self._play_eager if partition.rules.search == "eager" else self._play_probe
+        self.restart()
+
+    def restart(self) -> None:
+        """After a switch, or a change of SUs or channels: everyone is active and nobody holds."""
+        self._holder = 0
+        self.wake()
+
+    def wake(self) -> None:
+        """After SNRs change. A holder finishes its turn, so that it cannot keep it for ever."""
+        if self.partition.rules.policy != "alone":
+            self.active = list(self.partition.channel_of)
+        self._stay_awake = True
+
+    def _play_probe(self, slot: int) -> Action | None:
+        partition = self.partition
+        su = self._holder
+        if not su:
+            su = self._holder = self._choices.winner(slot, self.active)
+            self._candidates = list(partition.coalitions)
+            self._candidates.remove(partition.channel_of[su])
+            self._stay_awake = False
+        home, candidates = partition.channel_of[su], self._candidates
+        if candidates:
+            target = self._choices.candidate(slot, su, candidates)
+            if partition.probe(su, target):
+                self.restart()
+                return "SWITCH", su, home, target
+            candidates.remove(target)
+            if candidates:
+                return "HOLD", su, home, home
+        else:
+            self.slots_without_candidate += 1
+        self._holder = 0
+        if not self._stay_awake:
+            self.active.remove(su)
+        return "SLEEP", su, home, home
+
+    def _play_eager(self, slot: int) -> Action | None:
+        # Only SUs with a move contend, so the winner is the first in backoff order that has one.
+        backoff = self._choices.backoff
+        for su in sorted(self.active, key=lambda su: backoff(slot, su)):
+            target = self.partition.best_move(su)
+            if target is not None:
+                home = self.partition.channel_of[su]
+                self.partition.move(su, target)
+                return "SWITCH", su, home, target
+        self.active = []
+        return None

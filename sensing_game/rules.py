@@ -1,0 +1,84 @@
+"""The public constants of a game: everything about it except the SUs' SNRs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sensing_game.detection import LogFalseAlarm, detector, miss_allowance
+from sensing_game.quantiser import Quantiser
+
+SnrTable = Sequence[Sequence[float]]
+"""Linear SNRs, indexed [su - 1][channel - 1]."""
+
+FOREVER = 1 << 62
+
+
+@dataclass(frozen=True)
+class Rules:
+    availability: Sequence[float]
+    bandwidth_hz: Sequence[float]
+    samples: int = 5
+    miss_limit: float = 0.01
+    rule: str = "and"
+    detector: str = "gaussian"
+    fading: str = "none"
+    mac: str = "0/X"
+    search: str = "probe"
+    sharing: str = "random"
+    policy: str = "two-layer"
+    bargaining: str = "fine"
+    fa_bits: int = 64
+    slot_s: float = 0.1
+    sensing_s: float = 0.005
+    sensing_power_w: float = 0.01
+    transmit_power_w: float = 0.01
+
+    @cached_property
+    def quantiser(self) -> Quantiser:
+        return Quantiser(self.fa_bits)
+
+    @cached_property
+    def log_fa_at_miss(self) -> LogFalseAlarm:
+        return detector(self.samples, self.detector, self.fading)
+
+    @cached_property
+    def true_log_fa(self) -> Callable[[float, int], float]:
+        """(pu_snr, population) -> the log FA rate that the detector really has."""
+        at_miss, limit = self.log_fa_at_miss, self.miss_limit
+        return lambda pu_snr, population: at_miss(pu_snr, miss_allowance(limit, population))
+
+    @cached_property
+    def played_log_fa(self) -> Callable[[float, int], float]:
+        """The same at `fa_bits` of precision, which is what the game is played on."""
+        true_log_fa, quantiser = self.true_log_fa, self.quantiser
+        if quantiser.exact:
+            return true_log_fa
+        return lambda pu_snr, population: quantiser.rounded(true_log_fa(pu_snr, population))
+
+
+@dataclass(frozen=True)
+class Roster:
+    """When each SU and each channel exists: [first slot, first slot without it), by id."""
+
+    su_spans: Sequence[Sequence[int]]
+    channel_spans: Sequence[Sequence[int]]
+
+    @classmethod
+    def fixed(cls, sus: int, channels: int) -> "Roster":
+        return cls([(0, FOREVER)] * sus, [(0, FOREVER)] * channels)
+
+    def sus(self, slot: int) -> list[int]:
+        return _present(self.su_spans, slot)
+
+    def channels(self, slot: int) -> list[int]:
+        return _present(self.channel_spans, slot)
+
+    @cached_property
+    def change_slots(self) -> frozenset[int]:
+        """Slot 0 and each slot in which something comes or goes. SUs announce in these."""
+        spans = (*self.su_spans, *self.channel_spans)
+        return frozenset(edge for span in spans for edge in span) - {FOREVER}
+
+
+def _present(spans: Sequence[Sequence[int]], slot: int) -> list[int]:
+    return [number for number, (first, end) in enumerate(spans, 1) if first <= slot < end]

@@ -1,0 +1,1 @@
+"""One secondary user: its protocol, PU guard, simulated radio and process. Internal."""

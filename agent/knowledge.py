@@ -1,0 +1,100 @@
+"""What one SU knows, what it has told the others, and what follows from both."""
+
+from collections.abc import Sequence
+
+from agent.own_rates import OwnRates
+from agent.settings import AgentSettings
+from agent.view import View, stamp_of
+from controlbus.messages import MAX_RATES, SNR_VERSIONS, Message
+from controlbus.telemetry import OwnSnrs
+from sensing_game import bargaining
+from sensing_game.preference import Standing, link_rate_bps, standing
+
+
+class Knowledge:
+    def __init__(self, settings: AgentSettings) -> None:
+        protocol = settings.protocol
+        self.su = settings.su
+        self.slot = -1
+        self.channel = 0
+        self.channels: list[int] = []
+        self.snr_version = 0
+        self.view = View(self.su, protocol.forget_slots if protocol.robust else None)
+        self.own = OwnRates(settings.rules)
+        self.told: set[int] = set()
+        """The populations for which this SU has broadcast its present FA rates."""
+        self._rules = settings.rules
+        self._link_bps: list[float] = []
+
+    def set_snrs(self, snrs: OwnSnrs) -> None:
+        self.snr_version = snrs.version % SNR_VERSIONS
+        self.own.set_snrs(snrs.pu_snr)
+        self._link_bps = list(map(link_rate_bps, self._rules.bandwidth_hz, snrs.su_snr))
+        self.view.changed = True
+        if self.channel:
+            self._rewrite_record()
+
+    def move(self, channel: int) -> None:
+        self.channel = channel
+        self.own.set_channel(channel)
+        self._rewrite_record()
+
+    def message(self, kind: int, phase: int, *body: float) -> Message:
+        return Message(kind, self.su, self.slot, phase, self.channel, body)
+
+    def rates_message(self, kind: int, phase: int, lowest: int, highest: int) -> Message:
+        """This SU's FA rates for the populations from `lowest` to `highest` that can exist."""
+        lowest = max(lowest, 1)
+        sizes = range(lowest, min(highest + 1, lowest + MAX_RATES))
+        self.told.update(sizes)
+        return self.message(kind, phase, self.snr_version, lowest, *map(self.own.at, sizes))
+
+    def others_on(self, channel: int) -> Sequence[int]:
+        members = self.view.members(channel)
+        return [su for su in members if su != self.su] if channel == self.channel else members
+
+    def knows(self, channel: int) -> bool:
+        """Whether every FA rate that eq. (3) needs from this channel is at hand."""
+        others, rates = self.others_on(channel), self.view.rates
+        return rates(others, len(others)) is not None and rates(others, len(others) + 1) is not None
+
+    def standing(self, channel: int, own_code: float | None = None) -> Standing | None:
+        """This SU's standing on a channel, or None if an FA rate is missing."""
+        others = self.others_on(channel)
+        size = len(others) + 1
+        with_su, without = self.view.rates(others, size), self.view.rates(others, size - 1)
+        if with_su is None or without is None:
+            return None
+        if own_code is None:
+            at_home = channel == self.channel
+            own_code = self.own.at(size) if at_home else self.own.recall_channel(channel, size)
+        rules = self._rules
+        if not rules.quantiser.exact:
+            decode = rules.quantiser.decode
+            own_code = decode(own_code)
+            with_su, without = list(map(decode, with_su)), list(map(decode, without))
+        beta, link_bps = rules.availability[channel - 1], self._link_bps[channel - 1]
+        return standing(rules.mac, beta, link_bps, own_code, with_su, without)
+
+    def share_of_slot(self) -> tuple[float, float]:
+        """Where this SU's share lies when the members' shares are laid end to end over 0 to 1."""
+        members = self.view.members(self.channel)
+        size, decode = len(members), self._rules.quantiser.decode
+        codes = []
+        for su in members:
+            known = {size: self.own.at(size)} if su == self.su else self.view.records[su].rates
+            code = known.get(size)
+            if code is None and known:  # after loss, the nearest population is the best guess
+                code = known[min(known, key=lambda n: (abs(n - size), n))]
+            codes.append(code)
+        log_fas = [decode(code) for code in codes if code is not None]
+        claims = (
+            bargaining.payoffs(log_fas, self._rules.mac) if len(log_fas) == size else [1] * size
+        )
+        shares, index = bargaining.shares(claims), members.index(self.su)
+        end = 1.0 if index == size - 1 else sum(shares[: index + 1])
+        return sum(shares[:index], 0.0), end
+
+    def _rewrite_record(self) -> None:
+        self.told.clear()
+        self.view.learn(self.su, stamp_of(self.slot, 0), self.channel, self.snr_version)

@@ -1,0 +1,58 @@
+"""An SU's own FA rates. Every evaluation that eq. (22) speaks of happens here, and is counted."""
+
+from collections.abc import Sequence
+
+from sensing_game.rules import Rules
+
+
+class OwnRates:
+    """Holds three codes for the SU's channel: at the population `size`, one fewer and one more."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.size = 0
+        self.computations = 0
+        self.skipped_empty = 0
+        self._log_fa, self._encode = rules.true_log_fa, rules.quantiser.encode
+        self._pu_snr: Sequence[float] = ()
+        self._channel = 0
+        self._three: dict[int, float] = {}
+        self._elsewhere: dict[int, tuple[int, float]] = {}
+
+    def set_snrs(self, pu_snr: Sequence[float]) -> None:
+        self._pu_snr = pu_snr
+        self._three, self._elsewhere, self.size = {}, {}, 0
+
+    def set_channel(self, channel: int) -> None:
+        """The rate that was worked out in trying this channel is kept."""
+        self._channel, self.size = channel, 0
+        tried = self._elsewhere.pop(channel, None)
+        self._three = dict([tried]) if tried else {}
+
+    def centre(self, size: int) -> None:
+        if size == self.size:
+            return
+        if size == 1 and 0 not in self._three:
+            self.skipped_empty += 1
+            self._three[0] = 0.0
+        self._three = {n: self.at(n) for n in (size - 1, size, size + 1)}
+        self.size = size
+
+    def at(self, population: int) -> float:
+        code = self._three.get(population)
+        return self._compute(self._channel, population) if code is None else code
+
+    def try_channel(self, channel: int, population: int) -> float:
+        code = self._compute(channel, population)
+        self._elsewhere[channel] = population, code
+        return code
+
+    def recall_channel(self, channel: int, population: int) -> float:
+        """Like `try_channel`, but free while that channel's population stays the same."""
+        tried = self._elsewhere.get(channel)
+        return (
+            tried[1] if tried and tried[0] == population else self.try_channel(channel, population)
+        )
+
+    def _compute(self, channel: int, population: int) -> float:
+        self.computations += 1
+        return self._encode(self._log_fa(self._pu_snr[channel - 1], population))

@@ -1,0 +1,203 @@
+"""Algorithm 2 from inside one SU.
+
+    asleep      --its view changes-->                      active
+    active      --nobody held the last slot: CONTEND-->    contending
+    contending  --a lower backoff was heard-->             active
+    contending  --none was-->                              holding
+    holding     --eq. (3) holds: SWITCH-->                 active
+    holding     --it fails, candidates are left: HOLD-->   holding
+    holding     --none is left: SLEEP-->                   asleep, or active if its view changed
+
+`wants` is the next phase in which the player has something to do.
+"""
+
+from agent.knowledge import Knowledge
+from controlbus.messages import (
+    ACT_PHASE,
+    CONTEND,
+    CONTEND_PHASE,
+    HOLD,
+    PROBE,
+    PROBE_PHASE,
+    SENSE_PHASE,
+    SLEEP,
+    SWITCH,
+    Message,
+)
+from sensing_game.choices import Choices
+from sensing_game.preference import prefers
+
+# A holder that gets no complete answer for this long lets the others have a turn.
+_UNANSWERED_SLOTS = 8
+
+
+class Player:
+    def __init__(self, knowledge: Knowledge, choices: Choices) -> None:
+        self.wants = SENSE_PHASE
+        self.lowest_bid: tuple[int, int] | None = None
+        """The best (backoff, su) of this slot, while this SU is contending."""
+        self.held_slot = -2
+        """The last slot in which another SU was heard to HOLD."""
+        self.replied: set[int] = set()
+        self.skipped_probes = 0
+        self._knowledge = knowledge
+        self._choices = choices
+
+    @property
+    def asleep(self) -> bool:
+        """An SU lowers `changed` as it starts to look for a move, and raises it if it gives up."""
+        return not self._knowledge.view.changed
+
+    def start_over(self) -> None:
+        self._knowledge.view.changed = True
+        self.wants = SENSE_PHASE
+
+    def contend(self) -> list[Message]:
+        raise NotImplementedError
+
+    def probe(self) -> list[Message]:
+        raise NotImplementedError
+
+    def act(self) -> list[Message]:
+        raise NotImplementedError
+
+    def _bid(self, phase: int) -> Message:
+        knowledge = self._knowledge
+        backoff = self._choices.backoff(knowledge.slot, knowledge.su)
+        self.lowest_bid = backoff, knowledge.su
+        return knowledge.message(CONTEND, phase, backoff)
+
+    def _won(self) -> bool:
+        return self.lowest_bid is not None and self.lowest_bid[1] == self._knowledge.su
+
+    def _switch(self, target: int) -> Message:
+        knowledge = self._knowledge
+        knowledge.move(target)
+        return knowledge.message(SWITCH, ACT_PHASE, knowledge.snr_version)
+
+
+class ProbingPlayer(Player):
+    """The paper's search: the holder of the right to switch tries one channel in each slot."""
+
+    def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
+        super().__init__(knowledge, choices)
+        self._robust = robust
+        self._holding = False
+        self._candidates: list[int] = []
+        self._target = 0
+        self._unanswered_slots = 0
+
+    @property
+    def asleep(self) -> bool:
+        return not (self._holding or self._knowledge.view.changed)
+
+    def start_over(self) -> None:
+        super().start_over()
+        self._holding, self.held_slot = False, -2
+
+    def contend(self) -> list[Message]:
+        knowledge = self._knowledge
+        if self._holding:
+            self.wants = PROBE_PHASE
+        elif knowledge.view.changed and self.held_slot != knowledge.slot - 1:
+            self.wants = PROBE_PHASE
+            return [self._bid(CONTEND_PHASE)]
+        return []
+
+    def probe(self) -> list[Message]:
+        knowledge = self._knowledge
+        if not self._holding:
+            if not self._won():
+                self.wants = SENSE_PHASE
+                return []
+            self._holding, self._unanswered_slots = True, 0
+            self._candidates = [n for n in knowledge.channels if n != knowledge.channel]
+            knowledge.view.changed = False
+        self.wants = ACT_PHASE
+        if not self._candidates:
+            return []
+        target = self._choices.candidate(knowledge.slot, knowledge.su, self._candidates)
+        self._target = target
+        self.replied.clear()
+        sizes = [
+            0
+            if self._robust and knowledge.knows(channel)
+            else len(knowledge.others_on(channel)) + 1
+            for channel in (target, knowledge.channel)
+        ]
+        return [knowledge.message(PROBE, PROBE_PHASE, target, *sizes)] if any(sizes) else []
+
+    def act(self) -> list[Message]:
+        self.wants = SENSE_PHASE
+        knowledge, target = self._knowledge, self._target
+        if not self._candidates:
+            self.skipped_probes += 1
+        else:
+            verdict = self._judge(target)
+            if verdict:
+                self._holding = False
+                return [self._switch(target)]
+            if verdict is None and self._robust:
+                self._unanswered_slots += 1
+                if self._unanswered_slots >= _UNANSWERED_SLOTS:
+                    self.start_over()
+                    return []
+            else:
+                self._unanswered_slots = 0
+                self._candidates.remove(target)
+        self._holding = bool(self._candidates)
+        return [knowledge.message(HOLD if self._holding else SLEEP, ACT_PHASE)]
+
+    def _judge(self, target: int) -> bool | None:
+        """Eq. (3), or None if an FA rate is missing."""
+        knowledge = self._knowledge
+        rivals = knowledge.others_on(target)
+        own = knowledge.own.try_channel(target, len(rivals) + 1)
+        # The paper's SU keeps no one else's rates, so only this slot's replies count.
+        if not self._robust and not self.replied.issuperset(
+            (*rivals, *knowledge.others_on(knowledge.channel))
+        ):
+            return None
+        there, here = knowledge.standing(target, own), knowledge.standing(knowledge.channel)
+        return None if there is None or here is None else prefers(there, here)
+
+
+class EagerPlayer(Player):
+    """Everyone's three FA rates are broadcast, so an SU bids only when it already has a move.
+
+    It bids in the probe phase, which it has no other use for, to take in that slot's beacons first.
+    """
+
+    def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
+        super().__init__(knowledge, choices)
+        self._robust = robust
+        self._target = 0
+
+    def contend(self) -> list[Message]:
+        if self._knowledge.view.changed:
+            self.wants = PROBE_PHASE
+        return []
+
+    def probe(self) -> list[Message]:
+        knowledge = self._knowledge
+        here = knowledge.standing(knowledge.channel)
+        self._target, best_rate, unknown = 0, 0.0, here is None
+        if here is not None:
+            for channel in knowledge.channels:
+                if channel != knowledge.channel:
+                    there = knowledge.standing(channel)
+                    if there is None:
+                        unknown = True
+                    elif there[0] > best_rate and prefers(there, here):
+                        self._target, best_rate = channel, there[0]
+        if self._target:
+            self.wants = ACT_PHASE
+            return [self._bid(PROBE_PHASE)]
+        # Only under `robust` will a beacon bring what is missing.
+        knowledge.view.changed = unknown and self._robust and len(knowledge.channels) > 1
+        self.wants = SENSE_PHASE
+        return []
+
+    def act(self) -> list[Message]:
+        self.wants = SENSE_PHASE
+        return [self._switch(self._target)] if self._won() else []

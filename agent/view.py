@@ -1,0 +1,95 @@
+"""An SU's belief about who is on which channel, and the FA rates that it has heard."""
+
+from collections.abc import Iterable, Sequence
+
+from controlbus.messages import MAX_SLOTS
+
+_MASK = (1 << 63) - 1
+
+
+class Record:
+    """One SU's state. Only that SU writes it, and slots never repeat, so the latest stamp wins."""
+
+    __slots__ = ("channel", "rates", "snr_version", "stamp")
+
+    def __init__(self, channel: int, snr_version: int, stamp: int) -> None:
+        self.channel = channel
+        self.snr_version = snr_version
+        self.stamp = stamp
+        self.rates: dict[int, float] = {}
+
+
+def stamp_of(slot: int, phase: int) -> int:
+    return slot << 3 | phase
+
+
+class View:
+    """`changed` is raised by any change of membership or SNR version; the player lowers it."""
+
+    def __init__(self, su: int, forget_slots: int | None) -> None:
+        self.records: dict[int, Record] = {}
+        self.digest = 0
+        self.changed = False
+        self._su = su
+        self._members: dict[int, list[int]] = {}
+        self._roster: frozenset[int] = frozenset()
+        self._forget_slots = forget_slots or MAX_SLOTS
+        self._next_forgetting = 0
+
+    def members(self, channel: int) -> Sequence[int]:
+        """In rising order."""
+        return self._members.get(channel, ())
+
+    def learn(self, su: int, stamp: int, channel: int, snr_version: int) -> Record | None:
+        """Take in a statement by `su`. Returns its record, unless the statement is out of date."""
+        record = self.records.get(su)
+        if record is not None:
+            if record.channel == channel and record.snr_version == snr_version:
+                if stamp > record.stamp:
+                    record.stamp = stamp
+                return record
+            if stamp < record.stamp:
+                return None
+            self._remove(su)
+        elif su not in self._roster:
+            return None
+        record = self.records[su] = Record(channel, snr_version, stamp)
+        members = self._members.setdefault(channel, [])
+        members.append(su)
+        members.sort()
+        self._toggle(su, record)
+        self._next_forgetting = min(self._next_forgetting, (stamp >> 3) + self._forget_slots)
+        return record
+
+    def rates(self, sus: Iterable[int], population: int) -> list[float] | None:
+        """The FA codes of `sus` at one population, or None if any is missing."""
+        records = self.records
+        try:
+            return [records[su].rates[population] for su in sus]
+        except KeyError:
+            return None
+
+    def set_roster(self, sus: Iterable[int]) -> None:
+        self._roster = frozenset(sus)
+        for su in self.records.keys() - self._roster:
+            self._remove(su)
+
+    def forget_silent(self, slot: int, listening_since: int) -> None:
+        if slot < self._next_forgetting or slot < listening_since + self._forget_slots:
+            return
+        heard = {su: record.stamp >> 3 for su, record in self.records.items() if su != self._su}
+        for su, last in heard.items():
+            if slot >= last + self._forget_slots:
+                self._remove(su)
+        kept = (last for su, last in heard.items() if su in self.records)
+        self._next_forgetting = min(kept, default=slot) + self._forget_slots
+
+    def _remove(self, su: int) -> None:
+        record = self.records.pop(su)
+        self._members[record.channel].remove(su)
+        self._toggle(su, record)
+
+    def _toggle(self, su: int, record: Record) -> None:
+        mixed = (su << 24 | record.channel << 8 | record.snr_version) * 0x9E3779B97F4A7C15 & _MASK
+        self.digest ^= (mixed ^ mixed >> 29) * 0xBF58476D1CE4E5B9 & _MASK
+        self.changed = True

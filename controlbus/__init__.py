@@ -1,0 +1,1 @@
+"""Messages, codec, link faults, bit meter and transports. Internal."""

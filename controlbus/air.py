@@ -1,0 +1,28 @@
+"""The in-memory transport: one slot's broadcasts, and how far each receiver has read."""
+
+from controlbus.messages import VOTE, Message
+
+
+class Air:
+    def __init__(self) -> None:
+        self._broadcasts: list[Message] = []
+        self._votes: dict[int, list[Message]] = {}
+        self._read: dict[int, int] = {}
+
+    def carry(self, messages: list[Message]) -> None:
+        """Add a whole phase's messages, once every SU has had its turn in that phase."""
+        for message in messages:
+            if message[0] == VOTE:
+                self._votes.setdefault(message[4], []).append(message)
+            else:
+                self._broadcasts.append(message)
+
+    def broadcasts_for(self, su: int) -> list[Message]:
+        start, end = self._read.get(su, 0), len(self._broadcasts)
+        if start == end:
+            return []
+        self._read[su] = end
+        return [message for message in self._broadcasts[start:] if message[1] != su]
+
+    def votes_for(self, su: int, channel: int) -> list[Message]:
+        return [message for message in self._votes.get(channel, ()) if message[1] != su]

@@ -1,0 +1,174 @@
+"""The asyncio plumbing that every role shares: waiting on a socket, addresses, and a node's life."""
+
+import asyncio
+import signal
+import socket as network
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from controlbus.security import Context, Security, SetupError, Socket
+
+PULSE_S = 0.5
+INCOMPLETE = 3
+
+_EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
+_RCVMORE = int(zmq.RCVMORE)
+# pyzmq's own wrappers spend longer on enums than libzmq spends on the call.
+_get, _receive, _send = (getattr(zmq.backend.Socket, name) for name in ("get", "recv", "send"))
+
+
+@dataclass(frozen=True)
+class NodeOptions:
+    """What a node is told when it is started. Everything else comes over the harness plane."""
+
+    name: str
+    pu: str = "127.0.0.1:5550"
+    listen: str | None = None
+    advertise: str | None = None
+    keys: Path | None = None
+    insecure: bool = False
+    patience_s: float = 120.0
+
+
+def send(socket: Socket, frame: bytes, flags: int = 0) -> None:
+    _send(socket, frame, flags)
+
+
+class Reader:
+    """Reads one ZeroMQ socket from asyncio: drain without blocking, then wait for readability."""
+
+    def __init__(self, socket: Socket) -> None:
+        self._socket = socket
+        self._descriptor = socket.fileno()
+        self._loop = asyncio.get_running_loop()
+        self._waiter: asyncio.Future[bool] | None = None
+        self._watching = False
+        self._pulse: asyncio.TimerHandle | None = None
+
+    def take(self) -> bytes | None:
+        """The next frame, if one has arrived. Call it until it gives None before any `wait`."""
+        socket = self._socket
+        return _receive(socket, _NOBLOCK) if _get(socket, _EVENTS) & _POLLIN else None
+
+    def last_part(self) -> bytes:
+        """The last frame of a message whose first has been taken."""
+        frame: bytes = _receive(self._socket, _NOBLOCK)
+        while _get(self._socket, _RCVMORE):
+            frame = _receive(self._socket, _NOBLOCK)
+        return frame
+
+    def wait(self) -> "asyncio.Future[bool]":
+        """True when the socket may have something, False at the next pulse.
+
+        Callers time out by counting pulses. A clock would expire while the process is stopped.
+        """
+        self._waiter = self._loop.create_future()
+        if not self._watching:
+            self._watching = True
+            self._loop.add_reader(self._descriptor, self._on_readable)
+        if self._pulse is None:
+            self._pulse = self._loop.call_later(PULSE_S, self._on_pulse)
+        return self._waiter
+
+    def wake(self) -> None:
+        """End the present wait early."""
+        self._resolve(True)
+
+    def close(self, linger_ms: int = 0) -> None:
+        self._unwatch()
+        if self._pulse is not None:
+            self._pulse.cancel()
+        self._socket.close(linger_ms)
+
+    def _on_readable(self) -> None:
+        # With nobody waiting the descriptor would stay readable and spin the loop.
+        if self._waiter is None or self._waiter.done():
+            self._unwatch()
+        else:
+            self._waiter.set_result(True)
+
+    def _on_pulse(self) -> None:
+        self._pulse = None
+        self._resolve(False)
+
+    def _resolve(self, readable: bool) -> None:
+        if self._waiter is not None and not self._waiter.done():
+            self._waiter.set_result(readable)
+
+    def _unwatch(self) -> None:
+        if self._watching:
+            self._watching = False
+            self._loop.remove_reader(self._descriptor)
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """HOST:PORT, with or without tcp:// in front."""
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    if not host or not (port.isascii() and port.isdigit()) or int(port) > 65535:
+        raise SetupError(f"{address!r} is not an address: write HOST:PORT")
+    return "0.0.0.0" if host == "*" else host, int(port)
+
+
+def resolve(address: str) -> tuple[str, int]:
+    """Names are looked up here, because libzmq would block all its sockets while it did so."""
+    host, port = split_address(address)
+    try:
+        return network.gethostbyname(host), port
+    except UnicodeError as error:
+        raise SetupError(f"{address!r} is not an address: write HOST:PORT") from error
+
+
+def own_address_towards(host: str) -> str:
+    with network.socket(network.AF_INET, network.SOCK_DGRAM) as probe:
+        probe.connect((host, 9))  # picks a route; nothing is sent
+        return str(probe.getsockname()[0])
+
+
+def bind(socket: Socket, address: str, security: Security) -> tuple[str, int]:
+    """Bind, with port 0 for the system's choice. Returns the address that was bound."""
+    try:
+        host, port = resolve(address)
+        security.check(host)
+        security.serve(socket)
+        socket.backlog = 2048
+        socket.maxmsgsize = 1 << 24
+        socket.bind(f"tcp://{host}:{port or '*'}")
+    except (zmq.ZMQError, OSError) as error:
+        raise SetupError(f"cannot listen on {address}: {error}") from error
+    return split_address(socket.getsockopt_string(zmq.LAST_ENDPOINT))
+
+
+def run_node(
+    options: NodeOptions, main: Callable[[Context, Security], Coroutine[Any, Any, int]]
+) -> int:
+    """Run a role to its end and give its exit status. SIGTERM and SIGINT cancel it."""
+    security = Security(options.name, options.keys, options.insecure)
+
+    async def guarded() -> int:
+        task = asyncio.ensure_future(main(context, security))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            return await task
+        return INCOMPLETE
+
+    context: Context = zmq.Context()
+    try:
+        with asyncio.Runner(loop_factory=_new_loop) as runner:
+            return runner.run(guarded())
+    finally:
+        security.close()
+        context.destroy(linger=0)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:  # it has no Windows build
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()

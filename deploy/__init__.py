@@ -1,0 +1,1 @@
+"""From a scenario to running nodes: settings, engines and container files. Internal."""

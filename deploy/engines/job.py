@@ -1,0 +1,40 @@
+"""One run, as it is handed to an engine."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from deploy.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    folder: Path | None = None
+    """An empty directory for the record. The engines with real processes need one."""
+    clock: str = "lockstep"
+    trace: bool = False
+    show: Callable[[dict[str, Any]], None] | None = None
+    """Called now and then with the monitor's progress."""
+
+    @contextmanager
+    def interruption(self) -> Iterator[list[int]]:
+        """Ctrl-C and SIGTERM fill this list instead of raising, so the record ends on a whole slot.
+
+        With no record to keep, or off the main thread, signals are left alone.
+        """
+        caught: list[int] = []
+        if self.folder is None or threading.current_thread() is not threading.main_thread():
+            yield caught
+            return
+        numbers = signal.SIGINT, signal.SIGTERM
+        earlier = [signal.signal(number, lambda got, _: caught.append(got)) for number in numbers]
+        try:
+            yield caught
+        finally:
+            for number, handler in zip(numbers, earlier, strict=True):
+                signal.signal(number, handler)

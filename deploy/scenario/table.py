@@ -1,0 +1,230 @@
+"""Reads a table of SNRs, a row for each SU and a column for each channel, from a CSV file."""
+
+import csv
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from deploy.errors import InputError
+from deploy.scenario.text import decimal_mark, is_ambiguous, parse_number, read_text, tidy
+
+_SU_LABEL = re.compile(r"(su|user|node|secondary[ _-]?user)s?[ _#-]*(id|no\.?|nr\.?|\d*)", re.I)
+_ID_LABEL = re.compile(r"id|index|no\.?|nr\.?|#|name|", re.I)
+_CHANNEL_LABEL = re.compile(r"(ch|chan|channel|pu)s?[ _#.-]*(id|no\.?|\d*)", re.I)
+_NOT_A_NUMBER = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.+[!?]|#n/a|-+|\?", re.I)
+_NUMBERED = re.compile(r"(\D*?)(\d{1,9})(\D*)", re.ASCII)
+_DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.I)
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_table(path: Path, in_db: bool) -> list[list[float]]:
+    try:
+        return _parse(read_text(path), in_db)
+    except _Unreadable as error:
+        raise InputError(f"{path}: {error}") from None
+    except csv.Error as error:
+        raise InputError(f"{path}: is not readable as CSV ({error})") from None
+
+
+class _Unreadable(Exception):
+    pass
+
+
+def _parse(text: str, in_db: bool) -> list[list[float]]:
+    rows, delimiter = _split(text)
+    first = next((index for index, row in enumerate(rows) if _is_data(row)), None)
+    if first is None:
+        raise _Unreadable("holds no row of numbers")
+    above, rows = rows[:first], rows[first:]
+    if _numbers_the_channels(rows):
+        above, rows = [*above, rows[0]], rows[1:]
+    width = len(rows[0].cells)
+    header = above[-1] if above and len(above[-1].cells) >= max(width - 1, min(width, 2)) else None
+    if header is not None:
+        rows = [row for row in rows if row.cells != header.cells]
+        width = max(width, len(header.cells))
+    for row in rows:
+        if len(row.cells) != width:
+            other = header if header and len(header.cells) == width else rows[0]
+            raise _Unreadable(
+                f"line {row.line} has {len(row.cells)} cells but line {other.line} has {width}: "
+                "the table is ragged, or its last cell is empty"
+            )
+    names = [""] * (width - len(header.cells)) + header.cells if header else None
+    _refuse_transposed(names, rows)
+    if not in_db and names and any(_DECIBELS.search(name) for name in names):
+        raise _Unreadable("its header says dB, but this key takes linear SNRs; use the _db key")
+    skip = int(_has_id_column(names, rows))
+    if skip:
+        rows = [rows[index] for index in _order([row.cells[0] for row in rows], "SU")]
+    columns = _order(names[skip:], "channel") if names else range(width - skip)
+    mark = _decimal_mark(rows, skip, delimiter)
+    return [[_number(row, skip + column, mark, in_db) for column in columns] for row in rows]
+
+
+def _split(text: str) -> tuple[list[_Row], str]:
+    lines = text.split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I)
+    # A line that starts with # is a comment, unless # is the heading of the id column.
+    lines = ["" if re.match(r"sep=|\s*#(?![,;\t]|N/A|\w+[!?/])", x, re.I) else x for x in lines]
+    last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
+    unquoted = re.sub(r'"[^"]*"', "", last).strip()
+    found = [mark for mark in ";\t|," if mark in unquoted]
+    delimiter = declared[1] if declared else found[0] if found else " "
+    if delimiter == "," and re.fullmatch(r"([+-]?\d+,\d+ +)+[+-]?\d+,\d+", unquoted):
+        delimiter = " "
+    if delimiter == " " and not re.search(r"\s[+-]?[\d.]", unquoted):
+        delimiter = next((mark for mark in ";\t|," if mark in text), ";")
+    rows = []
+    reader = csv.reader(
+        (line.strip() if delimiter == " " else line for line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
+    for cells in reader:
+        cells = [re.sub(r"""^="(.*)"$|^'""", r"\1", tidy(cell)) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(_Row(reader.line_num, cells))
+    while rows and all(not row.cells[0] or len(row.cells) == 1 for row in rows):
+        if all(len(row.cells) == 1 for row in rows) or any(
+            row.cells[0] and _is_data(row) for row in rows
+        ):
+            break
+        rows = [_Row(row.line, row.cells[1:] or row.cells) for row in rows]  # an empty column A
+    return rows, delimiter
+
+
+def _is_numeric(cell: str) -> bool:
+    return parse_number(_without_unit(cell)) is not None or bool(_NOT_A_NUMBER.fullmatch(cell))
+
+
+def _without_unit(cell: str) -> str:
+    return re.sub(r"\s*db$", "", cell, flags=re.I)
+
+
+def _is_data(row: _Row) -> bool:
+    """A first row with one bad cell is still data, and is refused, not taken for a header."""
+    return any(_is_numeric(cell) for cell in row.cells[1:] or row.cells) or (
+        _is_numeric(row.cells[0]) and bool(re.search(r"\d", row.cells[0]))
+    )
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+
+
+def _numbers_the_channels(rows: list[_Row]) -> bool:
+    """Whether the first row of numbers is a header such as `su,1,2,3`."""
+    corner, *rest = rows[0].cells
+    if len(rows) < 2:
+        return False
+    if rest and _counts(rest) and not re.search(r"\d", corner):
+        named = _SU_LABEL.match(corner) or _CHANNEL_LABEL.match(corner)
+        return bool(named or _ID_LABEL.fullmatch(corner)) or _is_numeric(rows[1].cells[0])
+    if len(rest) >= 1 and _counts(rows[0].cells) and _has_fractions(rows[1:]):
+        raise _Unreadable(
+            f"line {rows[0].line} could be channel numbers or SNRs: name the columns "
+            "(ch1, ch2, ...), or write the SNRs with decimals"
+        )
+    return False
+
+
+def _has_fractions(rows: list[_Row]) -> bool:
+    return any(re.search(r"\d[.,]\d", cell) for row in rows for cell in row.cells)
+
+
+def _refuse_transposed(names: list[str] | None, rows: list[_Row]) -> None:
+    sus_across = bool(names and names[1:] and all(_SU_LABEL.fullmatch(x) for x in names[1:]))
+    channels_down = all(_CHANNEL_LABEL.fullmatch(row.cells[0]) for row in rows) or bool(
+        names
+        and _CHANNEL_LABEL.fullmatch(names[0])
+        and not re.search(r"\d", names[0])
+        and names[1:]
+    )
+    if sus_across or channels_down:
+        raise _Unreadable(
+            "the table looks transposed: it needs a row for each SU and a column for each channel"
+        )
+
+
+def _has_id_column(names: list[str] | None, rows: list[_Row]) -> bool:
+    firsts = [row.cells[0] for row in rows]
+    if len(rows[0].cells) < 2:
+        return False
+    if all(cell and not _is_numeric(cell) for cell in firsts):
+        return True
+    if names is not None:
+        corner = names[0]
+        if _ID_LABEL.fullmatch(corner) or re.match(r"(su|user|node)s?\b(?!.*snr)", corner, re.I):
+            return True
+        if _SU_LABEL.fullmatch(corner) or re.match("unnamed", corner, re.I):
+            return True
+        if re.search(r"\d", corner):
+            return False
+    if len(rows) > 1 and _counts(firsts) and (names or _has_fractions(rows) or len(rows) > 3):
+        if names or len(rows) > 2 or all(_has_fractions([row]) for row in rows):
+            if not _has_fractions(rows) and not names:
+                raise _Unreadable(
+                    "column 1 could be SU numbers or SNRs: add a header row, such as su,ch1,ch2"
+                )
+            return True
+    return False
+
+
+def _order(labels: list[str], what: str) -> list[int]:
+    """Labels that number things from 0 or 1 put them in order; any others leave them as they are."""
+    matches = [_NUMBERED.fullmatch(label.casefold()) for label in labels]
+    numbered = [match for match in matches if match]
+    if len(numbered) < len(labels) or len({(m[1].strip(), m[3]) for m in numbered}) > 1:
+        return list(range(len(labels)))
+    numbers = [int(match[2]) for match in numbered]
+    if len(set(numbers)) < len(numbers):
+        twice = next(
+            label for label, n in zip(labels, numbers, strict=True) if numbers.count(n) > 1
+        )
+        raise _Unreadable(f"{what} {twice!r} appears twice")
+    if _counts([str(number) for number in sorted(numbers)]):
+        return sorted(range(len(labels)), key=numbers.__getitem__)
+    return list(range(len(labels)))
+
+
+def _decimal_mark(rows: list[_Row], skip: int, delimiter: str) -> str:
+    cells = [(row.line, _without_unit(cell)) for row in rows for cell in row.cells[skip:]]
+    shown = {decimal_mark(cell): (line, cell) for line, cell in reversed(cells)}
+    if "." in shown and "," in shown:
+        raise _Unreadable(
+            f"line {shown['.'][0]} has {shown['.'][1]} but line {shown[','][0]} has "
+            f"{shown[','][1]}: use one decimal mark throughout"
+        )
+    if "." in shown or "," in shown:
+        return "." if "." in shown else ","
+    doubtful = [(line, cell) for line, cell in cells if is_ambiguous(cell) and "," in cell]
+    # Where every value has three digits after a comma, those are decimals, not thousands.
+    if doubtful and (len(doubtful) < len(cells) or delimiter == ","):
+        line, cell = doubtful[0]
+        raise _Unreadable(
+            f"line {line}: {cell} could be a decimal or thousands; use a decimal point"
+        )
+    return "," if doubtful else "."
+
+
+def _number(row: _Row, column: int, mark: str, in_db: bool) -> float:
+    cell = row.cells[column]
+    place = f"line {row.line}, column {column + 1}"
+    if not cell:
+        raise _Unreadable(f"{place} is empty")
+    value = parse_number(_without_unit(cell), mark)
+    if value is None:
+        raise _Unreadable(f"{place}: {cell!r} is not a number")
+    if not in_db and (value < 0.0 or cell != _without_unit(cell)):
+        raise _Unreadable(
+            f"{place}: {cell} is not a linear SNR, which is never negative and has no unit; "
+            "for decibels use the key that ends in _db"
+        )
+    return value

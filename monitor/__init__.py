@@ -1,0 +1,1 @@
+"""The passive observer: the run record, independent checks and the verdict. Internal."""

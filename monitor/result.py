@@ -1,0 +1,166 @@
+"""The result of a run. docs/results.md says what each key means; a test keeps the two in step."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+FORMAT = 1
+
+_KEYED_BY_SU = (
+    "initial",
+    "channel_of",
+    "payoffs",
+    "shares",
+    "rates_bps",
+    "detection",
+    "observed_rates_bps",
+    "optimum_channel_of",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One run's verdict and figures. A figure that the engine does not measure is None.
+
+    Tables are keyed by SU number; `to_dict` gives the form in `result.json`.
+    """
+
+    format: int = FORMAT
+    name: str
+    engine: str
+    clock: str | None = None
+    seed: int
+    sus: int
+    channels: int
+
+    ok: bool = field(init=False)
+    failed_checks: list[str] = field(init=False)
+    complete: bool = field(init=False)
+    ended: str
+    error: str | None = None
+    slots: int
+    converged: bool
+    converged_slot: int | None
+    stable: bool
+    over_limit_slots: int
+    max_miss_probability: float | None = None
+
+    initial: dict[int, int]
+    channel_of: dict[int, int]
+    switches: list[list[int]]
+    switch_count: int = field(init=False)
+    switches_per_minute: float | None
+
+    payoffs: dict[int, float]
+    shares: dict[int, float]
+    rates_bps: dict[int, float]
+    detection: dict[int, float]
+    payoff_sum: float
+    initial_payoff_sum: float
+    throughput_bps: float
+    energy_efficiency_bpj: float | None
+    fairness: float | None
+    coalition_fa_rate: float | None
+    dissatisfied_rate_sus: int
+    dissatisfied_rate_loss: float | None
+    dissatisfied_energy_sus: int
+    dissatisfied_energy_loss: float | None
+    optimum_payoff_sum: float | None = None
+    optimum_ratio: float | None = None
+    optimum_channel_of: dict[int, int] | None = None
+
+    fa_computations: int | None
+    fa_computations_predicted: int
+    fa_skipped_empty: int | None
+    fa_skipped_no_candidate: int | None
+
+    observed_rates_bps: dict[int, float] | None = None
+    observed_throughput_bps: float | None = None
+    delivered_bits: float | None = None
+    transmissions: int | None = None
+    su_collisions: int | None = None
+    missed_opportunities: int | None = None
+    pu_busy_slots: int | None = None
+    pu_hits: int | None = None
+    pu_hit_rate: float | None = None
+    opportunities_kept: float | None = None
+    opportunities_kept_steady: float | None = None
+
+    multiple_winner_slots: int | None = None
+    simultaneous_switch_slots: int | None = None
+    bad_switches: int | None = None
+    disagreeing_view_slots: int | None = None
+    recovery_slots: int | None = None
+    faults: list[dict[str, Any]] = field(default_factory=list)
+    process_faults: str | None = None
+
+    messages: dict[str, dict[str, Any]] = field(default_factory=dict)
+    messages_until_converged: dict[str, dict[str, int]] | None = None
+    paper_bits: int | None = None
+    field_bits: int | None = None
+    payload_bytes: int | None = None
+    wire_bytes: int | None = None
+    field_bits_until_converged: int | None = None
+    largest_payload_bytes: int | None = None
+    unaccounted_copies: int | None = None
+    rejected_frames: dict[str, int] = field(default_factory=dict)
+    socket_bytes: int | None = None
+    setup_bytes: int | None = None
+    harness_bytes: int | None = None
+    topology: str | None = None
+    curve: bool | None = None
+
+    replayable: bool = True
+    unplanned: list[str] = field(default_factory=list)
+    late_fraction: float | None = None
+    absent_fraction: float | None = None
+    overrun_slots: int | None = None
+    kept_up: bool | None = None
+    digest: str | None = None
+
+    def __post_init__(self) -> None:
+        held = {
+            "converged": self.converged,
+            "stable": self.stable,
+            "pu_limit": not self.over_limit_slots,
+            # Only where nothing unplanned happened must every copy be seen to its end.
+            "accounting": not (self.replayable and self.unaccounted_copies),
+        }
+        failed = [check for check, holds in held.items() if not holds]
+        complete = self.ended not in ("running", "interrupted", "failed")
+        derived = {"failed_checks": failed, "complete": complete, "ok": complete and not failed}
+        vars(self).update(derived, switch_count=len(self.switches))
+
+    @property
+    def exit_status(self) -> int:
+        """0 if every check held, 1 if one failed, 3 if the run was not completed."""
+        return 0 if self.ok else 1 if self.complete else 3
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {name: getattr(self, name) for name in _NAMES}
+        for name in _KEYED_BY_SU:
+            if plain[name] is not None:
+                plain[name] = {str(su): value for su, value in plain[name].items()}
+        return plain
+
+    @classmethod
+    def from_dict(cls, plain: dict[str, Any]) -> "Result":
+        given = {
+            each.name: plain[each.name] for each in fields(cls) if each.init and each.name in plain
+        }
+        for name in _KEYED_BY_SU:
+            if given.get(name) is not None:
+                given[name] = {int(su): value for su, value in given[name].items()}
+        return cls(**given)
+
+
+_NAMES = [each.name for each in fields(Result)]
+
+SCALAR_KEYS = [
+    each.name
+    for each in fields(Result)
+    if not any(container in str(each.type) for container in ("dict[", "list["))
+]
+
+
+def switches_per_minute(switches: int, slots: int, slot_s: float) -> float | None:
+    return switches * 60.0 / (slots * slot_s) if slots else None

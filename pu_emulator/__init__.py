@@ -1,0 +1,1 @@
+"""The physical world: the slot clock, the PUs, placement, mobility and collisions. Internal."""

@@ -37,7 +37,7 @@ class Codec:
         self._spans = dict(enumerate(su_spans, 1))
         self._channels = channels
         self._top_code = None if fa_bits == 64 else (1 << fa_bits) - 1
-        self._pack = msgpack.Packer(buf_size=256).pack
+        self._pack = msgpack.Packer().pack
         self._shapes = {
             kind << 4 | phase: (
                 [(field.lowest, field.top(len(su_spans), channels)) for field in declared.fields],

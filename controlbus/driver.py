@@ -1,4 +1,4 @@
-"""The asyncio plumbing that every role shares: waiting on a socket, addresses, and a node's life."""
+"""The asyncio plumbing that every role shares: waiting on a socket, addresses, start and end."""
 
 import asyncio
 import signal

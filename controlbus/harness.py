@@ -62,7 +62,7 @@ class Uplink:
     def __init__(self, context: Context, security: Security, options: NodeOptions) -> None:
         self.silence_s = RECONNECT_AFTER_S
         self._context, self._security, self._options = context, security, options
-        self._pack = msgpack.Packer(buf_size=4096).pack
+        self._pack = msgpack.Packer().pack
         self._unanswered_s = self._quiet_s = 0.0
         self._reader: Reader | None = None
 

@@ -27,6 +27,7 @@ from controlbus.harness import EMULATOR, MONITOR, RELAY
 from controlbus.security import SetupError
 from deploy import roles
 from monitor.process import MonitorProcess
+from pu_emulator.stage import tell_launcher
 
 SETTINGS_FILE = "emulator.pickle"
 _GRACE_S = 5.0
@@ -66,7 +67,7 @@ class Nursery:
         if "signal" not in order:
             if pid := os.fork():
                 self._pids[name] = pid
-                _tell(started=name, pid=pid)
+                tell_launcher(started=name, pid=pid)
             else:
                 self._become(name, order["pu"])
         elif name in self._pids:
@@ -116,7 +117,7 @@ class Nursery:
                 return
             name = next(name for name, known in self._pids.items() if known == pid)
             del self._pids[name]
-            _tell(exited=name, status=os.waitstatus_to_exitcode(status))
+            tell_launcher(exited=name, status=os.waitstatus_to_exitcode(status))
 
     def _end_all(self) -> None:
         """The monitor is given time to close its record. The others have nothing to save."""
@@ -132,13 +133,6 @@ class Nursery:
             if self._pids and select.select([self._pipe[0]], [], [], max(left_s, 0.05))[0]:
                 os.read(self._pipe[0], 4096)
         shutil.rmtree(self._scratch, ignore_errors=True)
-
-
-def _tell(**news: object) -> None:
-    try:
-        os.write(1, json.dumps(news).encode() + b"\n")
-    except BrokenPipeError:
-        pass  # the launcher is dead, and the end of standard input will say so
 
 
 def main(folder: str, scratch: str, *modules: str) -> None:

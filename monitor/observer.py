@@ -33,7 +33,7 @@ class Observer:
         self._access = AccessTally(settings.rules)
         self._plant = PlantTally(settings.labels["clock"] == "realtime")
         self._digest = blake2b(digest_size=16)
-        self._pack = msgpack.Packer(buf_size=4096).pack
+        self._pack = msgpack.Packer().pack
         self._snrs: tuple[SnrTable, SnrTable] = ((), ())
         self._thresholds: tuple[Any, ...] | None = None
         self._sensing = Sensing(0.0, [], frozenset(), 0.0, 0.0)
@@ -100,13 +100,14 @@ class Observer:
         channels = settings.roster.channels(max(self.slots - 1, 0))
         messages, unaccounted = self._ledger.accounts()
         until_converged = self._until_converged if history.converged_slot is not None else None
+        totals: dict[str, Any] = {x: sum(each[x] for each in messages.values()) for x in LAYERS}
         return Result(
             **settings.labels,
             **history.figures(),
             **vars(measure(self._rules, *self._snrs, history.channel_of)),
             **self._access.figures(self.slots),
             **self._plant.figures(messages),
-            **{layer: sum(each[layer] for each in messages.values()) for layer in LAYERS},
+            **totals,
             ended=ended,
             error=error,
             slots=self.slots,

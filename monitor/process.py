@@ -1,4 +1,4 @@
-"""The monitor's process. It reads the emulator's journal from the start and sends no SU anything."""
+"""The monitor's process. It reads the emulator's journal from the start, and tells SUs nothing."""
 
 import asyncio
 import json
@@ -83,7 +83,8 @@ class MonitorProcess:
             observer = self._observer = Observer(settings, writer)
             observer.save("running")
             self._pacers = [
-                Pacer(0.2, lambda: (writer.flush(), self._show(observer.progress()))),
+                Pacer(0.2, writer.flush),
+                Pacer(0.2, lambda: self._show(observer.progress())),
                 Pacer(2.0, lambda: observer.save("running"), at_once=False),
             ]
         elif entry[0] == "end":

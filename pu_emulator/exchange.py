@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from controlbus.security import Context, Security, SetupError
 from pu_emulator.journal import Journal
 
 _MORE = int(zmq.SNDMORE)
+# What a stranger's frame can raise on its way through the handlers.
+_NOT_OURS = ValueError, TypeError, LookupError, AttributeError, OverflowError, SetupError
 
 
 @dataclass
@@ -110,10 +113,8 @@ class Exchange:
         while (identity := take()) is not None:
             frame = self._reader.last_part()
             self.harness_bytes += meter.zmtp_bytes(len(frame), self._curve)
-            try:
+            with suppress(*_NOT_OURS):
                 heard |= self._dispatch(identity, msgpack.unpackb(frame, use_list=False))
-            except (ValueError, TypeError, LookupError, OverflowError, SetupError):
-                pass  # not one of ours
             if enough():
                 break
         return heard

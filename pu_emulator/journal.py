@@ -9,7 +9,7 @@ _CHUNK_BYTES = 1 << 18
 
 
 class Journal:
-    """A stream of msgpack entries: ("start", settings), ("slot", record)..., ("end", why, error)."""
+    """msgpack entries: ("start", settings), ("slot", record)..., ("end", why, error)."""
 
     def __init__(self) -> None:
         self.length = 0

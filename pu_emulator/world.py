@@ -44,7 +44,7 @@ class Opening(NamedTuple):
     slot: int
     busy: bytes
     orders: list[tuple[str, int]]
-    """What must now happen to SU processes: ("kill" | "start" | "pause" | "resume" | "retire", su)."""
+    """For the SUs' processes: ("kill" | "start" | "pause" | "resume" | "retire", su)."""
     up: list[int]
     down: dict[int, str]
     world: dict[str, Any] | None
@@ -132,10 +132,10 @@ class World:
             state_of_play = [report[:4] for report in reports]
             if state_of_play != self._state_of_play or slot == ending.last_change:
                 self._state_of_play, self._last_progress = state_of_play, slot
-            if reports and all(r.asleep and r.view == reports[0].view for r in reports):
-                # A dead SU that is still in the view will be forgotten, and play will resume.
-                if not ending.forgets or reports[0].view_size == len(reports):
-                    return "converged"
+            agreed = reports and all(r.asleep and r.view == reports[0].view for r in reports)
+            # A dead SU that is still in the view will be forgotten, and play will resume.
+            if agreed and (not ending.forgets or reports[0].view_size == len(reports)):
+                return "converged"
             if slot - self._last_progress >= ending.stall_slots:
                 return "stalled"
         return "max_slots" if slot + 1 >= ending.max_slots else None

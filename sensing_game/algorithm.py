@@ -14,6 +14,7 @@ class Formation:
         self.partition = partition
         self.active: list[int] = []
         self.slots_without_candidate = 0
+        self.last_tried = 0
         self._choices = choices
         self._holder = 0
         self._candidates: list[int] = []
@@ -42,7 +43,7 @@ class Formation:
             self._stay_awake = False
         home, candidates = partition.channel_of[su], self._candidates
         if candidates:
-            target = self._choices.candidate(slot, su, candidates)
+            target = self.last_tried = self._choices.candidate(slot, su, candidates)
             if partition.probe(su, target):
                 self.restart()
                 return "SWITCH", su, home, target

@@ -30,7 +30,8 @@ def best_partition(
         np.maximum.at(best, both, bests[-1][earlier] + value[here])
         bests.append(best)
 
-    unplaced, channel_of = (1 << count) - 1, {}
+    unplaced = (1 << count) - 1
+    channel_of: dict[int, int] = {}
     for step in reversed(range(len(channels))):
         options = subsets[subsets & ~unplaced == 0]
         chosen = int(options[np.argmax(bests[step][unplaced ^ options] + values[step][options])])

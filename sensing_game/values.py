@@ -6,7 +6,7 @@ from math import exp, expm1, fsum
 
 
 def coalition_values(log_fas: Sequence[float], sizes: Sequence[int], mac: str) -> list[float]:
-    """U(eta; rho) for every coalition of a bottom-layer partition, from their FA rates and sizes."""
+    """U(eta; rho) for each coalition of a bottom-layer partition, from FA rates and sizes."""
     if mac == "0/X":
         return _sole_finder_chances(log_fas)
     values = []

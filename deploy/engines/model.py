@@ -86,7 +86,7 @@ class ModelRun:
             "fa_skipped_no_candidate": self.formation.slots_without_candidate,
         }
         if self._rules.search == "eager":
-            # The model stops at the first SU with a move; real SUs must all look. `sim` counts them.
+            # The model stops at the first SU with a move; real SUs must all look.
             counts = dict.fromkeys(counts)
         return Result(
             **plan.labels_of(self._scenario, "model"),

@@ -73,7 +73,7 @@ def _beside(scenario_file: Path, name: str) -> Path:
     return with_slashes if not os.path.exists(path) and os.path.exists(with_slashes) else path
 
 
-def _key(text: object) -> str:
+def key_name(text: object) -> str:
     return str(text).strip().casefold().replace("-", "_")
 
 
@@ -81,7 +81,7 @@ def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """A copy with keys in lower case, and faults and events as lists."""
     copy: dict[str, Any] = {}
     for given, value in keys.items():
-        key = _key(given)
+        key = key_name(given)
         if key in copy:
             raise InputError(f"{prefix}{key}: is given twice")
         if key in _LISTS:
@@ -96,7 +96,7 @@ def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 
 def _override(keys: dict[str, Any], dotted: str, value: Any) -> str:
-    dotted = _key(dotted)
+    dotted = key_name(dotted)
     *parents, last = dotted.split(".")
     place: Any = keys
     for depth, part in enumerate(parents):
@@ -174,10 +174,8 @@ def _explain(error: ErrorDetails) -> tuple[str, str]:
         if bound in context:
             return key, f"must be {words} {context[bound]}, not {error['input']}"
     if kind == "model_type":
-        return (
-            key,
-            f"must be a section, as in {'[[' if listed else '['}{parts[0]}{']]' if listed else ']'}",
-        )
+        heading = f"[{parts[0]}]" if listed else parts[0]
+        return key, f"must be a section, as in [{heading}]"
     if kind == "tuple_type":
         return key, "must be a list of lists, as in [[1, 2], [3, 4]]"
     return key, error["msg"].replace("Input should", "must").replace("String should", "must")

@@ -167,18 +167,18 @@ def _has_id_column(names: list[str] | None, rows: list[_Row]) -> bool:
             return True
         if re.search(r"\d", corner):
             return False
-    if len(rows) > 1 and _counts(firsts) and (names or _has_fractions(rows) or len(rows) > 3):
-        if names or len(rows) > 2 or all(_has_fractions([row]) for row in rows):
-            if not _has_fractions(rows) and not names:
-                raise _Unreadable(
-                    "column 1 could be SU numbers or SNRs: add a header row, such as su,ch1,ch2"
-                )
-            return True
+    if len(rows) < 2 or not _counts(firsts):
+        return False
+    # Counting numbers beside fractions are ids. Among whole numbers they could be anything.
+    if names or all(_has_fractions([row]) for row in rows[:2]):
+        return True
+    if len(rows) > 2:
+        raise _Unreadable("column 1 could be SU numbers or SNRs: add a header, such as su,ch1,ch2")
     return False
 
 
 def _order(labels: list[str], what: str) -> list[int]:
-    """Labels that number things from 0 or 1 put them in order; any others leave them as they are."""
+    """Labels that count from 0 or 1 put things in order; any others leave them as they are."""
     matches = [_NUMBERED.fullmatch(label.casefold()) for label in labels]
     numbered = [match for match in matches if match]
     if len(numbered) < len(labels) or len({(m[1].strip(), m[3]) for m in numbered}) > 1:

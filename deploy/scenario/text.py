@@ -80,7 +80,7 @@ def decimal_mark(text: str) -> str | None:
 
 
 def parse_number(text: str, mark: str | None = None) -> float | None:
-    """A tidy number whose decimal mark is `mark`, or whichever it shows. None if it is no number."""
+    """A tidy number whose decimal mark is `mark`, or whichever it shows; None if it is none."""
     mark = mark or decimal_mark(text) or "."
     grouped = _GROUPED.fullmatch(text)
     if grouped and grouped[1] != mark:

@@ -13,7 +13,8 @@ _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f\u2212\u2013", '"""\'\' 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """A line that does not parse is tried again with plain quotes, then with its value quoted."""
-    lines, first_errors = text.split("\n"), {}
+    lines = text.split("\n")
+    first_errors: dict[int, str] = {}
     for _ in range(_MAX_REPAIRS):
         try:
             return tomllib.loads("\n".join(lines))

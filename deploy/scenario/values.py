@@ -69,7 +69,7 @@ def choose(value: object, valid: tuple[str, ...]) -> str:
     """One of `valid`, in any letter case."""
     word = tidy(value).casefold().replace("_", "-") if isinstance(value, str) else ""
     for each in valid:
-        if word == each.casefold() or (value is False and each == "off"):
+        if word == each.casefold().replace("_", "-") or (value is False and each == "off"):
             return each
     raise ValueError(
         f"must be one of {', '.join(valid)}, not {_shown(value)}; "

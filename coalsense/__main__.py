@@ -1,0 +1,3 @@
+from coalsense.cli import main
+
+main()

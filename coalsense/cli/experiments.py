@@ -1,0 +1,127 @@
+"""The commands that make many runs."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from coalsense.cli import options
+from deploy.errors import InputError
+
+_SHOWN_METRICS = "converged,converged_slot,payoff_sum,over_limit_slots"
+_SAVED_FAILURES = 20
+
+
+def sweep(
+    scenario_file: options.ScenarioFile = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=V1,V2", help="Values to try. Repeat it for every combination."),
+    ] = None,
+    seeds: Annotated[
+        int, Option(min=1, metavar="N", help="Runs of each setting, from `seed` up.")
+    ] = 10,
+    engine: Annotated[
+        str, Option(metavar="model|sim|process|docker", help="What runs the SUs.")
+    ] = "sim",
+    settings: options.Settings = None,
+    jobs: options.Jobs = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Give the same one again to resume.")
+    ] = None,
+    show: Annotated[
+        str, Option(metavar="KEY,KEY", help="The result keys to print.")
+    ] = _SHOWN_METRICS,
+) -> None:
+    """Run every setting on the same seeds, and write runs.csv, summary.csv and plots.
+
+    A failed check is a finding, not an error. Exits 3 if a run could not be completed.
+    """
+    from coalsense import folders
+    from coalsense.api import option
+    from coalsense.sweeps.design import Design, split_values
+    from coalsense.sweeps.runner import carry_out
+    from coalsense.sweeps.statistics import NUMERIC_KEYS, summarise
+    from coalsense.terminal.progress import progress_bar
+    from coalsense.terminal.sweep import print_sweep
+    from coalsense.terminal.text import say
+
+    varied = [options.split_setting(text, "--vary") for text in vary or ()]
+    if len(dict(varied)) < len(varied):
+        raise InputError("--vary: a key is given twice; list its values in one option")
+    shown = [option("--show", key, NUMERIC_KEYS) for key in show.split(",")]
+    values = {key: split_values(text) for key, text in varied}
+    design = Design(scenario_file, values, seeds, engine, options.overrides(settings))
+    folder = out or folders.new_folder("sweep-")
+    try:
+        with progress_bar("Runs", design.size) as advance:
+            rows = carry_out(design, jobs, scheduler, folder, advance)
+    except KeyboardInterrupt:
+        say(f"Interrupted. To resume, run the same command with --out {folder}", error=True)
+        raise Exit(3) from None
+    print_sweep(design.keys, summarise(design.keys, rows, shown))
+    lost = sum(row["status"] == "error" for row in rows)
+    say(f"{len(rows)} runs, {lost} not completed: {folder / 'runs.csv'}")
+    raise Exit(3 if lost else 0)
+
+
+def figures(
+    out: Annotated[Path, Option(metavar="DIR", help="Where the figures go.")] = Path("figures"),
+    quick: Annotated[bool, Option("--quick", help="Few seeds and wide intervals.")] = False,
+    jobs: options.Jobs = None,
+    force: options.Force = False,
+) -> None:
+    """Draw the paper's figures and ours, and test the paper's claims in claims.csv."""
+    from coalsense import folders
+    from coalsense.figures.gallery import FIGURES, draw_all
+    from coalsense.terminal.progress import progress_bar
+    from coalsense.terminal.text import say
+
+    if not (force and out.is_dir()):
+        folders.empty_folder(out, "choose another, or pass --force")
+    with progress_bar("Figures", len(FIGURES)) as advance:
+        claims = draw_all(out, quick, jobs, advance)
+    say(*(f"{claim.verdict:<13} Fig. {claim.figure}: {claim.claim}" for claim in claims))
+    say(f"Figures, their data and claims.csv are in {out}")
+
+
+def stress(
+    runs: Annotated[int, Option(min=1, max=10**7, metavar="N", help="How many schedules.")] = 200,
+    seed: Annotated[int, Option(min=0, max=2**62, metavar="N", help="The first seed.")] = 1,
+    settings: options.Settings = None,
+    jobs: options.Jobs = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For failures. Default: a new one under runs/.")
+    ] = None,
+) -> None:
+    """Try random networks and faults; demand PU safety throughout and convergence afterwards."""
+    from coalsense import folders
+    from coalsense import stress as trials
+    from coalsense.terminal.progress import progress_bar
+    from coalsense.terminal.text import say
+
+    overrides = options.overrides(settings)
+    if out is not None:
+        folders.empty_folder(out)
+    done = []
+    with progress_bar("Runs", runs) as advance:
+        for trial in trials.stress(runs, seed, overrides, jobs):
+            done.append(trial)
+            advance(1)
+    failures = sorted(trial for trial in done if trial.complaint)
+    for trial in failures[:_SAVED_FAILURES]:
+        out = out or folders.new_folder("stress-")
+        path = out / f"stress-{trial.seed}.toml"
+        header = (
+            f"# {trial.complaint!r}\n# Replay it with: coalsense run --engine sim {path.name}\n"
+        )
+        folders.write_new(path, header + trials.draw_scenario(trial.seed, overrides).to_toml())
+        say(f"Seed {trial.seed}: {trial.complaint}. Saved as {path}")
+    sizes = [trial.sus for trial in done]
+    say(
+        f"{runs} runs of {min(sizes)} to {max(sizes)} SUs, {sum(t.slots for t in done)} slots: "
+        f"{sum(t.over_limit_slots for t in done)} slots over the PU limit, "
+        f"{len(failures)} runs failed"
+    )
+    raise Exit(1 if failures else 0)

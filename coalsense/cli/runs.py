@@ -1,0 +1,124 @@
+"""The commands that make one run and look at it."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from coalsense.cli import options
+from deploy.errors import InputError
+
+
+def run(
+    scenario_file: options.ScenarioFile = None,
+    engine: Annotated[
+        str, Option(metavar="model|sim|process|docker", help="What runs the SUs.")
+    ] = "process",
+    clock: options.Clock = "lockstep",
+    seed: options.Seed = None,
+    sus: options.Sus = None,
+    channels: options.Channels = None,
+    loss: options.Loss = None,
+    settings: options.Settings = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: a new one under runs/.")
+    ] = None,
+    force: options.Force = False,
+    trace: options.Trace = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run one scenario and check the result."""
+    from coalsense import api, folders
+    from coalsense.terminal.live import watching
+    from coalsense.terminal.summary import print_summary, print_warnings
+    from deploy.engines.job import Job
+    from deploy.scenario.loader import load
+    from monitor.record import result_text
+
+    scenario = load(scenario_file, options.overrides(settings, seed, sus, channels, loss))
+    engine, clock = api.checked(scenario, engine, clock, trace)
+    folder = folders.claim_run_folder(out or folders.new_folder(), force)
+    with watching() as show:
+        result = api.execute(engine, Job(scenario, folder, clock, trace, show))
+    if as_json:
+        print(result_text(result), end="")
+    else:
+        print_summary(result, folder)
+    print_warnings(result)
+    raise Exit(result.exit_status)
+
+
+def init(
+    name: Annotated[
+        str,
+        Argument(
+            metavar="[NAME]",
+            help="default, lossy, partition, crash, mobility, measured or fig6; "
+            "or a file name ending in .toml, for the default example.",
+        ),
+    ] = "default",
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.toml.")] = None,
+    force: options.Force = False,
+) -> None:
+    """Write a commented example scenario."""
+    import shlex
+
+    from coalsense.examples import write_example
+    from coalsense.terminal.text import say
+
+    written = write_example(name, out, force)
+    say(f"Wrote {', '.join(map(str, written))}")
+    say(f"Run it with: coalsense run {shlex.quote(str(written[0]))}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run or a sweep.")],
+    from_slot: Annotated[
+        int,
+        Option(
+            min=0, metavar="SLOT", help="Where the message diagram of a very long trace starts."
+        ),
+    ] = 0,
+) -> None:
+    """Write DIR/report.html, one file that needs no network."""
+    from coalsense.report.page import write_report
+    from coalsense.terminal.text import say
+
+    say(str(write_report(folder, from_slot)))
+
+
+def overhead(folder: options.RunFolder, as_json: options.AsJson = False) -> None:
+    """Set the paper's predictions beside the measured bits and computations."""
+    from dataclasses import asdict
+
+    from coalsense.overhead.statement import statement_of
+    from coalsense.saved_run import SavedRun
+    from coalsense.terminal.overhead import print_statement
+
+    statement = statement_of(SavedRun(folder))
+    if statement is None:
+        raise InputError(f"{folder}: the model engine sends no messages; run it with --engine sim")
+    if as_json:
+        print(json.dumps(asdict(statement), indent=2))
+    else:
+        print_statement(statement)
+    raise Exit(1 if statement.miscounted else 0)
+
+
+def diff(
+    first: Annotated[Path, Argument(metavar="A", help="A run directory.")],
+    second: Annotated[Path, Argument(metavar="B", help="Another.")],
+) -> None:
+    """Show the first event at which two runs differ. Exits 1 if there is one."""
+    from coalsense.compare import first_difference
+    from coalsense.saved_run import SavedRun
+    from coalsense.terminal.text import say
+
+    difference = first_difference(SavedRun(first), SavedRun(second))
+    if difference is None:
+        say("The runs are the same.")
+        return
+    slot, one, other = difference
+    say(f"The runs first differ in slot {slot}:", f"  {first}: {one}", f"  {second}: {other}")
+    raise Exit(1)

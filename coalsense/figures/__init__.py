@@ -1,0 +1,1 @@
+"""The paper's figures and ours, each with its data and the claims that it tests."""

@@ -1,0 +1,43 @@
+// SVG helpers. Text always goes in as textContent, never as markup.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+
+function add(parent, tag, attributes = {}, text = null) {
+  const element = document.createElementNS(parent.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  if (text !== null) element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function label(parent, x, y, text, anchor = "middle", style = "") {
+  return add(parent, "text", { x, y, "text-anchor": anchor, style }, text);
+}
+
+// Golden-angle hues stay apart for any number of channels.
+function colour(channel) {
+  return `hsl(${(210 + 137.5 * (channel - 1)) % 360} 62% ${channel % 2 ? 40 : 33}%)`;
+}
+
+function ticks(top, least = 0) {
+  const power = 10 ** Math.floor(Math.log10(top / 5));
+  const step = Math.max([1, 2, 5, 10].map((m) => m * power).find((s) => top / s <= 6), least);
+  return Array.from({ length: Math.floor(top / step + 1e-9) + 1 }, (_, i) => +(i * step).toPrecision(10));
+}
+
+// Clears `svg` and draws axes from 0 to xTop and yTop. Returns the scales and the plot's edges.
+function frame(svg, { width = 480, height = 260, xTop, yTop, xName, yName, yTicks = true }) {
+  const [left, right, top, bottom] = [58, width - 16, 18, height - 36];
+  const x = (value) => left + ((right - left) * value) / xTop;
+  const y = (value) => bottom - ((bottom - top) * value) / yTop;
+  svg.replaceChildren();
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  for (const tick of ticks(xTop, xName === "Slot" ? 1 : 0)) label(svg, x(tick), bottom + 14, tick);
+  for (const tick of yTicks ? ticks(yTop) : []) {
+    add(svg, "line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#e6eaee" });
+    label(svg, left - 5, y(tick) + 4, tick, "end");
+  }
+  add(svg, "path", { d: `M${left} ${top}V${bottom}H${right}`, fill: "none", stroke: "#8c959f" });
+  label(svg, (left + right) / 2, height - 5, xName);
+  label(svg, 0, 0, yName).setAttribute("transform", `translate(11 ${(top + bottom) / 2}) rotate(-90)`);
+  return { svg, x, y, left, right, top, bottom };
+}

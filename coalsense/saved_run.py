@@ -1,0 +1,77 @@
+"""Reads a run directory, finished or not."""
+
+import csv
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from coalsense.folders import read_json
+from deploy.errors import InputError
+from deploy.scenario.loader import load
+from deploy.scenario.schema import Scenario
+from monitor.record import SLOT_COLUMNS
+from monitor.result import FORMAT, Result
+
+
+class SavedRun:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        path = self.folder / "result.json"
+        plain = read_json(path, "a run directory")
+        if plain.get("format") != FORMAT:
+            raise InputError(
+                f"{path}: format: is {plain.get('format')}; this release reads {FORMAT}"
+            )
+        try:
+            self.result = TypeAdapter(Result).validate_python(plain)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{path}: {first['loc'][0]}: {first['msg']}") from None
+
+    @property
+    def scenario(self) -> Scenario:
+        return load(self.folder / "scenario.toml")
+
+    @property
+    def traced(self) -> bool:
+        return (self.folder / "messages.jsonl").exists()
+
+    def events(self) -> Iterator[dict[str, Any]]:
+        return self._objects("events.jsonl", "event")
+
+    def messages(self) -> Iterator[dict[str, Any]]:
+        return self._objects("messages.jsonl", "receivers")
+
+    def slots(self) -> Iterator[dict[str, str]]:
+        path = self.folder / "slots.csv"
+        rows = csv.DictReader(self._lines(path))
+        if not set(SLOT_COLUMNS) <= set(rows.fieldnames or SLOT_COLUMNS):
+            raise InputError(f"{path}: does not have the columns that a run writes")
+        for row in rows:
+            if None in row or None in row.values() or not row["slot"].isdecimal():
+                raise InputError(f"{path}: line {rows.line_num} is damaged")
+            yield row
+
+    def _objects(self, name: str, needed: str) -> Iterator[dict[str, Any]]:
+        path = self.folder / name
+        for number, line in enumerate(self._lines(path), 1):
+            if line.strip():
+                try:
+                    entry = json.loads(line)
+                except ValueError:
+                    entry = None
+                if not isinstance(entry, dict) or not {"slot", needed} <= entry.keys():
+                    raise InputError(f"{path}: line {number} is damaged")
+                yield entry
+
+    def _lines(self, path: Path) -> Iterator[str]:
+        try:
+            with path.open(encoding="utf-8-sig", errors="replace") as file:
+                # A run that was killed may have been cut off in its last line.
+                yield from (line for line in file if self.result.complete or line.endswith("\n"))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from error

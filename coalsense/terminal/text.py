@@ -1,0 +1,37 @@
+"""Plain output. A user's text is printed as text: it cannot move the cursor or start a new line."""
+
+import sys
+from collections.abc import Sequence
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def say(*lines: str, error: bool = False) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr if error else sys.stdout, flush=True)
+
+
+def table_lines(
+    header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 0
+) -> list[str]:
+    """Aligned columns, never cut short. The first `left` are flush left."""
+    cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    ]
+
+
+def si(value: float, unit: str) -> str:
+    """Three significant digits and a prefix: 1.23 Mbit/s."""
+    for prefix in ("", "k", "M", "G"):
+        if abs(value) < 999.5:
+            return f"{value:.3g} {prefix}{unit}"
+        value /= 1000.0
+    return f"{value:.3g} T{unit}"

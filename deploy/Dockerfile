@@ -1,0 +1,26 @@
+# Every role runs from this image. The context is any directory that holds the seven packages.
+ARG BASE=python:3.11-slim
+FROM ${BASE}
+
+COPY deploy/requirements.txt /opt/coalsense/requirements.txt
+# Test suites are dropped, and only the modules that a node imports are compiled, by importing them.
+RUN python3 -m pip install --no-cache-dir --no-compile -r /opt/coalsense/requirements.txt \
+    && python3 -c "import shutil, sysconfig, pathlib; \
+[shutil.rmtree(p, True) for p in list(pathlib.Path(sysconfig.get_path('platlib')).rglob('tests'))]" \
+    && python3 -c "import asyncio, json, msgpack, pydantic.main, rich.table, statistics, tomllib, \
+typer, uvloop, zmq.auth.thread, numpy.polynomial, scipy.special"
+
+COPY agent /opt/coalsense/agent
+COPY coalsense /opt/coalsense/coalsense
+COPY controlbus /opt/coalsense/controlbus
+COPY deploy /opt/coalsense/deploy
+COPY monitor /opt/coalsense/monitor
+COPY pu_emulator /opt/coalsense/pu_emulator
+COPY sensing_game /opt/coalsense/sensing_game
+RUN python3 -m compileall -q /opt/coalsense && chmod -R a+rX /opt/coalsense \
+    && mkdir -p /work/runs && chown -R 10001:10001 /work
+
+ENV PYTHONPATH=/opt/coalsense PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+WORKDIR /work
+USER 10001:10001
+ENTRYPOINT ["python3", "-P", "-m", "coalsense"]

@@ -1,0 +1,1 @@
+"""Images, Compose and stack files, and the Docker command line."""

@@ -41,7 +41,7 @@ class History:
             self._note_comings_and_goings(record, dict(zip(sus, origins, strict=True)))
         self._placed = sus, channels
         self._multiple_winners += len(actions) - actions.count(0) > 1
-        if SWITCH not in actions:
+        if channels == origins and SWITCH not in actions:
             return
         before, slot = self.channel_of, record.slot
         self.channel_of, self.last_move_slot = dict(zip(sus, channels, strict=True)), slot

@@ -36,7 +36,7 @@ def trace_slot(writer: RunWriter, record: SlotRecord, ledger: Ledger) -> None:
             }
             lines.append((phase, line))
     # What is left was sent in an earlier slot, and was released or arrived late in this one.
-    for identity_key, receivers in fates.items():
+    for identity_key, receivers in sorted(fates.items()):
         writer.message(_identity(*identity_key) | {"arrived": record.slot, "receivers": receivers})
     for _, line in sorted(lines, key=lambda pair: pair[0]):
         writer.message(line)

@@ -43,7 +43,9 @@ def plates(effort: Effort) -> Iterator[Plate]:
     rows = [
         row
         for each, metric in zip(axes, _PANELS, strict=True)
-        for row in _draw(each, curves, metric, _PANELS[metric])
+        for row in _draw(
+            each, {name: (game, metric) for name, game in curves.items()}, _PANELS[metric]
+        )
     ]
     figure.suptitle(
         "Fig. 6: 10 SUs on 5 channels; 6 channels from slot 2000; 14 SUs from slot 4000"
@@ -52,26 +54,40 @@ def plates(effort: Effort) -> Iterator[Plate]:
     selfish = Timeline({"game.policy": "selfish"}, effort, _SEEDS)
     yield Plate("fig6", figure, _HEADER, rows, _claims(games, selfish))
 
-    rules = {
-        "AND rule": games["two-layer", "0/X"],
-        "OR rule": Timeline({"sensing.rule": "or"}, effort, _SEEDS),
+    yield _fusion_rules(games["two-layer", "0/X"], Timeline({"sensing.rule": "or"}, effort, _SEEDS))
+
+
+def _fusion_rules(with_and: Timeline, with_or: Timeline) -> Plate:
+    """The paper does not say whether its OR curve comes from playing again, so here are both."""
+    curves = {
+        "AND": (with_and, "coalition_fa_rate"),
+        "OR, on AND's coalitions": (with_and, "coalition_fa_rate_if_or"),
+        "OR, playing the game with OR": (with_or, "coalition_fa_rate"),
     }
-    figure, axes = plotting.panels(1, 1)
-    rows = _draw(axes[0], rules, "coalition_fa_rate", "Fig. 7: the network of Fig. 6, 0/X")
-    axes[0].set_ylabel("Mean FA rate of a coalition")
-    plotting.legend(figure, axes[0])
-    both = [game.settled("coalition_fa_rate") for game in rules.values()]
-    claim = judge(
-        "7", "OR gives higher FA rates than AND", "OR less AND", mean_of(both[1] - both[0]), above=0
-    )
-    yield Plate("fig7", figure, _HEADER, rows, [claim])
+    figure, (axes,) = plotting.panels(1, 1)
+    rows = _draw(axes, curves, "Fig. 7: the network of Fig. 6, 0/X")
+    axes.set_ylabel("Mean FA rate of a coalition")
+    plotting.legend(figure, axes, columns=2)
+    baseline, *others = (game.settled(metric) for game, metric in curves.values())
+    cases = "on the same coalitions", "when the game is played with each"
+    claims = [
+        judge(
+            "7",
+            f"OR gives higher FA rates than AND ({case})",
+            "OR less AND",
+            mean_of(rates - baseline),
+            above=0,
+        )
+        for case, rates in zip(cases, others, strict=True)
+    ]
+    return Plate("fig7", figure, _HEADER, rows, claims)
 
 
 def _draw(
-    axes: Axes, curves: Mapping[str, Timeline], metric: str, title: str
+    axes: Axes, curves: Mapping[str, tuple[Timeline, str]], title: str
 ) -> list[tuple[object, ...]]:
     rows: list[tuple[object, ...]] = []
-    for index, (label, game) in enumerate(curves.items()):
+    for index, (label, (game, metric)) in enumerate(curves.items()):
         points = [(slot, e) for slot, e in zip(SLOTS, game.over_time(metric), strict=True) if e]
         slots, style = [slot for slot, _ in points], plotting.style(index)
         # Staggered, so that curves which coincide still show their own markers.

@@ -9,54 +9,45 @@ from coalsense.sweeps.runner import sweep
 from coalsense.sweeps.statistics import estimate
 
 _CHANNELS = range(2, 11)
-_PANELS = {
-    "converged_slot": "(a) Convergence time (slots)",
-    "switch_count": "(b) Switches",
-    "fa_computations_predicted": "(c) FA computations, eq. (22)",
+_MAX_SLOTS = 5000
+_COSTS = {
+    "converged_slot": ("(a) Convergence time (slots)", "converges sooner"),
+    "switch_count": ("(b) Switches", "needs fewer switches"),
+    "fa_computations_predicted": ("(c) FA computations, eq. (22)", "needs fewer FA computations"),
 }
-_CLAIMS = ("converges sooner", "needs fewer switches", "needs fewer FA computations")
 
 
 def plates(effort: Effort) -> Iterator[Plate]:
     vary = {"game.policy": ["two-layer", "hedonic"], "network.channels": _CHANNELS}
-    rows = sweep(None, vary, effort.seeds(500), engine="model", jobs=effort.jobs)
-    ours, theirs = (where(rows, "game.policy", policy) for policy in ("two-layer", "hedonic"))
-    figure, data = draw_curves(
-        "Fig. 8: 10 SUs, 0/X",
-        {"Two-layer": ours, "Hedonic": theirs},
-        "channels",
-        "Channels",
-        _PANELS,
+    rows = sweep(
+        {"max_slots": _MAX_SLOTS}, vary, effort.seeds(300), engine="model", jobs=effort.jobs
     )
+    # The hedonic game can cycle. Such runs are shown apart, which can only favour it in (a) to (c).
+    for row in rows:
+        row["unsettled"] = not row["converged"]
+        if row["unsettled"]:
+            row |= dict.fromkeys(_COSTS)
+    ours, theirs = (where(rows, "game.policy", policy) for policy in ("two-layer", "hedonic"))
+    panels = {metric: label for metric, (label, _) in _COSTS.items()}
+    panels["unsettled"] = f"Fraction not converged in {_MAX_SLOTS} slots"
+    title = "Fig. 8: 10 SUs, 0/X; (a) to (c) are over the runs that converged"
+    figure, data = draw_curves(
+        title, {"Two-layer": ours, "Hedonic": theirs}, "channels", "Channels", panels
+    )
+
     claims = []
-    for panel, metric, what in zip("abc", _PANELS, _CLAIMS, strict=True):
+    for panel, (metric, (_, what)) in zip("abc", _COSTS.items(), strict=True):
         gaps: dict[int, list[float]] = {}
         for one, other in zip(ours, theirs, strict=True):
-            # A run that never converged took at least as long as it was given.
-            first, second = (
-                row["slots"] if row[metric] is None else row[metric] for row in (one, other)
-            )
-            gaps.setdefault(one["seed"], []).append(first - second)
+            if one["converged"] and other["converged"]:
+                gaps.setdefault(one["seed"], []).append(one[metric] - other[metric])
         found = estimate([fmean(by_channels) for by_channels in gaps.values()])
-        measure = "two-layer less hedonic, mean over 2 to 10 channels"
+        claim = f"The two-layer game {what} than the hedonic game"
         claims.append(
-            judge(
-                f"8{panel}",
-                f"The two-layer game {what} than the hedonic game",
-                measure,
-                found,
-                below=0,
-            )
+            judge(f"8{panel}", claim, "two-layer less hedonic, 2 to 10 channels", found, below=0)
         )
     worst = max(row["switch_count"] / row["channels"] ** row["sus"] for row in ours)
     found = exactly(worst)._replace(runs=len(ours))
-    claims.append(
-        judge(
-            "8b",
-            "Switches are far fewer than the bound N^M",
-            "largest ratio to it in any run",
-            found,
-            below=0.1,
-        )
-    )
+    claim = "Switches are far fewer than the bound N^M"
+    claims.append(judge("8b", claim, "largest ratio to it in any run", found, below=0.1))
     yield Plate("fig8", figure, HEADER, data, claims)

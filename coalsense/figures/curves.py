@@ -22,7 +22,7 @@ def draw_curves(
     y_labels: Mapping[str, str],
 ) -> tuple[Figure, list[tuple[object, ...]]]:
     """A panel for each metric in `y_labels`. Returns the figure and its data."""
-    figure, axes = plotting.panels(1, len(y_labels))
+    figure, axes = plotting.panels(*((2, 2) if len(y_labels) == 4 else (1, len(y_labels))))
     data: list[tuple[object, ...]] = []
     for each, (metric, y_label) in zip(axes, y_labels.items(), strict=True):
         for index, (label, rows) in enumerate(curves.items()):

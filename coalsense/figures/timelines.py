@@ -1,6 +1,7 @@
 """The Fig. 6 network played slot by slot, for several games on the same seeds."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from coalsense.parallel import spread
 from coalsense.sweeps.statistics import Estimate, estimate
 from deploy.engines.model import ModelRun
 from deploy.scenario.loader import load
+from sensing_game.metrics import measure
 
 METRICS = (
     "rate_kbps",
@@ -22,6 +24,7 @@ METRICS = (
     "dissatisfied_energy_sus",
     "energy_loss_percent",
     "coalition_fa_rate",
+    "coalition_fa_rate_if_or",
     "fairness",
     "payoff_sum",
 )
@@ -66,6 +69,8 @@ def _estimate(values: Array) -> Estimate | None:
 
 def _play(overrides: Mapping[str, Any], seed: int) -> tuple[int, Array]:
     model = ModelRun(load(FOLDER / "fig6.toml", {**overrides, "seed": seed}))
+    or_rules = replace(model.partition.rules, rule="or")
+    snrs = model.terrain.pu_snr, model.terrain.su_snr
     wanted, seats = set(SLOTS), None
     rows: list[tuple[float | None, ...]] = []
     row: tuple[float | None, ...] = ()
@@ -81,6 +86,7 @@ def _play(overrides: Mapping[str, Any], seed: int) -> tuple[int, Array]:
                     found.dissatisfied_energy_sus,
                     found.dissatisfied_energy_loss and 100 * found.dissatisfied_energy_loss,
                     found.coalition_fa_rate,
+                    measure(or_rules, *snrs, seats).coalition_fa_rate,
                     found.fairness,
                     found.payoff_sum,
                 )

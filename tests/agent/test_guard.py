@@ -1,0 +1,153 @@
+"""An exhaustive search over the real Guard: 3 SUs, 2 channels, every loss, switch and restart.
+
+In each slot each SU may restart on either channel, switch, beacon or not, and switch again; and
+each beacon reaches any subset of the others. A dead or paused SU is one that does not beacon.
+States that differ only by a shift in time are merged, so the search can run until no state is new.
+"""
+
+from copy import deepcopy
+
+import numpy as np
+import pytest
+
+from agent.guard import Guard
+from sensing_game.rules import FOREVER
+
+SUS, SPANS = (1, 2, 3), [(0, FOREVER)] * 3
+
+
+class NoQuietPeriod(Guard):
+    def may_vote(self, slot, channel):
+        return True
+
+
+class NoWaitAfterRestart(Guard):
+    def __init__(self, su, su_spans, lease_slots, first_slot):
+        super().__init__(su, su_spans, lease_slots, 0)
+
+
+class Automaton:
+    """Every state that one SU's real guard can reach, and what each input does to it."""
+
+    def __init__(self, kind, su, lease):
+        self._states, self._numbers = [], {}
+        self.starts = [self._number(kind(su, SPANS, lease, 0), n, 0) for n in (1, 2)]
+        self.restarts = [self._number(kind(su, SPANS, lease, 9), n, 9) for n in (1, 2)]
+        inputs = ["switch", "beacon", "tick"] + [(x, n) for x in SUS if x != su for n in (1, 2)]
+        tables = {name: [] for name in inputs}
+        for state in self._states:  # grows as it goes
+            for name in inputs:
+                guard, channel, slot = deepcopy(state)
+                if name == "beacon":
+                    guard.promise(slot, channel)
+                elif isinstance(name, tuple):
+                    guard.hear(name[0], slot, name[1])
+                channel = 3 - channel if name == "switch" else channel
+                tables[name].append(self._number(guard, channel, slot + (name == "tick")))
+        self.after = {name: np.array(table) for name, table in tables.items()}
+        self.channel = np.array([channel for _, channel, _ in self._states])
+        # Its exponent 1/k of the miss limit, in sixths.
+        self.sixths = np.array(
+            [g.may_vote(slot, n) * 6 // g.sharers(slot, n) for g, n, slot in self._states]
+        )
+
+    def _number(self, guard, channel, slot):
+        def promise(named, through):
+            return (named, through - slot) if through >= slot else None
+
+        assert len(vars(guard)) == 9, "the guard has new state, which this key must take in"
+        key = (
+            channel,
+            promise(None, guard._quiet_through),
+            promise(guard._promised_channel, guard._promised_through),
+            *(promise(*entry[2:]) for entry in guard._others.values()),
+        )
+        if key not in self._numbers:
+            self._numbers[key] = len(self._states)
+            self._states.append((guard, channel, slot))
+        return self._numbers[key]
+
+
+def search(kind, lease, depth):
+    """(the slot of the first violation or None, whether every reachable state was seen)."""
+    guards = [Automaton(kind, su, lease) for su in SUS]
+
+    def part(states, index):
+        return states >> 16 * index & 0xFFFF
+
+    def put(states, index, local):
+        return states & ~(0xFFFF << 16 * index) | np.asarray(local, dtype=np.int64) << 16 * index
+
+    def apply(states, index, name):
+        return put(states, index, guards[index].after[name][part(states, index)])
+
+    def union(options):
+        states = np.sort(np.concatenate(options))
+        return states[np.append(True, states[1:] != states[:-1])]
+
+    def beacons(states, index):
+        options = [apply(states, index, "beacon")]
+        on_first = guards[index].channel[part(states, index)] == 1
+        for other in {0, 1, 2} - {index}:
+            options += [
+                np.where(on_first, apply(x, other, (index + 1, 1)), apply(x, other, (index + 1, 2)))
+                for x in options
+            ]
+        return options
+
+    states = np.zeros(1, dtype=np.int64)
+    for index in range(3):
+        states = union([put(states, index, start) for start in guards[index].starts])
+    seen = states
+    for slot in range(depth):
+        for index in range(3 if slot else 0):
+            restarted = [put(states, index, start) for start in guards[index].restarts]
+            states = union([states, apply(states, index, "switch"), *restarted])
+        for index in range(3):
+            states = union([states, *beacons(states, index)])
+        for index in range(3):
+            states = union([states, apply(states, index, "switch")])
+        for channel in (1, 2):
+            locals_ = [(guard, part(states, index)) for index, guard in enumerate(guards)]
+            if (sum(g.sixths[x] * (g.channel[x] == channel) for g, x in locals_) > 6).any():
+                return slot, False
+        for index in range(3):
+            states = apply(states, index, "tick")
+        states = np.setdiff1d(union([states]), seen, assume_unique=True)
+        if not len(states):
+            return None, True
+        seen = union([seen, states])
+    return None, False
+
+
+def test_no_reachable_state_passes_the_limit_with_a_lease_of_1():
+    assert search(Guard, lease=1, depth=20) == (None, True)
+
+
+@pytest.mark.slow
+def test_no_reachable_state_passes_the_limit_with_a_lease_of_2():
+    assert search(Guard, lease=2, depth=20) == (None, True)
+
+
+@pytest.mark.parametrize(("broken", "slot"), [(NoQuietPeriod, 0), (NoWaitAfterRestart, 1)])
+def test_the_search_finds_a_violation_when_a_rule_is_taken_out(broken, slot):
+    assert search(broken, lease=1, depth=20)[0] == slot
+
+
+def test_a_promise_lasts_through_its_lease_and_no_longer():
+    guard = Guard(1, SPANS, 16, 0)
+    guard.hear(2, 4, 2)
+    guard.hear(2, 0, 1)  # delayed, and older
+    assert [guard.sharers(slot, 1) for slot in (20, 21)] == [2, 3]
+
+
+def test_the_roster_is_a_standing_promise():
+    guard = Guard(1, [(0, 90), (50, FOREVER), (0, 20)], 16, 0)
+    assert [guard.sharers(slot, 1) for slot in (19, 20, 49, 50)] == [2, 1, 1, 2]
+    assert [guard.may_vote(slot, 1) for slot in (89, 90)] == [True, False]
+
+
+def test_forgetting_gives_back_a_silent_sus_budget():
+    guard = Guard(1, SPANS, 16, 0, forget_slots=128)
+    guard.hear(2, 10, 1)
+    assert [guard.sharers(slot, 1) for slot in (127, 128, 137, 138)] == [3, 2, 2, 1]

@@ -1,0 +1,65 @@
+from functools import partial
+from itertools import groupby
+from statistics import fmean
+
+import pytest
+
+from controlbus import meter
+from controlbus.codec import Codec
+from controlbus.faults import LinkFault
+from controlbus.link import Link
+from controlbus.messages import HOLD, SLEEP, Message
+from sensing_game.draws import stream
+from sensing_game.rules import FOREVER
+
+
+def arrivals(slots, receiver=1, sender=2, kind=HOLD, first=0, **fault):
+    """For each slot, the send slots of the messages that get through in it."""
+    rule = LinkFault(**{"number": 1, "at": 0, "until": FOREVER, "kind": fault.pop("how"), **fault})
+    codec, costs = Codec(0, [(0, FOREVER)] * 5, 1, 64), meter.bit_costs(5, 1, 100, 64)
+    link = Link(receiver, codec, costs, [rule], partial(stream, 1), False)
+    return [
+        [m.slot for m in link.open(slot) + link.receive([Message(kind, sender, slot, 3, 1, ())])]
+        for slot in range(first, slots)
+    ]
+
+
+@pytest.mark.parametrize(("how", "copies"), [("loss", 0.7), ("corrupt", 0.7), ("duplicate", 1.3)])
+def test_a_fault_strikes_at_its_rate(how, copies):
+    assert fmean(map(len, arrivals(8000, how=how, rate=0.3))) == pytest.approx(copies, abs=0.02)
+
+
+def test_receivers_lose_different_messages():
+    assert arrivals(60, 1, how="loss", rate=0.5) != arrivals(60, 3, how="loss", rate=0.5)
+
+
+def test_bursts_have_their_rate_and_mean_length_and_survive_a_restart():
+    heard = arrivals(60_000, how="loss", rate=0.3, burst_slots=10)
+    bursts = [len(list(run)) for got, run in groupby(map(bool, heard)) if not got]
+    assert sum(bursts) / len(heard) == pytest.approx(0.3, abs=0.02)
+    assert fmean(bursts) == pytest.approx(10, rel=0.08)
+    assert arrivals(900, first=500, how="loss", rate=0.3, burst_slots=10) == heard[500:900]
+
+
+def test_jitter_reorders_and_loses_nothing():
+    heard = arrivals(120, how="delay", until=100, delay_slots=2, jitter_slots=3)
+    delays = {slot - sent for slot, sents in enumerate(heard) for sent in sents if sent < 100}
+    order = [sent for sents in heard for sent in sents]
+    assert delays == {2, 3, 4, 5}
+    assert order != sorted(order) == list(range(120))
+
+
+def test_a_window_starts_at_at_and_stops_short_of_until():
+    assert arrivals(5, how="loss", at=1, until=3) == [[0], [], [], [3], [4]]
+
+
+def test_filters_make_a_fault_one_way_and_selective():
+    cut = {"how": "loss", "senders": [2], "receivers": [1], "kinds": [HOLD]}
+    assert arrivals(1, **cut) == [[]]
+    for spared in ({"receiver": 2, "sender": 1}, {"sender": 3}, {"receiver": 3}, {"kind": SLEEP}):
+        assert arrivals(1, **cut, **spared) == [[0]]
+
+
+@pytest.mark.parametrize(("ends", "heard"), [((1, 2), 1), ((1, 3), 0), ((3, 4), 0), ((4, 5), 1)])
+def test_sus_in_no_group_of_a_partition_form_one_more(ends, heard):
+    assert len(arrivals(1, *ends, how="partition", groups=[[1, 2], [3]])[0]) == heard

@@ -36,7 +36,7 @@ class NodeOptions:
 
 
 def send(socket: Socket, frame: bytes, flags: int = 0) -> None:
-    _send(socket, frame, flags)
+    _send(socket, frame, flags | _NOBLOCK)
 
 
 class Reader:

@@ -22,6 +22,7 @@ From the emulator:
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgpack
@@ -92,7 +93,10 @@ class Uplink:
         return own_address
 
     def send(self, *message: object) -> None:
-        send(self._socket, self._pack(message))
+        # After a refused handshake there is no connection to queue on, and a plain send would
+        # block for ever. The silence that follows is dealt with like any other.
+        with suppress(zmq.Again):
+            send(self._socket, self._pack(message))
 
     def take(self) -> Sequence[Any] | None:
         """The next message other than a ping, if one has arrived."""

@@ -8,6 +8,7 @@ publisher that has seen the marker knows that it will be heard.
 import secrets
 import struct
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import zmq
 
@@ -70,7 +71,8 @@ class Port:
         """Be subscribed to exactly these (name, address, token), leaving out this node."""
         wanted = {(str(name), str(address), int(str(token))) for name, address, token in publishers}
         for source in self._sources.keys() - wanted:
-            self._subscriber.disconnect(self._sources.pop(source))
+            with suppress(zmq.ZMQError):  # libzmq has already dropped one that refused us
+                self._subscriber.disconnect(self._sources.pop(source))
         for source in sorted(wanted - self._sources.keys()):
             name, address, _ = source
             if node_number(name) == self._node:

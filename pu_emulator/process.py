@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import sys
+import time
 
 from controlbus.driver import INCOMPLETE, NodeOptions
 from controlbus.security import Context, Security
@@ -34,7 +35,12 @@ async def emulate(
     try:
         async for record in clock.slots():
             journal.append("slot", record)
+            if not record.slot:
+                started = time.monotonic()
+                print(f"pu: slot 0 ended at {time.time():.3f} (Unix time)", file=sys.stderr)
             if ended := clock.world.ended:
+                took_s = time.monotonic() - started
+                print(f"pu: the next {record.slot} slots took {took_s:.4f} s", file=sys.stderr)
                 break
     except NodesMissing as missing:
         ended, error = "failed", str(missing)

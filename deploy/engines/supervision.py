@@ -71,7 +71,9 @@ class Supervisor:
     def _fail(self, subject: str, name: str, status: int) -> None:
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         lines = self.log_of(name).splitlines()
-        last_words = f": {lines[-1]}" if lines and not lines[-1].startswith("{") else ""
+        last_words = (
+            f": {lines[-1]}" if lines and not lines[-1].startswith(("{", "pu: slot 0")) else ""
+        )
         self.error = self.error or f"{subject} {how}{last_words}"
 
 

@@ -36,7 +36,10 @@ class _Unreadable(Exception):
 
 def _parse(text: str, in_db: bool) -> list[list[float]]:
     rows, delimiter = _split(text)
-    first = next((index for index, row in enumerate(rows) if _is_data(row)), None)
+    starts = (
+        i for i, row in enumerate(rows) if _is_data(row) and not _is_title(row, rows[i + 1 : i + 3])
+    )
+    first = next(starts, None)
     if first is None:
         raise _Unreadable("holds no row of numbers")
     above, rows = rows[:first], rows[first:]
@@ -113,6 +116,12 @@ def _is_data(row: _Row) -> bool:
     return any(_is_numeric(cell) for cell in row.cells[1:] or row.cells) or (
         _is_numeric(row.cells[0]) and bool(re.search(r"\d", row.cells[0]))
     )
+
+
+def _is_title(row: _Row, below: list[_Row]) -> bool:
+    """Words and a number, such as `Survey, 2026`, are a title if a header comes next."""
+    is_label = _is_numeric(row.cells[0]) or _SU_LABEL.fullmatch(row.cells[0])
+    return not is_label and [_is_data(each) for each in below] == [False, True]
 
 
 def _counts(cells: list[str]) -> bool:

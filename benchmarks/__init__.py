@@ -1,0 +1,1 @@
+"""Speed and scale. Each figure is a median of repeats, beside a baseline from the same run."""

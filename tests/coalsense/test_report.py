@@ -1,0 +1,103 @@
+"""The report in a real browser."""
+
+import shutil
+
+import pytest
+from selenium import webdriver
+
+import coalsense
+from tests.support.commands import wait_for
+
+NASTY = "</script><img src=x onerror=alert(1)> {{7*7}} $HOME `id` \x1b[31m"
+
+
+@pytest.fixture
+def browse(cli):
+    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (browser and driver):
+        pytest.skip("needs chromium and chromedriver on the PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = browser
+    for flag in ("--headless", "--no-sandbox", "--disable-background-networking"):
+        options.add_argument(flag)
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
+
+        def browse(folder):
+            cli("report", folder)
+            page.get((cli.folder / folder / "report.html").as_uri())
+            return page
+
+        yield browse
+        assert page.get_log("browser") == []
+
+
+def put(page, control, value):
+    script = "arguments[0].value = arguments[1]; arguments[0].dispatchEvent(new Event('input'))"
+    page.execute_script(script, page.find_element("id", control), value)
+
+
+def shown_partition(page):
+    rows = [
+        row.text.replace(",", "").split()
+        for row in page.find_elements("css selector", "#partition p")
+    ]
+    return {
+        int(su): int(row[1].removesuffix("SU"))
+        for row in rows
+        if row[0] == "Channel"
+        for su in row[2:]
+        if su.isdigit()
+    }
+
+
+def test_the_slider_moves_the_partition_and_lost_messages_are_marked(cli, browse):
+    crash = {"kind": "crash", "sus": [3], "at": 20, "until": 40}
+    keys = {"name": NASTY, "bus": {"loss": 0.2}, "fault": [crash]}
+    result = coalsense.run(keys, out=cli.folder / "run", trace=True)
+    page = browse("run")
+    assert page.find_element("css selector", "body > :first-child h1").text.startswith("Converged")
+    assert NASTY[:40] in page.find_element("css selector", ".name").text
+    assert shown_partition(page) == result.channel_of
+    put(page, "slot", 0)
+    assert shown_partition(page) == result.initial != result.channel_of
+    put(page, "slot", 30)
+    assert 3 not in shown_partition(page)
+    assert len(page.find_elements("css selector", "#lanes .fault")) == 2
+
+    wait_for(lambda: page.find_elements("css selector", "#sequence .lost"))
+    put(page, "to", result.slots)
+    lost = page.execute_script("return document.querySelectorAll('#sequence .lost').length")
+    assert lost == sum(account["dropped"] for account in result.messages.values())
+
+
+def test_other_kinds_of_record_open_cleanly(cli, browse):
+    coalsense.run({"network": {"pu_snr": [[0]], "availability": 0}}, "model", cli.folder / "tiny")
+    assert shown_partition(browse("tiny")) == {1: 1}
+    coalsense.run({"bus": {"loss": 0.3, "protocol": "paper"}}, out=cli.folder / "failed")
+    assert "PU limit passed" in browse("failed").find_element("tag name", "h1").text
+    coalsense.sweep(
+        None, {"name": [NASTY[:-6] + "$\\x$", "b"]}, 2, engine="model", out=cli.folder / "sweep"
+    )
+    page = browse("sweep")
+    assert "4 of 4 runs" in page.find_element("tag name", "h1").text
+    assert NASTY[:40] in page.find_element("tag name", "td").text
+
+
+@pytest.mark.slow
+def test_the_report_of_6000_traced_slots_is_under_5_mb(cli):
+    keys = {"slots": 6000, "bus": {"loss": 0.3}, "mobility": {"speed_mps": 1}}
+    coalsense.run(keys, out=cli.folder / "run", trace=True)
+    cli("report", "run")
+    page = (cli.folder / "run" / "report.html").read_text()
+    assert len(page) < 5e6
+    assert '"whole":true' in page
+
+
+@pytest.mark.parametrize("name", ["result.json", "events.jsonl", "slots.csv"])
+def test_a_damaged_record_is_named(cli, name):
+    coalsense.run(out=cli.folder / "run")
+    with open(cli.folder / "run" / name, "a") as file:
+        file.write("garbage\n")
+    assert name in cli("report", "run", status=2).stderr

@@ -1,0 +1,57 @@
+"""What can be checked about containers with no Docker engine."""
+
+import pytest
+import yaml
+
+from tests.support.commands import ROOT, sets
+
+
+def test_the_committed_compose_file_is_what_the_command_writes(cli):
+    cli.folder = ROOT
+    assert cli("compose").stdout == (ROOT / "docker-compose.yml").read_text()
+
+
+def test_only_the_emulators_service_holds_the_scenario(cli):
+    text = cli("compose", "--image", "x", *sets(network__pu_snr=[[1.25], [7.75]])).stdout
+    file = yaml.safe_load(text)
+    assert set(file) == {"services", "networks"}
+    assert [name for name, service in file["services"].items() if "7.75" in str(service)] == ["pu"]
+    assert set(file["services"]["su-2"]) == {"image", "init", "command"}
+    assert file["networks"]["default"]["internal"]
+
+
+def test_a_stack_needs_keys_and_gives_each_service_only_its_own(cli):
+    options = ["compose", "--swarm", "--image", "x", "--sus", 2]
+    assert "--keys" in cli(*options, status=2).stderr
+    cli("keys", "--sus", 1, "--out", "few")
+    assert "su-2.key_secret" in cli(*options, "--keys", "few", status=2).stderr
+    cli("keys", "--sus", 2)
+    stack = yaml.safe_load(cli(*options, "--keys", "keys").stdout)
+    for name, service in stack["services"].items():
+        assert service["secrets"] == ["allowed.keys", f"{name}.key_secret"]
+    assert (cli.folder / "keys" / "pu.key_secret").stat().st_mode & 0o777 == 0o600
+    assert "not empty" in cli("keys", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("script", "complaint"),
+    [
+        (None, "Docker is not installed"),
+        ("exit 1", "daemon does not answer"),
+        ('[ "$1" = version ]', "Compose is not installed"),
+    ],
+)
+def test_a_missing_tool_gives_one_clear_line(cli, script, complaint):
+    cli.env["PATH"] = str(cli.folder)
+    if script:
+        (cli.folder / "docker").write_text(f"#!/bin/sh\n{script}\n")
+        (cli.folder / "docker").chmod(0o755)
+    [line] = cli("run", "--engine", "docker", status=3).stderr.splitlines()
+    assert complaint in line
+    assert not (cli.folder / "runs").exists()
+
+
+def test_the_image_pins_the_versions_that_are_tested():
+    wanted = {x for x in (ROOT / "deploy/requirements.txt").read_text().split("\n") if "==" in x}
+    assert wanted <= set((ROOT / "constraints.txt").read_text().split())
+    assert len(wanted) == 9

@@ -1,0 +1,153 @@
+"""Real containers. Each test touches only those of its own Compose project."""
+
+import json
+import os
+import secrets
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+import coalsense
+from deploy.containers.docker import find_compose, remove_project
+from deploy.containers.files import BASE_VARIABLE
+from deploy.containers.image import PACKAGES
+from tests.support.commands import ROOT, read_json, sets, wait_for, wait_for_slot
+from tests.support.docker import base_image_or_skip, docker, project_of, remains_of
+from tests.support.scenarios import assert_copies_add_up
+
+pytestmark = pytest.mark.xdist_group("docker")
+
+
+@pytest.fixture
+def cli(cli):
+    cli.env[BASE_VARIABLE] = base_image_or_skip()
+    return cli
+
+
+def start_run(cli, *arguments, out="run"):
+    launcher = cli.start("run", "--engine", "docker", "--out", out, *arguments)
+    ids = wait_for(lambda: launcher.poll() or read_json(cli.folder / out / "containers.json"), 280)
+    assert launcher.poll() is None, launcher.communicate()
+    return launcher, cli.folder / out, ids, project_of(ids["pu"])
+
+
+def compose_up(cli, folder, *options):
+    command = [*find_compose(), "-p", f"coalsense-test-{secrets.token_hex(4)}", *options, "up"]
+    try:
+        done = subprocess.run(
+            command, cwd=folder, env=cli.env, capture_output=True, text=True, timeout=280
+        )
+    finally:
+        remove_project(command[command.index("-p") + 1])
+    assert done.returncode == 0, done.stderr
+    [record] = folder.glob("runs/*/result.json")
+    return done.stdout, record
+
+
+def test_faults_replay_exactly_in_containers_and_nothing_is_left(cli):
+    faults = '[{kind="crash",sus=[2],at=10,until=30},{kind="pause",sus=[3],at=15,until=25}]'
+    keys = ["--sus", 3, "--loss", 0.3, *sets(fault=faults, bus__curve=True)]
+    launcher, folder, ids, project = start_run(cli, *keys, out="a $HOME: b")
+    su = json.loads(docker("inspect", ids["su-1"]))[0]
+    assert sorted(mount["Destination"] for mount in su["Mounts"]) == [
+        "/keys/allowed.keys",
+        "/keys/su-1.key_secret",
+    ]
+    assert not su["HostConfig"]["PortBindings"]
+    assert docker("network", "inspect", "-f", "{{.Internal}}", f"{project}_default") == "true\n"
+    assert docker("inspect", "-f", "{{.Config.User}}", su["Image"]) == "10001:10001\n"
+    cli.finish(launcher)
+    result = read_json(folder / "result.json")
+    assert result["digest"] == cli.result("--engine", "sim", *keys)["digest"]
+    assert (result["engine"], result["process_faults"]) == ("docker", "real")
+    assert_copies_add_up(result)
+    assert (folder / "logs" / "su-2.log").read_text().count('"settings"') == 2
+    assert {path.stat().st_uid for path in folder.rglob("*")} == {os.getuid()}
+    assert not remains_of(project)
+
+
+@pytest.mark.slow
+def test_plain_compose_up_on_the_committed_file(cli):
+    clone = cli.folder / "clone"
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, clone / name)
+    for name in ("docker-compose.yml", ".dockerignore"):
+        shutil.copy(ROOT / name, clone)
+    (clone / "runs").mkdir()
+    owner = os.getuid() or 1234
+    os.chown(clone / "runs", owner, -1)
+    if docker("images", "--quiet", "coalsense:local"):
+        docker("rmi", "coalsense:local")  # so that `up` has to build it, as in a fresh clone
+    output, record = compose_up(cli, clone)
+    assert "Converged in slot" in output
+    assert read_json(record)["digest"] == coalsense.run().digest
+    assert record.stat().st_uid == owner
+
+
+@pytest.mark.slow
+def test_a_generated_file_carries_its_scenario_as_text(cli):
+    name = "$HOME ${X:-y} `id` $(id) <b>: 'a\" #"
+    keys = ["--sus", 2, "--loss", "10%", *sets(name=name, bus__topology="relay")]
+    keys += sets(fault='[{kind="crash",sus=[1],at=3,until=9}]')
+    cli("compose", *keys, "--out", "lab/compose.yml")
+    result = read_json(compose_up(cli, cli.folder / "lab", "-f", "compose.yml")[1])
+    assert (result["name"], result["digest"]) == (
+        name,
+        cli.result("--engine", "sim", *keys)["digest"],
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["ctrl-c", "launcher killed", "emulator killed"])
+def test_nothing_is_left_after_a_bad_ending(cli, ending):
+    keys = sets(slots=10**7, fault='[{kind="pause",sus=[1],at=2}]')
+    launcher, folder, ids, project = start_run(cli, "--sus", 2, *keys)
+    wait_for_slot(folder, 5)
+    if ending == "emulator killed":
+        docker("kill", ids["pu"])
+    else:
+        launcher.send_signal(signal.SIGINT if ending == "ctrl-c" else signal.SIGKILL)
+    cli.finish(launcher, -9 if ending == "launcher killed" else 3)
+    assert not remains_of(project)
+    assert not read_json(folder / "result.json")["complete"]
+
+
+@pytest.mark.slow
+def test_in_real_time_an_su_rejoins_after_a_kill_a_pause_and_a_new_address(cli):
+    keys = sets(slots=10**6, game__search="eager", bus__forget_slots=16)
+    launcher, folder, ids, project = start_run(cli, "--clock", "realtime", "--sus", 4, *keys)
+    network = f"{project}_default"
+
+    def settled_without(*down):
+        def check():
+            now = read_json(folder / "progress.json")
+            return now.get("converged") and not now["cut_off"] and now["down"] == [*down]
+
+        wait_for(check)
+
+    def address():
+        template = "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}"
+        return docker("inspect", "-f", template, ids["su-3"]).strip()
+
+    settled_without()
+    for su, away, back in ((1, "kill", "start"), (2, "pause", "unpause")):
+        docker(away, ids[f"su-{su}"])
+        settled_without([su, "absent"])
+        docker(back, ids[f"su-{su}"])
+        settled_without()
+    before = address()
+    docker("network", "disconnect", network, ids["su-3"])
+    settled_without([3, "absent"])
+    # A bystander takes the address that has just been freed.
+    label, idle = f"com.docker.compose.project={project}", ["sleep", "280"]
+    docker("run", "-d", "--network", network, "--label", label, cli.env[BASE_VARIABLE], *idle)
+    docker("network", "connect", network, ids["su-3"])
+    assert address() != before
+    settled_without()
+    launcher.send_signal(signal.SIGINT)
+    cli.finish(launcher, 3)
+    result = read_json(folder / "result.json")
+    assert (result["stable"], result["over_limit_slots"], len(result["channel_of"])) == (True, 0, 4)
+    assert not remains_of(project)

@@ -1,0 +1,42 @@
+"""Finds out whether container tests can run here. It never pulls an image."""
+
+import os
+import subprocess
+
+import pytest
+
+from deploy.containers.docker import PROJECT_LABEL, find_compose
+from deploy.containers.files import BASE_VARIABLE, DEFAULT_BASE
+from deploy.errors import RunError
+
+
+def docker(*arguments):
+    return subprocess.run(["docker", *arguments], capture_output=True, text=True, check=True).stdout
+
+
+def base_image_or_skip():
+    try:
+        find_compose()
+    except RunError as error:
+        pytest.skip(str(error))
+    for image in filter(
+        None, (os.environ.get(BASE_VARIABLE), "coalsense-base:local", DEFAULT_BASE)
+    ):
+        if docker("images", "--quiet", image):
+            return image
+    pytest.skip(f"no base image: pull {DEFAULT_BASE}, or run deploy/make-base-image.sh")
+
+
+def project_of(container):
+    return docker(
+        "inspect", "--format", f'{{{{index .Config.Labels "{PROJECT_LABEL}"}}}}', container
+    ).strip()
+
+
+def remains_of(project):
+    mine = ("--quiet", "--filter", f"label={PROJECT_LABEL}={project}")
+    return (
+        docker("ps", "--all", *mine)
+        + docker("network", "ls", *mine)
+        + docker("volume", "ls", *mine)
+    )

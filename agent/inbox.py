@@ -10,12 +10,14 @@ from controlbus.messages import BEACON, SENSE_PHASE, Message
 
 # A flood must not keep an SU from its slot, nor fill its memory.
 _BATCH = 50_000
+_ORDER = itemgetter(3, 1, 0)
 
 
 class Inbox:
     def __init__(self, su: int, link: Link, curve: bool) -> None:
         self.socket_bytes = 0
-        self._su, self._link, self._curve = su, link, curve
+        self._su, self._link = su, link
+        self._framing = meter.zmtp_bytes(0, curve)
         self._slot = self._awake_since = -2
         self._closed_phase = 0
         self._waiting: list[Message] = []
@@ -28,68 +30,61 @@ class Inbox:
         self._slot, self._closed_phase = slot, 0
         self._arrivals = [0] * (SENSE_PHASE + 1)
         early, self._early, self._waiting = self._early, [], []
-        for message in early:
-            self._file(message)
+        if early:
+            self._file(early)
 
     def drain(self, reader: Reader) -> None:
-        for _ in range(_BATCH):
-            frame = reader.take()
-            if frame is None:
-                return
-            self._accept(frame)
+        self._accept(reader.take_due(_BATCH))
 
     async def gather(self, reader: Reader, phase: int, expected: int, timeout_s: float) -> bool:
         """Wait until `expected` frames from before `phase` have come in this slot."""
         waited_s = 0.0
         while (missing := expected - sum(self._arrivals[:phase])) > 0:
-            for _ in range(missing):
-                frame = reader.take()
-                if frame is None:
-                    if not await reader.wait():
-                        waited_s += PULSE_S
-                        if waited_s > timeout_s:
-                            return False
-                    break
-                self._accept(frame)
+            frames = reader.take_due(missing)
+            self._accept(frames)
+            if len(frames) < missing and not await reader.wait():
+                waited_s += PULSE_S
+                if waited_s > timeout_s:
+                    return False
         return True
 
     def take(self, phase: int) -> list[Message]:
         """What was sent before `phase`, in an order that does not depend on arrival."""
         self._closed_phase = phase
-        ready = [message for message in self._waiting if message[3] < phase]
-        if len(ready) == len(self._waiting):
-            self._waiting = []
-        else:
-            self._waiting = [message for message in self._waiting if message[3] >= phase]
+        ready, self._waiting = self._waiting, []
         ready.sort(key=_ORDER)
+        while ready and ready[-1][3] >= phase:
+            self._waiting.append(ready.pop())
         return ready
 
-    def _accept(self, frame: bytes) -> None:
-        self.socket_bytes += meter.zmtp_bytes(len(frame), self._curve)
-        try:
-            self._file(self._link.codec.decode(frame))
-        except BadFrame as error:
-            self._link.reject(error.args[0])
+    def _accept(self, frames: list[bytes]) -> None:
+        self.socket_bytes += sum(map(len, frames)) + self._framing * len(frames)
+        decode, messages = self._link.codec.decode, []
+        for frame in frames:
+            try:
+                messages.append(decode(frame))
+            except BadFrame as error:
+                self._link.reject(error.args[0])
+        self._file(messages)
 
-    def _file(self, message: Message) -> None:
-        kind, sender, slot, phase, _, _ = message
-        if slot == self._slot:
-            self._arrivals[phase] += 1
-            if sender == self._su:
-                return  # the relay's echo
-            # ANNOUNCE and BEACON serve at any point of their slot.
-            if phase >= self._closed_phase or kind <= BEACON:
-                self._waiting.append(message)
-            else:
+    def _file(self, messages: list[Message]) -> None:
+        now, su, arrivals, waiting = self._slot, self._su, self._arrivals, self._waiting
+        for message in messages:
+            kind, sender, slot, phase, _, _ = message
+            if slot == now:
+                arrivals[phase] += 1
+                if sender == su:
+                    continue  # the relay's echo
+                # ANNOUNCE and BEACON serve at any point of their slot.
+                if phase >= self._closed_phase or kind <= BEACON:
+                    waiting.append(message)
+                else:
+                    self._link.count(message, "late")
+            elif slot > now:
+                if slot <= now + 2 and len(self._early) < _BATCH:
+                    self._early.append(message)
+                else:
+                    self._link.reject("future_slot")
+            elif slot >= self._awake_since and sender != su:
+                # Anything older was sent while this SU was down, and the monitor has counted it so.
                 self._link.count(message, "late")
-        elif slot > self._slot:
-            if slot <= self._slot + 2 and len(self._early) < _BATCH:
-                self._early.append(message)
-            else:
-                self._link.reject("future_slot")
-        elif slot >= self._awake_since and sender != self._su:
-            # Anything older was sent while this SU was down, and the monitor has counted it so.
-            self._link.count(message, "late")
-
-
-_ORDER = itemgetter(3, 1, 0)

@@ -126,8 +126,7 @@ class SuProcess(BusNode):
     def _publish(self, station: Station, out: list[Message]) -> None:
         if self.port.channel != station.knowledge.channel:
             self.port.tune(station.knowledge.channel)
-        for message in out:
-            frame = station.link.codec.encode(message)
+        for frame in station.link.frames if out else ():
             self.port.publish(frame)
             if self._run["relayed"]:  # no SU reads this copy, and the relay counts nothing
                 self._inbox.socket_bytes += meter.zmtp_bytes(len(frame), self.security.curve)

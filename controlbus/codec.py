@@ -4,10 +4,11 @@ import struct
 from binascii import crc_hqx
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 import msgpack
 
-from controlbus.messages import DECLARATIONS, MAX_RATES, VOTE, Message
+from controlbus.messages import CONTEND, DECLARATIONS, MAX_RATES, VOTE, Message
 
 VERSION = 1
 MAX_FRAME_BYTES = 64
@@ -18,6 +19,7 @@ VOTE_TOPIC = b"V"
 _HEADER = struct.Struct(">cHHHI")
 _HEADER_BYTES = _HEADER.size
 _CRC_START = 0xFFFF
+_new_tuple = tuple.__new__  # half the cost of calling Message
 
 
 class BadFrame(Exception):
@@ -38,9 +40,14 @@ class Codec:
         self._channels = channels
         self._top_code = None if fa_bits == 64 else (1 << fa_bits) - 1
         self._pack = msgpack.Packer().pack
+        self._known_bodies: dict[tuple[bytes, int, bytes], tuple[Any, ...]] = {}
         self._shapes = {
             kind << 4 | phase: (
-                [(field.lowest, field.top(len(su_spans), channels)) for field in declared.fields],
+                VOTE_TOPIC if kind == VOTE else BROADCAST_TOPIC,
+                [
+                    (index, field.lowest, field.top(len(su_spans), channels))
+                    for index, field in enumerate(declared.fields)
+                ],
                 declared.carries_rates,
             )
             for kind, declared in DECLARATIONS.items()
@@ -67,27 +74,39 @@ class Codec:
         span = self._spans.get(sender)
         if span is None or not span[0] <= slot < span[1]:
             raise BadFrame("unknown_id")
-        shape = self._shapes.get(word >> 24)
-        if shape is None or scope != (VOTE_TOPIC if kind == VOTE else BROADCAST_TOPIC):
+        if not 1 <= channel <= self._channels:
+            raise BadFrame("out_of_range")
+        key = scope, word >> 24, frame[_HEADER_BYTES:-2]
+        body = self._known_bodies.get(key)
+        if body is None:
+            body = self._decode_body(*key)
+            # Beacons, votes and actions repeat themselves. A backoff never does.
+            if kind != CONTEND:
+                if len(self._known_bodies) > 2 * len(self._spans) + 32:
+                    self._known_bodies.clear()
+                self._known_bodies[key] = body
+        return _new_tuple(Message, (kind, sender, slot, word >> 24 & 0xF, channel, body))
+
+    def _decode_body(self, scope: bytes, kind_and_phase: int, packed: bytes) -> tuple[Any, ...]:
+        shape = self._shapes.get(kind_and_phase)
+        if shape is None or scope != shape[0]:
             raise BadFrame("malformed")
         try:
-            body = msgpack.unpackb(frame[_HEADER_BYTES:-2], use_list=False)
+            body = msgpack.unpackb(packed, use_list=False)
         except Exception as error:  # msgpack's errors share no base class
             raise BadFrame("malformed") from error
-        ranges, carries_rates = shape
+        _, ranges, carries_rates = shape
         if type(body) is not tuple:
             raise BadFrame("malformed")
         extra = len(body) - len(ranges)
         if not (1 <= extra <= MAX_RATES if carries_rates else extra == 0):
             raise BadFrame("malformed")
-        if not 1 <= channel <= self._channels:
-            raise BadFrame("out_of_range")
-        for value, (lowest, highest) in zip(body, ranges, strict=False):
-            if type(value) is not int or not lowest <= value <= highest:
+        for index, lowest, highest in ranges:
+            if type(body[index]) is not int or not lowest <= body[index] <= highest:
                 raise BadFrame("out_of_range")
         if carries_rates:
             self._check_rates(body[-extra:])
-        return Message(kind, sender, slot, word >> 24 & 0xF, channel, body)
+        return body
 
     def _check_rates(self, rates: tuple[object, ...]) -> None:
         top = self._top_code

@@ -1,6 +1,7 @@
 """The asyncio plumbing that every role shares: waiting on a socket, addresses, start and end."""
 
 import asyncio
+import gc
 import signal
 import socket as network
 from collections.abc import Callable, Coroutine
@@ -54,6 +55,19 @@ class Reader:
         """The next frame, if one has arrived. Call it until it gives None before any `wait`."""
         socket = self._socket
         return _receive(socket, _NOBLOCK) if _get(socket, _EVENTS) & _POLLIN else None
+
+    def take_due(self, count: int) -> list[bytes]:
+        """Up to `count` frames that are known to be on their way. If fewer, it is safe to `wait`.
+
+        Unlike `take`, it makes no system call for a frame that is already there.
+        """
+        socket, frames = self._socket, []
+        try:  # noqa: SIM105 - `suppress` would cost more than the frames
+            for _ in range(count):
+                frames.append(_receive(socket, _NOBLOCK))
+        except zmq.Again:
+            pass
+        return frames
 
     def last_part(self) -> bytes:
         """The last frame of a message whose first has been taken."""
@@ -158,6 +172,7 @@ def run_node(
         return INCOMPLETE
 
     context: Context = zmq.Context()
+    gc.set_threshold(50_000)  # a slot makes many tuples and no cycles
     try:
         with asyncio.Runner(loop_factory=_new_loop) as runner:
             return runner.run(guarded())

@@ -27,6 +27,7 @@ class Link:
         trace: bool,
     ) -> None:
         self.codec = codec
+        self.frames: list[bytes] = []
         self.sent: list[tuple[int, int, int, int]] = []
         self.heard = [0] * KIND_COUNT
         self._bit_costs = bit_costs
@@ -71,10 +72,13 @@ class Link:
         return released
 
     def send(self, messages: list[Message]) -> None:
+        """Meter the messages, and leave them encoded in `frames` for a real transport."""
+        self.frames = []
         for message in messages:
-            kind = message[0]
+            kind, frame = message[0], self.codec.encode(message)
             paper_bits, field_bits = self._bit_costs[kind][len(message[5])]
-            self.sent.append((kind, paper_bits, field_bits, len(self.codec.encode(message))))
+            self.sent.append((kind, paper_bits, field_bits, len(frame)))
+            self.frames.append(frame)
         if self._trace:
             self._notes.setdefault("trace_sent", []).extend(messages)
 

@@ -1,6 +1,6 @@
 """Algorithm 2 in one place, with full knowledge and no messages."""
 
-from sensing_game.choices import Choices
+from sensing_game.choices import BulkChoices
 from sensing_game.partition import Partition
 
 Action = tuple[str, int, int, int]
@@ -10,7 +10,7 @@ Action = tuple[str, int, int, int]
 class Formation:
     """Top-layer partition formation, one slot at a time. It has converged when nobody is active."""
 
-    def __init__(self, partition: Partition, choices: Choices) -> None:
+    def __init__(self, partition: Partition, choices: BulkChoices) -> None:
         self.partition = partition
         self.active: list[int] = []
         self.slots_without_candidate = 0
@@ -37,7 +37,7 @@ class Formation:
         partition = self.partition
         su = self._holder
         if not su:
-            su = self._holder = self._choices.winner(slot, self.active)
+            su = self._holder = min(self.active, key=self._choices.backoffs(slot).__getitem__)
             self._candidates = list(partition.coalitions)
             self._candidates.remove(partition.channel_of[su])
             self._stay_awake = False
@@ -59,8 +59,7 @@ class Formation:
 
     def _play_eager(self, slot: int) -> Action | None:
         # Only SUs with a move contend, so the winner is the first in backoff order that has one.
-        backoff = self._choices.backoff
-        for su in sorted(self.active, key=lambda su: backoff(slot, su)):
+        for su in sorted(self.active, key=self._choices.backoffs(slot).__getitem__):
             target = self.partition.best_move(su)
             if target is not None:
                 home = self.partition.channel_of[su]

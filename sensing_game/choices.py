@@ -1,11 +1,12 @@
 """The random choices of Algorithm 2. The model and the agents make the same ones."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from sensing_game.draws import stream
 
-BACKOFF_BITS = 16
-_BACKOFF_VALUES = 1 << BACKOFF_BITS
+_BACKOFF_VALUES = 1 << 16
+_BLOCK_DRAWS = 1700
 
 
 class Choices:
@@ -22,11 +23,36 @@ class Choices:
         """The lowest backoff wins the right to switch; the lower id breaks a tie."""
         return int(self._backoff(slot, su) * _BACKOFF_VALUES)
 
-    def winner(self, slot: int, sus: Sequence[int]) -> int:
-        """Who wins if all of `sus`, given in rising order, contend."""
-        draw = self._backoff
-        backoffs = [int(draw(slot, su) * _BACKOFF_VALUES) for su in sus]
-        return sus[backoffs.index(min(backoffs))]
-
     def candidate(self, slot: int, su: int, candidates: Sequence[int]) -> int:
         return candidates[int(self._candidate(slot, su) * len(candidates))]
+
+
+class BulkChoices(Choices):
+    """The same choices for all SUs at once, drawn with NumPy for a block of slots at a time."""
+
+    def __init__(self, seed: int, sus: int) -> None:
+        super().__init__(seed)
+        self._sus = sus
+        self._first = self._end = 0
+
+    def backoffs(self, slot: int) -> list[int]:
+        """Indexed by SU."""
+        if not self._first <= slot < self._end:
+            self._draw_block(slot)
+        row: list[int] = self._backoffs[slot - self._first].tolist()
+        return row
+
+    def candidate(self, slot: int, su: int, candidates: Sequence[int]) -> int:
+        if not self._first <= slot < self._end:
+            self._draw_block(slot)
+        return candidates[int(self._candidates.item(slot - self._first, su) * len(candidates))]
+
+    def _draw_block(self, slot: int) -> None:
+        import numpy as np
+
+        self._first, self._end = slot, slot + _BLOCK_DRAWS // self._sus + 1
+        # The mixer is plain integer arithmetic, so it takes arrays of uint64 as it stands.
+        slots: Any = np.arange(self._first, self._end, dtype=np.uint64)[:, None]
+        sus: Any = np.arange(self._sus + 1, dtype=np.uint64)
+        self._backoffs = np.asarray(self._backoff(slots, sus) * _BACKOFF_VALUES, dtype=np.int64)
+        self._candidates = np.asarray(self._candidate(slots, sus))

@@ -80,6 +80,21 @@ def detector(samples: int, law: str = "gaussian", fading: str = "none") -> LogFa
     return gaussian_log_fa
 
 
+@lru_cache(maxsize=64)
+def gaussian_by_population(samples: int, miss_limit: float) -> Callable[[float, int], float]:
+    """(pu_snr, |S|) -> the same as `detector` at eq. (14)'s allowance. The game's inner loop."""
+    root_samples = sqrt(samples)
+    phis: dict[int, float] = {}
+
+    def log_fa(pu_snr: float, population: int) -> float:
+        phi = phis.get(population)
+        if phi is None:
+            phi = phis[population] = normal_quantile(miss_allowance(miss_limit, population))
+        return log_q(sqrt(2.0 * pu_snr + 1.0) * phi + root_samples * pu_snr)
+
+    return log_fa
+
+
 def coalition_log_fa(log_fas: Iterable[float], rule: str = "and") -> float:
     """Eq. (12) or (13): a coalition's log FA rate from its members'."""
     if rule == "and":

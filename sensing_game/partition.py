@@ -65,7 +65,8 @@ class Partition:
         if there is None:
             there = self._standing(su, target, own, coalition.more, coalition.now)
             coalition.standings[su] = there
-        if self._prefers(there, self._at_home(su)) and self._allowed(su, target):
+        here = self.coalitions[self.channel_of[su]].standings.get(su) or self._at_home(su)
+        if self._prefers(there, here) and self._allowed(su, target):
             self.move(su, target, own)
             return True
         return False

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sensing_game.detection import LogFalseAlarm, detector, miss_allowance
+from sensing_game.detection import LogFalseAlarm, detector, gaussian_by_population, miss_allowance
 from sensing_game.quantiser import Quantiser
 
 SnrTable = Sequence[Sequence[float]]
@@ -45,6 +45,8 @@ class Rules:
     def true_log_fa(self) -> Callable[[float, int], float]:
         """(pu_snr, population) -> the log FA rate that the detector really has."""
         at_miss, limit = self.log_fa_at_miss, self.miss_limit
+        if (self.detector, self.fading) == ("gaussian", "none"):
+            return gaussian_by_population(self.samples, limit)
         return lambda pu_snr, population: at_miss(pu_snr, miss_allowance(limit, population))
 
     @cached_property

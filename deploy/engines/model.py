@@ -13,7 +13,7 @@ from monitor.result import Result, switches_per_minute
 from pu_emulator.terrain import Terrain
 from sensing_game.algorithm import Action, Formation
 from sensing_game.baselines import partition_for
-from sensing_game.choices import Choices
+from sensing_game.choices import BulkChoices
 from sensing_game.complexity import predicted_fa_computations
 from sensing_game.metrics import Metrics, measure, payoff_sum
 from sensing_game.rules import FOREVER
@@ -30,7 +30,7 @@ class ModelRun:
         self._rules = plan.rules_of(scenario, roster)
         self._ending = plan.ending_of(scenario, roster)
         self.terrain = Terrain(plan.site_of(scenario, roster), plan.world_seed(scenario.seed))
-        self._choices = Choices(plan.draw_seed(scenario.seed))
+        self._choices = BulkChoices(plan.draw_seed(scenario.seed), len(roster.su_spans))
         self._initial = self._seat({}, 0)
         self.partition = partition_for(
             self._rules, self.terrain.pu_snr, self.terrain.su_snr, self._initial, roster.channels(0)

@@ -25,7 +25,7 @@ from controlbus.messages import (
     Message,
 )
 from sensing_game.choices import Choices
-from sensing_game.preference import prefers
+from sensing_game.preference import gains, prefers
 
 # A holder that gets no complete answer for this long lets the others have a turn.
 _UNANSWERED_SLOTS = 8
@@ -181,15 +181,16 @@ class EagerPlayer(Player):
     def probe(self) -> list[Message]:
         knowledge = self._knowledge
         here = knowledge.standing(knowledge.channel)
-        self._target, best_rate, unknown = 0, 0.0, here is None
+        self._target, unknown = 0, here is None
         if here is not None:
+            best = here
             for channel in knowledge.channels:
                 if channel != knowledge.channel:
                     there = knowledge.standing(channel)
                     if there is None:
                         unknown = True
-                    elif there[0] > best_rate and prefers(there, here):
-                        self._target, best_rate = channel, there[0]
+                    elif gains(there, best) and prefers(there, here):
+                        self._target, best = channel, there
         if self._target:
             self.wants = ACT_PHASE
             return [self._bid(PROBE_PHASE)]

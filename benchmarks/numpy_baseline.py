@@ -1,4 +1,4 @@
-"""Algorithm 2 at the paper's defaults, transcribed plainly into NumPy. It shares no product code."""
+"""Algorithm 2 at the paper's defaults, transcribed plainly into NumPy. No product code is used."""
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri

@@ -62,7 +62,7 @@ class Reader:
         Unlike `take`, it makes no system call for a frame that is already there.
         """
         socket, frames = self._socket, []
-        try:  # noqa: SIM105 - `suppress` would cost more than the frames
+        try:
             for _ in range(count):
                 frames.append(_receive(socket, _NOBLOCK))
         except zmq.Again:

@@ -58,6 +58,7 @@ class Result:
     initial_payoff_sum: float
     throughput_bps: float
     energy_efficiency_bpj: float | None
+    network_efficiency_bpj: float | None
     fairness: float | None
     coalition_fa_rate: float | None
     dissatisfied_rate_sus: int

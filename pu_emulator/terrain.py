@@ -1,7 +1,7 @@
 """Where everything stands, how it moves, and the SNRs that follow."""
 
 from dataclasses import dataclass
-from math import cos, pi, sin
+from math import cos, dist, pi, sin
 
 from sensing_game.draws import stream
 from sensing_game.rules import FOREVER, SnrTable
@@ -88,17 +88,13 @@ class Terrain:
     def _measure(self) -> None:
         site = self._site
         pus, transmitters, receivers = self._points
-        power = -site.path_loss_exponent / 2.0
-
-        def gains(origin: Point, points: list[Point], scale: float) -> list[float]:
-            x, y = origin
-            squares = [(x - u) * (x - u) + (y - v) * (y - v) for u, v in points]
-            return [scale * square**power if square > 1.0 else scale for square in squares]
-
+        power = -site.path_loss_exponent
+        pu_scale, su_scale = site.pu_power_over_noise, site.su_power_over_noise
         self.pu_snr: SnrTable = site.measured_pu_snr or [
-            gains(point, pus, site.pu_power_over_noise) for point in transmitters
+            [pu_scale * metres**power if (metres := dist(su, pu)) > 1.0 else pu_scale for pu in pus]
+            for su in transmitters
         ]
         self.su_snr: SnrTable = site.measured_su_snr or [
-            gains(point, [receiver], site.su_power_over_noise) * site.channels
-            for point, receiver in zip(transmitters, receivers, strict=True)
+            [su_scale * metres**power if metres > 1.0 else su_scale] * site.channels
+            for metres in map(dist, transmitters, receivers)
         ]

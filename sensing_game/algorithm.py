@@ -1,5 +1,7 @@
 """Algorithm 2 in one place, with full knowledge and no messages."""
 
+from collections.abc import Callable
+
 from sensing_game.choices import BulkChoices
 from sensing_game.partition import Partition
 
@@ -19,8 +21,12 @@ class Formation:
         self._holder = 0
         self._candidates: list[int] = []
         self._stay_awake = False
-        self.play = self._play_eager if partition.rules.search == "eager" else self._play_probe
         self.restart()
+
+    @property
+    def play(self) -> Callable[[int], Action | None]:
+        """Plays one slot. Not stored, since a reference cycle would slow every sweep."""
+        return self._play_eager if self.partition.rules.search == "eager" else self._play_probe
 
     def restart(self) -> None:
         """After a switch, or a change of SUs or channels: everyone is active and nobody holds."""

@@ -19,8 +19,6 @@ def payoffs(log_fas: Sequence[float], mac: str) -> list[float]:
 def own_payoff(own: float, others: Sequence[float], mac: str) -> float:
     """One member's entry of `payoffs`, at a fraction of the cost."""
     idle = -expm1(own)
-    if not others:
-        return idle
     if mac == "1/X":
         return idle * contention_win_chance(others)
     none, one, several = finder_counts(others)

@@ -20,6 +20,7 @@ class Metrics:
     payoff_sum: float
     throughput_bps: float
     energy_efficiency_bpj: float | None
+    network_efficiency_bpj: float | None
     fairness: float | None
     coalition_fa_rate: float | None
     dissatisfied_rate_sus: int
@@ -34,9 +35,11 @@ def measure(
     payoffs = dict.fromkeys(sorted(channel_of), 0.0)
     shares, rates, detection = payoffs.copy(), payoffs.copy(), payoffs.copy()
     efficiencies, fa_rates, rate_losses, energy_losses = [], [], [], []
+    airtime = 0.0
     for channel, members in _members_of(channel_of).items():
         column = channel - 1
         settled = settle(rules, channel, [pu_snr[su - 1][column] for su in members])
+        airtime += sum(settled.airtimes)
         fa_rates.append(exp(settled.log_fa))
         for index, su in enumerate(members):
             link_bps = link_rate_bps(rules.bandwidth_hz[column], su_snr[su - 1][column])
@@ -51,14 +54,18 @@ def measure(
                 rate_losses.append(1.0 - rate / alone_rate)
             if efficiency < alone_efficiency * (1.0 - TOLERANCE):
                 energy_losses.append(1.0 - efficiency / alone_efficiency)
+    sus, throughput_bps = len(rates), fsum(rates.values())
     return Metrics(
         payoffs=payoffs,
         shares=shares,
         rates_bps=rates,
         detection=detection,
         payoff_sum=fsum(payoffs.values()),
-        throughput_bps=fsum(rates.values()),
+        throughput_bps=throughput_bps,
         energy_efficiency_bpj=_mean(efficiencies),
+        network_efficiency_bpj=efficiency_bpj(rules, throughput_bps / sus, airtime / sus)
+        if sus
+        else None,
         fairness=jain_index(list(rates.values())),
         coalition_fa_rate=_mean(fa_rates),
         dissatisfied_rate_sus=len(rate_losses),

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping
 
-from sensing_game.preference import Standing, link_rate_bps, prefers, standing
+from sensing_game.preference import Standing, gains, link_rate_bps, prefers, standing
 from sensing_game.rules import Rules, SnrTable
 
 
@@ -77,18 +77,18 @@ class Partition:
         )
 
     def best_move(self, su: int) -> int | None:
-        """Of the channels that the SU prefers to its own, the one that gives it the most."""
+        """Of the channels that the SU prefers to its own, the best; the lowest of equals."""
         home_channel, home = self.channel_of[su], self._at_home(su)
-        best, best_rate = None, 0.0
+        best, best_standing = None, home
         for channel, coalition in self.coalitions.items():
             if channel != home_channel:
                 there = coalition.standings.get(su) or self._away(su, channel)
                 if (
-                    there[0] > best_rate
+                    gains(there, best_standing)
                     and self._prefers(there, home)
                     and self._allowed(su, channel)
                 ):
-                    best, best_rate = channel, there[0]
+                    best, best_standing = channel, there
         return best
 
     def improving_moves(self) -> list[tuple[int, int]]:
@@ -123,8 +123,10 @@ class Partition:
             self.fa_skipped_empty += len(members)
             return [0.0] * len(members)
         self.fa_computations += len(members)
-        log_fa, pu_snr = self._log_fa, self.pu_snr
-        return [log_fa(pu_snr[su - 1][channel - 1], population) for su in members]
+        rates = []
+        for su in members:  # so short that a comprehension's own cost would show
+            rates.append(self._log_fa(self.pu_snr[su - 1][channel - 1], population))
+        return rates
 
     def _at_home(self, su: int) -> Standing:
         channel = self.channel_of[su]

@@ -5,7 +5,7 @@ condition (ii) is decided on the waste, beta prod p, held as a logarithm.
 """
 
 from collections.abc import Sequence
-from math import exp, fsum, inf, log, log1p
+from math import exp, expm1, fsum, inf, log, log1p
 
 from sensing_game.bargaining import own_payoff
 
@@ -37,6 +37,8 @@ def standing(
 ) -> Standing:
     """From log FA rates: the SU's own, and the other members' with and without it among them."""
     log_beta = log(availability) if availability > 0.0 else -inf
+    if not others_with:
+        return availability * link_bps * -expm1(own), log_beta + own, log_beta
     # fsum does not depend on order, so equal coalitions tie exactly.
     return (
         availability * link_bps * own_payoff(own, others_with, mac),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from sensing_game.detection import LogFalseAlarm, detector, gaussian_by_population, miss_allowance
 from sensing_game.quantiser import Quantiser
@@ -65,9 +65,10 @@ class Roster:
     su_spans: Sequence[Sequence[int]]
     channel_spans: Sequence[Sequence[int]]
 
-    @classmethod
-    def fixed(cls, sus: int, channels: int) -> "Roster":
-        return cls([(0, FOREVER)] * sus, [(0, FOREVER)] * channels)
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def fixed(sus: int, channels: int) -> "Roster":
+        return Roster([(0, FOREVER)] * sus, [(0, FOREVER)] * channels)
 
     def sus(self, slot: int) -> list[int]:
         return _present(self.su_spans, slot)

@@ -72,7 +72,10 @@ def settle(rules: Rules, channel: int, pu_snrs: Sequence[float]) -> Settlement:
 
 
 def efficiency_bpj(rules: Rules, rate_bps: float, airtime: float) -> float:
-    """Delivered bits per joule. An SU senses in every slot and transmits in `airtime` of them."""
+    """Delivered bits per joule. An SU senses in every slot and transmits in `airtime` of them.
+
+    Energy is linear in airtime, so the SUs' mean rate and mean airtime give the whole network's.
+    """
     data_s = rules.slot_s - rules.sensing_s
     joules = rules.sensing_power_w * rules.sensing_s + rules.transmit_power_w * data_s * airtime
     return rate_bps * data_s / joules

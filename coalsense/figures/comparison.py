@@ -22,12 +22,14 @@ _PANELS = {
 _HEADER = ("curve", "metric", "slot", "mean", "ci_low", "ci_high", "runs")
 _BETTER = {
     "rate_kbps": "throughput",
-    "efficiency_mbit_per_j": "energy efficiency",
+    "efficiency_mbit_per_j": "mean energy efficiency",
+    "network_mbit_per_j": "overall energy efficiency",
     "fairness": "equality of rates",
 }
 _UNITS = {
     "rate_kbps": "kbit/s an SU",
     "efficiency_mbit_per_j": "Mbit/J",
+    "network_mbit_per_j": "all bits over all joules, Mbit/J",
     "fairness": "Jain's index",
 }
 
@@ -109,7 +111,7 @@ def _claims(games: Mapping[tuple[str, str], Timeline], selfish: Timeline) -> lis
     claims = []
     for mac in _MACS:
         ours, theirs = games["two-layer", mac], games["hedonic", mac]
-        for figure, (metric, what) in zip(("6a", "6d", "6"), _BETTER.items(), strict=True):
+        for figure, (metric, what) in zip(("6a", "6d", "6d", "6"), _BETTER.items(), strict=True):
             claim = f"The two-layer game has better {what} than the hedonic game ({mac})"
             claims.append(
                 judge(

@@ -25,6 +25,7 @@ METRICS = (
     "energy_loss_percent",
     "coalition_fa_rate",
     "coalition_fa_rate_if_or",
+    "network_mbit_per_j",
     "fairness",
     "payoff_sum",
 )
@@ -87,6 +88,7 @@ def _play(overrides: Mapping[str, Any], seed: int) -> tuple[int, Array]:
                     found.dissatisfied_energy_loss and 100 * found.dissatisfied_energy_loss,
                     found.coalition_fa_rate,
                     measure(or_rules, *snrs, seats).coalition_fa_rate,
+                    found.network_efficiency_bpj and found.network_efficiency_bpj / 1e6,
                     found.fairness,
                     found.payoff_sum,
                 )

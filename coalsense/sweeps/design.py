@@ -68,10 +68,10 @@ class Design:
 
 
 def split_values(text: str) -> list[Any]:
-    """V1,V2 where a value may be a quoted string or a list with commas of its own."""
+    """V1,V2 where a value may be a quoted string, a list or a table with commas of its own."""
     values, depth = [""], 0
     for token in re.findall(r'"[^"]*"|.', text, re.DOTALL):
-        depth += (token == "[") - (token == "]")
+        depth += (token in "[{") - (token in "]}")
         if token == "," and not depth:
             values.append("")
         else:
@@ -93,6 +93,8 @@ def _as_resolved(scenario: Scenario, key: str, given: Any) -> Any:
     value: Any = scenario.to_dict()
     for part in key.split("."):
         value = value[int(part) - 1] if isinstance(value, list) else value.get(part)
+    if isinstance(given, Mapping):
+        return " ".join(f"{name}={each}" for name, each in given.items())
     if isinstance(value, list | dict):
         return str(value if isinstance(plain(given), list | tuple) else given)
     return value

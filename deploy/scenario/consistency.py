@@ -29,6 +29,8 @@ class Inconsistent(Exception):
 
 def roster_of(scenario: Scenario) -> Roster:
     """Newcomers take the next free numbers, in the order in which they come."""
+    if not scenario.event:
+        return Roster.fixed(scenario.network.sus, scenario.network.channels)
     sus = [[0, FOREVER] for _ in range(scenario.network.sus)]
     channels = [[0, FOREVER] for _ in range(scenario.network.channels)]
     for number, event in sorted(enumerate(scenario.event, 1), key=lambda pair: pair[1].at):

@@ -50,7 +50,7 @@ def read(source: Source) -> tuple[dict[str, Any], str]:
 
 def finish(keys: dict[str, Any], prefix: str, overrides: Mapping[str, Any]) -> Scenario:
     keys = _normalised(keys, prefix)
-    overridden = [_override(keys, dotted, value) for dotted, value in overrides.items()]
+    overridden = [_override(keys, dotted, value) for dotted, value in _flat(overrides).items()]
     try:
         _read_tables(keys)
         scenario = Scenario.model_validate(keys)
@@ -93,6 +93,17 @@ def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
             value = _normalised(value, prefix)
         copy[key] = value
     return copy
+
+
+def _flat(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """{"bus": {"loss": 0.3}} sets that one key, and leaves the rest of the section as it was."""
+    flat: dict[str, Any] = {}
+    for key, value in overrides.items():
+        if isinstance(value, Mapping) and key_name(key) not in _LISTS:
+            flat |= {f"{key}.{inner}": each for inner, each in value.items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def _override(keys: dict[str, Any], dotted: str, value: Any) -> str:

@@ -111,6 +111,15 @@ def test_a_proportion_gets_wilsons_interval(successes):
     assert (found.low, found.high) == pytest.approx(tuple(expected))
 
 
+def test_varying_part_of_a_section_keeps_the_rest_of_it():
+    vary = {"bus": split_values('{guard="off",fa_bits=8},{guard="strict"}')}
+    rows = coalsense.sweep({"bus": {"loss": 0.5}}, vary, 1, jobs=1)
+    assert [(row["bus"], row["ok"]) for row in rows] == [
+        ("guard=off fa_bits=8", False),
+        ("guard=strict", True),
+    ]
+
+
 def test_a_varied_value_may_be_a_list():
     assert split_values('0/X, 30%,[0.1,0.2],"a,b",4') == ["0/X", "30%", [0.1, 0.2], "a,b", 4]
 

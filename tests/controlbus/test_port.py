@@ -99,7 +99,7 @@ async def test_a_stranger_can_neither_read_nor_be_heard(make_port, keys, strange
 
 def test_plain_tcp_off_loopback_needs_the_flag(keys):
     # `check` only judges the text; nothing is sent to this documentation address.
-    with pytest.raises(SetupError, match="--keys.*--insecure"):
+    with pytest.raises(SetupError, match=r"--keys.*--insecure"):
         Security("su-1").check("192.0.2.1")
     for allowed in (Security("su-1", insecure=True), Security("su-1", keys[0])):
         allowed.check("192.0.2.1")
@@ -107,5 +107,5 @@ def test_plain_tcp_off_loopback_needs_the_flag(keys):
 
 def test_a_damaged_key_is_named(keys):
     (keys[0] / "su-1.key_secret").write_text("not a key")
-    with pytest.raises(SetupError, match="su-1.key_secret: is not a CURVE key"):
+    with pytest.raises(SetupError, match=r"su-1.key_secret: is not a CURVE key"):
         Security("su-1", keys[0])

@@ -1,4 +1,4 @@
-"""Three hosts, as network namespaces on a bridge that lives in a fourth and reaches nothing else."""
+"""Three hosts, as network namespaces on a bridge that lives in a fourth and leads nowhere."""
 
 import json
 import os

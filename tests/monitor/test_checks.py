@@ -31,8 +31,8 @@ def test_a_true_record_passes_everything():
     result = verdict()
     assert result.ok
     assert result.max_miss_probability == pytest.approx(0.01)
-    assert not (result.bad_switches or result.multiple_winner_slots)
-    assert not (result.disagreeing_view_slots or result.simultaneous_switch_slots)
+    assert result.bad_switches == result.multiple_winner_slots == 0
+    assert result.disagreeing_view_slots == result.simultaneous_switch_slots == 0
 
 
 def test_a_threshold_a_shade_too_lax_passes_the_limit():

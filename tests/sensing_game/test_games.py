@@ -131,6 +131,7 @@ def test_metrics_of_a_pair_worked_by_hand():
     joules = 0.01 * 0.005 + 0.01 * 0.095 * (0.2 * (1 - fa_rate) + 0.8 * 0.01) / 2
     assert result.throughput_bps == pytest.approx(sum(rates))
     assert result.energy_efficiency_bpj == pytest.approx(fmean(rates) * 0.095 / joules)
+    assert result.network_efficiency_bpj == pytest.approx(sum(rates) * 0.095 / (2 * joules))
     assert result.fairness == pytest.approx(0.9)
     assert result.coalition_fa_rate == pytest.approx(fa_rate)
     strong_alone = coalsense.coalition_values([[1], [4]])[1]

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 -rs
+
+.PHONY: run test test-slow lint bench docs
+
+# make run ARGS="--sus 20 --loss 0.3"
+run: .venv/has-product
+	@$(BIN)/coalsense run $(ARGS)
+
+test: .venv/has-dev
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/has-dev
+	$(PYTEST) -m slow
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# make bench ARGS="model sim"
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/has-product
+	$(BIN)/python docs/generate.py
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("coalsense needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/has-product: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) .
+	@touch $@
+
+.venv/has-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(INSTALL) '.[$*]'
+	@touch $@ .venv/has-product

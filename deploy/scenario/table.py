@@ -12,6 +12,8 @@ _SU_LABEL = re.compile(r"(su|user|node|secondary[ _-]?user)s?[ _#-]*(id|no\.?|nr
 _ID_LABEL = re.compile(r"id|index|no\.?|nr\.?|#|name|", re.I)
 _CHANNEL_LABEL = re.compile(r"(ch|chan|channel|pu)s?[ _#.-]*(id|no\.?|\d*)", re.I)
 _NOT_A_NUMBER = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.+[!?]|#n/a|-+|\?", re.I)
+_ID_HEADING = re.compile(r"(su|user|node)s?[ _#-]*(id|no\.?|nr\.?|number)?|id|no\.?|nr\.?|#", re.I)
+_REMARKS = re.compile(r"(note|comment|remark)s?", re.I)
 _NUMBERED = re.compile(r"(\D*?)(\d{1,9})(\D*)", re.ASCII)
 _DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.I)
 
@@ -46,10 +48,18 @@ def _parse(text: str, in_db: bool) -> list[list[float]]:
     if _numbers_the_channels(rows):
         above, rows = [*above, rows[0]], rows[1:]
     width = len(rows[0].cells)
-    header = above[-1] if above and len(above[-1].cells) >= max(width - 1, min(width, 2)) else None
+    headings = [row for row in above if len(row.cells) >= max(width - 1, min(width, 2))]
+    if not in_db and any(_DECIBELS.search(cell) for row in headings for cell in row.cells):
+        raise _Unreadable(
+            "its header says dB, but this key takes linear SNRs; use the key that ends in _db"
+        )
+    # A row of units may follow the row that names the channels.
+    labelled = [row for row in headings if any(map(_CHANNEL_LABEL.fullmatch, row.cells))]
+    header = (labelled or headings)[-1] if headings else None
     if header is not None:
         rows = [row for row in rows if row.cells != header.cells]
-        width = max(width, len(header.cells))
+        rows, header = _without_remarks(rows, header)
+        width = max(len(rows[0].cells), len(header.cells))
     for row in rows:
         if len(row.cells) != width:
             other = header if header and len(header.cells) == width else rows[0]
@@ -59,14 +69,43 @@ def _parse(text: str, in_db: bool) -> list[list[float]]:
             )
     names = [""] * (width - len(header.cells)) + header.cells if header else None
     _refuse_transposed(names, rows)
-    if not in_db and names and any(_DECIBELS.search(name) for name in names):
-        raise _Unreadable("its header says dB, but this key takes linear SNRs; use the _db key")
-    skip = int(_has_id_column(names, rows))
-    if skip:
-        rows = [rows[index] for index in _order([row.cells[0] for row in rows], "SU")]
-    columns = _order(names[skip:], "channel") if names else range(width - skip)
-    mark = _decimal_mark(rows, skip, delimiter)
-    return [[_number(row, skip + column, mark, in_db) for column in columns] for row in rows]
+    ids = _id_column(names, rows)
+    if ids is not None:
+        rows = [rows[index] for index in _order([row.cells[ids] for row in rows], "SU")]
+    columns = _channel_columns(names, rows, [n for n in range(width) if n != ids])
+    mark = _decimal_mark(rows, columns, delimiter)
+    return [[_number(row, column, mark, in_db) for column in columns] for row in rows]
+
+
+def _without_remarks(rows: list[_Row], header: _Row) -> tuple[list[_Row], _Row]:
+    """Drops a last column of remarks, which most rows will have left empty."""
+    kept = len(header.cells) - 1
+    if not (kept and _REMARKS.fullmatch(header.cells[-1])):
+        return rows, header
+    header, *rows = (_Row(row.line, row.cells[:kept]) for row in (header, *rows))
+    return rows, header
+
+
+def _channel_columns(names: list[str] | None, rows: list[_Row], columns: list[int]) -> list[int]:
+    """In the order of their channels."""
+    if names is None:
+        return columns
+    numbered = [n for n in columns if _CHANNEL_LABEL.match(names[n]) and re.search(r"\d", names[n])]
+    for column in columns if numbered else ():
+        if column not in numbered and any(_is_numeric(row.cells[column]) for row in rows):
+            raise _Unreadable(
+                f"column {column + 1}, {names[column]!r}, holds numbers but is not headed like the "
+                f"channel {names[numbered[0]]!r}: rename it or remove it"
+            )
+    columns = numbered or columns
+    return [columns[index] for index in _order([names[n] for n in columns], "channel")]
+
+
+def _id_column(names: list[str] | None, rows: list[_Row]) -> int | None:
+    for column, name in enumerate(names or ()):
+        if name and len(rows[0].cells) > 1 and _ID_HEADING.fullmatch(name):
+            return column
+    return 0 if _starts_with_ids(names, rows) else None
 
 
 def _split(text: str) -> tuple[list[_Row], str]:
@@ -113,6 +152,8 @@ def _without_unit(cell: str) -> str:
 
 def _is_data(row: _Row) -> bool:
     """A first row with one bad cell is still data, and is refused, not taken for a header."""
+    if any(cell.strip("()[]").casefold() in ("db", "linear") for cell in row.cells):
+        return False
     return any(_is_numeric(cell) for cell in row.cells[1:] or row.cells) or (
         _is_numeric(row.cells[0]) and bool(re.search(r"\d", row.cells[0]))
     )
@@ -162,7 +203,7 @@ def _refuse_transposed(names: list[str] | None, rows: list[_Row]) -> None:
         )
 
 
-def _has_id_column(names: list[str] | None, rows: list[_Row]) -> bool:
+def _starts_with_ids(names: list[str] | None, rows: list[_Row]) -> bool:
     firsts = [row.cells[0] for row in rows]
     if len(rows[0].cells) < 2:
         return False
@@ -203,8 +244,8 @@ def _order(labels: list[str], what: str) -> list[int]:
     return list(range(len(labels)))
 
 
-def _decimal_mark(rows: list[_Row], skip: int, delimiter: str) -> str:
-    cells = [(row.line, _without_unit(cell)) for row in rows for cell in row.cells[skip:]]
+def _decimal_mark(rows: list[_Row], columns: list[int], delimiter: str) -> str:
+    cells = [(row.line, _without_unit(row.cells[n])) for row in rows for n in columns]
     shown = {decimal_mark(cell): (line, cell) for line, cell in reversed(cells)}
     if "." in shown and "," in shown:
         raise _Unreadable(

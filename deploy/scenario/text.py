@@ -40,7 +40,8 @@ def read_text(path: Path) -> str:
     if "\0" in text or data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: is not a text file; save it as plain text or CSV")
     text = text.replace("\ufeff", "").replace("\u200b", "").removesuffix("\x1a")
-    return re.sub(r"\r+\n?", "\n", text)
+    text = re.sub(r"\r+\n?", "\n", text)
+    return re.sub(r"\A```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE)  # pasted from a page
 
 
 def _decode(data: bytes) -> str:

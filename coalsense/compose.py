@@ -61,6 +61,7 @@ def write_compose(
             (home / "runs").mkdir(exist_ok=True)  # Docker would make it root's
         if context is not None and context != home:
             images.refresh_context(context)
+            say(f"The image will be built from {context}", error=True)
     if out is None:
         print(text, end="")
     else:

@@ -35,6 +35,8 @@ def run_monitor_node(
         finally:
             if not (folder / "result.json").exists():
                 (folder / "scenario.toml").unlink()  # no run began, so the claim is given up
+                if out is None:
+                    folder.rmdir()
         if monitor.result is not None:
             if as_json:
                 print(result_text(monitor.result), end="")

@@ -41,6 +41,11 @@ def warnings(result: Result) -> list[str]:
     elif not result.replayable and result.clock == "lockstep":
         first = f" ({result.unplanned[0]})" if result.unplanned else ""
         lines.append(f"The run is not replayable: something unplanned happened{first}.")
+    lines += [
+        f"Fault {fault['number']} never happened: the run ended before slot {fault['at']}."
+        for fault in result.faults
+        if result.complete and fault["at"] >= result.slots
+    ]
     if result.rejected_frames:
         counts = ", ".join(f"{count} {why}" for why, count in result.rejected_frames.items())
         lines.append(f"Frames that were not this run's messages were dropped: {counts}.")

@@ -15,6 +15,8 @@ class Relay(BusNode):
                 message = await self.uplink.receive()
                 if message[0] == "wire":
                     await self.wire(message)
+                elif message[0] == "welcome":
+                    self.uplink.silence_s = message[1]["silence_s"]
                 elif message[0] == "stop":
                     return str(message[1])
         finally:

@@ -79,7 +79,6 @@ class Stage:
             missing = [su_name(n) if n else RELAY for n in numbers if n not in exchange.peers]
             listed = ", ".join(missing[:8]) + (", ..." if len(missing) > 8 else "")
             raise NodesMissing(f"{listed} did not join within {self._patience_s:g} s")
-        tell_launcher(assembled=len(numbers))
 
     async def prepare(self, opening: Opening) -> list[Peer]:
         """Returns the SUs that will take part in the slot."""
@@ -94,6 +93,8 @@ class Stage:
         wiring = [(peer.number, peer.token) for peer in ([relay, *cast] if relay else cast)]
         if wiring != self._wiring:
             self._wiring = wiring
+            if relay is not None:
+                exchange.send(relay, "welcome", self._run, None)
             for peer in cast:
                 if not peer.welcomed:
                     peer.welcomed = True
@@ -101,6 +102,8 @@ class Stage:
                     exchange.send(peer, "welcome", self._run, settings.shared_agent_settings | own)
             timeout_s = self._patience_s if opening.slot == 0 else settings.timeout_s
             await self._wire(cast, connect=True, timeout_s=timeout_s if waits else 0.0)
+        if opening.slot == 0:
+            tell_launcher(assembled=len(cast))
         return cast
 
     async def retune(self, cast: list[Peer]) -> None:

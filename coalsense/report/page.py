@@ -9,7 +9,8 @@ import jinja2
 
 from coalsense import verdict
 from coalsense.folders import writing_to
-from coalsense.overhead.statement import statement_of, tables
+from coalsense.overhead.statement import statement_of
+from coalsense.overhead.tables import tables
 from coalsense.report.run_data import run_data
 from coalsense.saved_run import SavedRun
 from coalsense.sweeps import store

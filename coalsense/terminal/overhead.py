@@ -2,7 +2,8 @@
 
 import textwrap
 
-from coalsense.overhead.statement import Statement, tables
+from coalsense.overhead.statement import Statement
+from coalsense.overhead.tables import tables
 from coalsense.terminal.text import say, table_lines
 
 

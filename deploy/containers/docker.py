@@ -10,7 +10,7 @@ from deploy.errors import RunError
 PROJECT_LABEL = "com.docker.compose.project"
 
 
-def call(command: Sequence[str]) -> "subprocess.CompletedProcess[str]":
+def call(command: Sequence[str], holding: Sequence[int] = ()) -> "subprocess.CompletedProcess[str]":
     # In its own session, so that Ctrl-C cannot stop it halfway through making something.
     return subprocess.run(
         command,
@@ -19,11 +19,12 @@ def call(command: Sequence[str]) -> "subprocess.CompletedProcess[str]":
         text=True,
         errors="replace",
         start_new_session=True,
+        pass_fds=holding,
     )
 
 
-def checked(command: Sequence[str], what: str) -> str:
-    done = call(command)
+def checked(command: Sequence[str], what: str, holding: Sequence[int] = ()) -> str:
+    done = call(command, holding)
     if done.returncode:
         lines = (done.stderr.strip() or done.stdout.strip() or "no message").splitlines()
         raise RunError(f"{what} failed: {lines[-1].strip()}")

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from collections.abc import Callable
 from hashlib import blake2b
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def refresh_context(folder: Path) -> None:
         shutil.copyfile(source, target)
 
 
-def ensure_image() -> str:
+def ensure_image(say: Callable[[str], None]) -> str:
     """The tag names the code and the base, so an image that is out of date is never used."""
     base, digest = os.environ.get(BASE_VARIABLE) or DEFAULT_BASE, blake2b(digest_size=6)
     digest.update(base.encode())
@@ -38,6 +39,7 @@ def ensure_image() -> str:
     tag = f"coalsense:{digest.hexdigest()}"
     if docker("images", "--quiet", tag):
         return tag
+    say(f"Building the image {tag}")
     with tempfile.TemporaryDirectory(prefix="coalsense-") as folder:
         refresh_context(Path(folder))
         recipe = f"{folder}/deploy/Dockerfile"

@@ -1,8 +1,10 @@
 """Runs every node in a container of its own, and carries out process faults on the containers."""
 
 import json
+import os
 import secrets
 import subprocess
+import sys
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -119,10 +121,19 @@ class ContainerSupervisor(Supervisor):
 def run(job: Job) -> Result:
     assert job.folder is not None
     compose, folder = find_compose(), job.folder.resolve()
+    open_record(folder, plan(job.scenario, "docker", job.clock, job.trace, supervised=True))
+
+    def say(text: str) -> None:
+        if job.show is not None:
+            print(text, file=sys.stderr)
+
+    try:
+        image = ensure_image(say)
+    except (RunError, KeyboardInterrupt) as error:
+        return close_record(folder, str(error) or None)
     project = f"coalsense-{secrets.token_hex(4)}"
     supervisor = ContainerSupervisor(job, folder, project)
     with job.interruption() as interrupted:
-        open_record(folder, plan(job.scenario, "docker", job.clock, job.trace, supervised=True))
         scratch = Path(tempfile.mkdtemp(prefix="coalsense-"))
         janitor = subprocess.Popen(
             helper_command("deploy.containers.docker", "janitor", project, scratch),
@@ -130,10 +141,12 @@ def run(job: Job) -> Result:
             start_new_session=True,
         )
         try:
-            file = _prepare(job, folder, scratch)
-            if not interrupted:
-                checked([*compose, "-p", project, "-f", str(file), "up", "-d"], "compose up")
-                supervisor.watch(interrupted)
+            file = _prepare(job, image, folder, scratch)
+            say(f"Starting the containers of {project}")
+            # Compose holds the janitor's input too, so tidying cannot begin while it is at work.
+            leash = [janitor.stdin.fileno()] if janitor.stdin and os.name == "posix" else []
+            checked([*compose, "-p", project, "-f", str(file), "up", "-d"], "compose up", leash)
+            supervisor.watch(interrupted)
         except RunError as error:
             supervisor.error = str(error)
         finally:
@@ -144,10 +157,10 @@ def run(job: Job) -> Result:
         return close_record(folder, supervisor.error)
 
 
-def _prepare(job: Job, folder: Path, scratch: Path) -> Path:
+def _prepare(job: Job, image: str, folder: Path, scratch: Path) -> Path:
     deployment = Deployment(
         job.scenario,
-        ensure_image(),
+        image,
         job.clock,
         job.trace,
         keys=str(scratch / "keys") if job.scenario.bus.curve else None,

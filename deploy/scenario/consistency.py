@@ -66,6 +66,11 @@ def check(scenario: Scenario) -> None:
     for number, fault in enumerate(scenario.fault, 1):
         _check_fault(f"fault.{number}", fault, sus)
     _check_mobility(scenario)
+    for key in ("fault", "event") if scenario.slots is None else ():
+        for number, change in enumerate(getattr(scenario, key), 1):
+            if change.at >= scenario.max_slots:
+                cause = f"is {change.at}, but the run ends at max_slots = {scenario.max_slots}"
+                raise Inconsistent(f"{key}.{number}.at", cause)
 
 
 def _check_network(scenario: Scenario, sus: int, channels: int) -> None:

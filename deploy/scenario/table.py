@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from deploy.errors import InputError
+from deploy.scenario.schema import MAX_SUS
 from deploy.scenario.text import decimal_mark, is_ambiguous, parse_number, read_text, tidy
+from deploy.scenario.values import MAX_TABLE_VALUES
 
 _SU_LABEL = re.compile(r"(su|user|node|secondary[ _-]?user)s?[ _#-]*(id|no\.?|nr\.?|\d*)", re.I)
 _ID_LABEL = re.compile(r"id|index|no\.?|nr\.?|#|name|", re.I)
@@ -14,6 +16,7 @@ _CHANNEL_LABEL = re.compile(r"(ch|chan|channel|pu)s?[ _#.-]*(id|no\.?|\d*)", re.
 _NOT_A_NUMBER = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.+[!?]|#n/a|-+|\?", re.I)
 _ID_HEADING = re.compile(r"(su|user|node)s?[ _#-]*(id|no\.?|nr\.?|number)?|id|no\.?|nr\.?|#", re.I)
 _REMARKS = re.compile(r"(note|comment|remark)s?", re.I)
+_QUOTED = re.compile(r"""^="(.*)"$|^'""")  # how a spreadsheet is told to keep a cell as text
 _NUMBERED = re.compile(r"(\D*?)(\d{1,9})(\D*)", re.ASCII)
 _DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.I)
 
@@ -127,12 +130,18 @@ def _split(text: str) -> tuple[list[_Row], str]:
         delimiter=delimiter,
         skipinitialspace=True,
     )
+    room = 2 * MAX_TABLE_VALUES  # generous, for ids and headings; the exact limit comes later
     for cells in reader:
-        cells = [re.sub(r"""^="(.*)"$|^'""", r"\1", tidy(cell)) for cell in cells]
+        cells = [tidy(x) if x[:1] not in "='" else _QUOTED.sub(r"\1", tidy(x)) for x in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             rows.append(_Row(reader.line_num, cells))
+        room -= len(cells)
+        if room < 0 or len(rows) > 2 * MAX_SUS:
+            raise _Unreadable(
+                f"is over the limit of {MAX_SUS:,} SUs or {MAX_TABLE_VALUES:,} values"
+            )
     while rows and all(not row.cells[0] or len(row.cells) == 1 for row in rows):
         if all(len(row.cells) == 1 for row in rows) or any(
             row.cells[0] and _is_data(row) for row in rows
@@ -147,7 +156,7 @@ def _is_numeric(cell: str) -> bool:
 
 
 def _without_unit(cell: str) -> str:
-    return re.sub(r"\s*db$", "", cell, flags=re.I)
+    return cell[:-2].rstrip() if cell[-2:].casefold() == "db" else cell
 
 
 def _is_data(row: _Row) -> bool:
@@ -246,7 +255,11 @@ def _order(labels: list[str], what: str) -> list[int]:
 
 def _decimal_mark(rows: list[_Row], columns: list[int], delimiter: str) -> str:
     cells = [(row.line, _without_unit(row.cells[n])) for row in rows for n in columns]
-    shown = {decimal_mark(cell): (line, cell) for line, cell in reversed(cells)}
+    shown = {}
+    for mark in ".,":
+        marked = (each for each in cells if mark in each[1] and decimal_mark(each[1]) == mark)
+        if example := next(marked, None):
+            shown[mark] = example
     if "." in shown and "," in shown:
         raise _Unreadable(
             f"line {shown['.'][0]} has {shown['.'][1]} but line {shown[','][0]} has "
@@ -254,7 +267,7 @@ def _decimal_mark(rows: list[_Row], columns: list[int], delimiter: str) -> str:
         )
     if "." in shown or "," in shown:
         return "." if "." in shown else ","
-    doubtful = [(line, cell) for line, cell in cells if is_ambiguous(cell) and "," in cell]
+    doubtful = [(line, cell) for line, cell in cells if "," in cell and is_ambiguous(cell)]
     # Where every value has three digits after a comma, those are decimals, not thousands.
     if doubtful and (len(doubtful) < len(cells) or delimiter == ","):
         line, cell = doubtful[0]
@@ -266,6 +279,8 @@ def _decimal_mark(rows: list[_Row], columns: list[int], delimiter: str) -> str:
 
 def _number(row: _Row, column: int, mark: str, in_db: bool) -> float:
     cell = row.cells[column]
+    if mark == "." and cell.replace(".", "", 1).isdigit() and cell.isascii():
+        return float(cell)
     place = f"line {row.line}, column {column + 1}"
     if not cell:
         raise _Unreadable(f"{place} is empty")

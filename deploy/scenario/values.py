@@ -10,6 +10,9 @@ from pydantic import BeforeValidator
 
 from deploy.scenario.text import is_ambiguous, parse_number, tidy
 
+# Two tables this large, written out in full, still make a scenario file that can be read back.
+MAX_TABLE_VALUES = 200_000
+
 
 def nearest(word: str, valid: list[str]) -> str:
     """The valid word that is most like `word`, however unlike that is."""
@@ -104,6 +107,8 @@ def to_table(value: object) -> tuple[tuple[float, ...], ...]:
     rows = plain(value)
     if not isinstance(rows, list | tuple) or not rows:
         raise ValueError("must be an array with a row for each SU, or the path of a CSV file")
+    if len(rows) * len(to_sequence(rows[0])) > MAX_TABLE_VALUES:
+        raise ValueError(f"has more than the limit of {MAX_TABLE_VALUES:,} values")
     table = []
     for number, row in enumerate(rows, 1):
         cells, numbers = to_sequence(row), []

@@ -84,6 +84,11 @@ def test_passing_the_pu_limit_is_said_and_exits_1(cli, weakening):
     assert "PU limit passed" in done.stdout
 
 
+def test_a_fault_that_the_run_never_reached_is_pointed_out(cli):
+    done = cli("run", *SIM, *sets(slots=200, fault='[{kind="crash",sus=[1],at=200}]'))
+    assert "Fault 1 never happened" in done.stderr
+
+
 def test_diff_finds_the_first_difference(cli):
     late_loss = {"fault": [{"kind": "loss", "rate": 1, "at": 40, "until": 45}]}
     for name, keys, engine in [

@@ -91,6 +91,8 @@ def fault(**keys):
         (fault(kind="partition", groups=[1, 2]), "must be a list of lists"),
         ({"event": [{"at": 5, "remove_sus": [11]}]}, "event.1.remove_sus: 11 is not there"),
         ({"event": [{"at": 5, "remove_channels": [1, 2, 3, 4, 5]}]}, "leaves no SU or no channel"),
+        (fault(kind="crash", sus=[1], at=100_000), "fault.1.at: is 100000, but the run ends"),
+        ({"network": {"pu_snr": [[1] * 500] * 401}}, "limit of 200,000 values"),
         ({"mobility": {"speed_mps": 1}}, "never converges"),
         ({"game": {"optimum": True}, "network": {"sus": 15}}, "limited to 14 SUs"),
     ],
@@ -165,6 +167,11 @@ def test_decibels_and_linear_values_give_the_same_run():
 def test_every_example_survives_being_written_out(name):
     scenario = load(FOLDER / f"{name}.toml")
     assert load(tomllib.loads(scenario.to_toml())) == scenario
+
+
+def test_the_largest_tables_survive_being_written_out():
+    table = [[-1.2345678901234567e-100] * 200] * 1000
+    assert len(load({"network": {"pu_snr_db": table, "su_snr_db": table}}).to_toml()) < 16 << 20
 
 
 def test_the_default_example_shows_the_defaults():

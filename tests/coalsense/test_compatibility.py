@@ -1,0 +1,50 @@
+"""What a release saved, and what programs were written against, keeps working."""
+
+import inspect
+import json
+import shutil
+
+import pytest
+import typer
+
+import coalsense
+from coalsense.cli import app
+from tests.support.commands import ROOT, read_json
+
+SAVED = ROOT / "tests" / "data" / "format-1"
+
+
+def test_a_format_1_run_and_sweep_open_and_the_run_repeats(cli):
+    shutil.copytree(SAVED, cli.folder, dirs_exist_ok=True)
+    for command in ("report run", "overhead run", "report sweep"):
+        cli(*command.split())
+    saved = read_json(SAVED / "run" / "result.json")
+    again = cli.result("run/scenario.toml", "--engine", "sim", "--out", "again")
+    cli("diff", "run", "again")
+    assert saved.keys() <= again.keys()
+    assert (again["digest"], again["messages"]) == (saved["digest"], saved["messages"])
+    assert again["payoffs"] == pytest.approx(saved["payoffs"])
+
+
+def surface():
+    found = {}
+    for name in coalsense.__all__:
+        member = getattr(coalsense, name)
+        found[name] = (
+            list(inspect.signature(member).parameters) if inspect.isfunction(member) else []
+        )
+    groups = [("coalsense", typer.main.get_command(app))]
+    for prefix, command in groups:
+        groups += [(f"{prefix} {x}", each) for x, each in getattr(command, "commands", {}).items()]
+        shown = [each for each in command.params if not getattr(each, "hidden", False)]
+        found[prefix] = [flag for each in shown for flag in each.opts if flag.startswith("-")]
+    return found
+
+
+def test_no_public_name_argument_or_flag_has_gone():
+    now = surface()
+    for name, parts in json.loads((SAVED.parent / "surface.json").read_text()).items():
+        if name.startswith("coalsense"):
+            assert set(parts) <= set(now[name])
+        else:
+            assert now[name][: len(parts)] == parts

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from coalsense.api import checked, run
 from coalsense.parallel import spread
 from controlbus.messages import KINDS
-from deploy.scenario.loader import load
+from deploy.scenario.loader import key_name, load
 from deploy.scenario.schema import Scenario
 
 _LAST_FAULT_SLOT = 160
@@ -26,8 +26,13 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
     """Every fault ends, except a crash now and then; `max_slots` is the deadline for recovery."""
     draw = Random(f"stress {seed}")
     low, high = draw.choices([(2, 6), (7, 12), (13, 30)], [80, 17, 3])[0]
-    sus = int(overrides.get("network.sus", draw.randint(low, high)))
-    channels = int(overrides.get("network.channels", draw.choice([1, 2, 2, 3, 3, 4, 5])))
+    sizes = {"sus": draw.randint(low, high), "channels": draw.choice([1, 2, 2, 3, 3, 4, 5])}
+    # Faults are drawn for the network that will really run, so overrides of it come first.
+    resized = {
+        key: value for key, value in overrides.items() if key_name(key).startswith("network")
+    }
+    network = load({"network": sizes}, resized).network
+    sus, channels = network.sus, network.channels
     beacon_slots = draw.choice([1, 2, 4, 4, 4])
     keys: dict[str, Any] = {
         "name": f"stress-{seed}",

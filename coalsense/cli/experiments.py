@@ -1,5 +1,6 @@
 """The commands that make many runs."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -58,7 +59,8 @@ def sweep(
         with progress_bar("Runs", design.size) as advance:
             rows = carry_out(design, jobs, scheduler, folder, advance)
     except KeyboardInterrupt:
-        say(f"Interrupted. To resume, run the same command with --out {folder}", error=True)
+        again = f"--out {shlex.quote(str(folder))}"
+        say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None
     print_sweep(design.keys, summarise(design.keys, rows, shown))
     lost = sum(row["status"] == "error" for row in rows)

@@ -85,8 +85,9 @@ class ModelRun:
             "fa_skipped_empty": partition.fa_skipped_empty,
             "fa_skipped_no_candidate": self.formation.slots_without_candidate,
         }
-        if self._rules.search == "eager":
-            # The model stops at the first SU with a move; real SUs must all look.
+        # Under `eager` the model stops at the first SU with a move, while real SUs must all look;
+        # and OR needs further rates. Neither count would be one that SUs could make.
+        if self._rules.search == "eager" or self._rules.rule == "or":
             counts = dict.fromkeys(counts)
         return Result(
             **plan.labels_of(self._scenario, "model"),
@@ -148,8 +149,8 @@ def run(job: Job) -> Result:
             pass
         return model.result()
     writer = RunWriter(job.folder, job.scenario.to_toml(), trace=False)
-    writer.result(model.result("running"))
     with job.interruption() as interrupted:
+        writer.result(model.result("running"))
         for _ in _recorded(model, writer):
             if interrupted:
                 break

@@ -57,6 +57,7 @@ def test_every_example_runs_from_anywhere_and_is_never_overwritten(cli, name):
         ("report .", "is not a run directory"),
         ("sweep --vary bus.loss=0,2", "bus.loss"),
         ("stress --set bus.gaurd=off", "the nearest is bus.guard"),
+        ("stress --set network.sus=x", "network.sus: must be a finite number"),
         ("node agent --id 1 --pu nowhere", "write HOST:PORT"),
     ],
 )
@@ -145,7 +146,7 @@ def test_stress_saves_a_failure_that_replays(cli):
 
 
 def test_stress_draws_every_kind_of_fault_and_2_to_30_sus():
-    drawn = [draw_scenario(seed, {}) for seed in range(3000)]
+    drawn = [draw_scenario(seed, {}) for seed in range(4000)]
     assert len({fault.kind for each in drawn for fault in each.fault}) == 7
     assert (min(x.network.sus for x in drawn), max(x.network.sus for x in drawn)) == (2, 30)
 

@@ -79,7 +79,7 @@ def test_plain_compose_up_on_the_committed_file(cli):
     owner = os.getuid() or 1234
     os.chown(clone / "runs", owner, -1)
     if docker("images", "--quiet", "coalsense:local"):
-        docker("rmi", "coalsense:local")  # so that `up` has to build it, as in a fresh clone
+        docker("rmi", "-f", "coalsense:local")  # so that `up` has to build it, as in a fresh clone
     output, record = compose_up(cli, clone)
     assert "Converged in slot" in output
     assert read_json(record)["digest"] == coalsense.run().digest

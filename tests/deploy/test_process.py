@@ -244,6 +244,7 @@ def test_the_fig6_scenario_as_real_processes(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("docker")  # it would starve the real-time containers of both cores
 def test_500_sus_start_run_and_shut_down(cli):
     keys = sets(slots=50, game__search="eager")
     launcher, folder, _, family = start_run(cli, "--sus", 500, "--channels", 100, *keys, slot=0)

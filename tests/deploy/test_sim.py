@@ -120,7 +120,7 @@ def test_with_everyone_dead_nothing_is_called_converged():
 
 @pytest.mark.parametrize("bus", [{"protocol": "paper"}, {"guard": "off"}, {"guard": "forget"}])
 def test_only_the_strict_guard_holds_through_a_long_partition(bus):
-    split = [{"kind": "partition", "groups": [[1, 2, 3, 4, 5]], "at": 5, "until": 300}]
+    split = [{"kind": "partition", "groups": [[1, 2, 3, 4, 5]], "until": 300}]
     assert all(run(seed=seed, fault=split).ok for seed in (1, 2, 3))
     assert any(run(seed=seed, fault=split, bus=bus).over_limit_slots for seed in (1, 2, 3))
 

@@ -15,6 +15,7 @@ _ID_LABEL = re.compile(r"id|index|no\.?|nr\.?|#|name|", re.I)
 _CHANNEL_LABEL = re.compile(r"(ch|chan|channel|pu)s?[ _#.-]*(id|no\.?|\d*)", re.I)
 _NOT_A_NUMBER = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.+[!?]|#n/a|-+|\?", re.I)
 _ID_HEADING = re.compile(r"(su|user|node)s?[ _#-]*(id|no\.?|nr\.?|number)?|id|no\.?|nr\.?|#", re.I)
+_CORNER = re.compile(r"(su|user|node)s?\b(?!.*snr)|secondary|unnamed|index$|name$", re.I)
 _REMARKS = re.compile(r"(note|comment|remark)s?", re.I)
 _QUOTED = re.compile(r"""^="(.*)"$|^'""")  # how a spreadsheet is told to keep a cell as text
 _NUMBERED = re.compile(r"(\D*?)(\d{1,9})(\D*)", re.ASCII)
@@ -52,7 +53,7 @@ def _parse(text: str, in_db: bool) -> list[list[float]]:
         above, rows = [*above, rows[0]], rows[1:]
     width = len(rows[0].cells)
     headings = [row for row in above if len(row.cells) >= max(width - 1, min(width, 2))]
-    if not in_db and any(_DECIBELS.search(cell) for row in headings for cell in row.cells):
+    if not in_db and any(_DECIBELS.search(cell) for row in above for cell in row.cells):
         raise _Unreadable(
             "its header says dB, but this key takes linear SNRs; use the key that ends in _db"
         )
@@ -73,6 +74,10 @@ def _parse(text: str, in_db: bool) -> list[list[float]]:
     names = [""] * (width - len(header.cells)) + header.cells if header else None
     _refuse_transposed(names, rows)
     ids = _id_column(names, rows)
+    if header and len(header.cells) < width and ids is None:
+        if header in labelled:
+            raise _Unreadable(f"line {header.line} names fewer columns than the table has")
+        names = None  # it was only a title with a comma in it
     if ids is not None:
         rows = [rows[index] for index in _order([row.cells[ids] for row in rows], "SU")]
     columns = _channel_columns(names, rows, [n for n in range(width) if n != ids])
@@ -218,20 +223,19 @@ def _starts_with_ids(names: list[str] | None, rows: list[_Row]) -> bool:
         return False
     if all(cell and not _is_numeric(cell) for cell in firsts):
         return True
-    if names is not None:
-        corner = names[0]
-        if _ID_LABEL.fullmatch(corner) or re.match(r"(su|user|node)s?\b(?!.*snr)", corner, re.I):
-            return True
-        if _SU_LABEL.fullmatch(corner) or re.match("unnamed", corner, re.I):
-            return True
-        if re.search(r"\d", corner):
-            return False
-    if len(rows) < 2 or not _counts(firsts):
+    if not all(cell.isascii() and cell.isdecimal() and len(cell) < 10 for cell in firsts):
         return False
-    # Counting numbers beside fractions are ids. Among whole numbers they could be anything.
-    if names or all(_has_fractions([row]) for row in rows[:2]):
+    corner = names[0] if names else None
+    if corner and _CORNER.match(corner):
         return True
-    if len(rows) > 2:
+    numbers = sorted(map(int, firsts))
+    is_run = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    if not is_run or (corner and re.search(r"\d", corner)):
+        return False
+    if numbers[0] <= 1 and (corner == "" or (len(rows) > 2 and _has_fractions(rows))):
+        return True
+    # One or two whole numbers among others are nothing odd. Any more of a pattern is.
+    if len(rows) > 2 or (len(rows) == 2 and numbers[0] <= 1 and (names or _has_fractions(rows))):
         raise _Unreadable("column 1 could be SU numbers or SNRs: add a header, such as su,ch1,ch2")
     return False
 

@@ -38,6 +38,9 @@ def read(tmp_path, text, key="pu_snr", encoding="utf-8"):
         "id,a,b\n101,1.5,20.25\n205,3,0.125\n150,7.5,2\n",
         "Mesures à Orléans,,\n,,\nsu,ch1,ch2\n1,1.5,20.25\n\n2,3,0.125\n3,7.5,2\n,,\n",
         "Survey, 2026\nsu,ch1,ch2\n1,1.5,20.25\n2,3,0.125\n3,7.5,2\n",
+        "SU survey, May\n1.5,20.25\n3,0.125\n7.5,2\n",
+        "3,7.5,2\n1,1.5,20.25\n2,3,0.125\n",
+        '"a","b"\n"1",1.5,20.25\n"2",3,0.125\n"3",7.5,2\n',
         "Survey of 3 May\n1.5,20.25\n3,0.125\n7.5,2\n",
         "# a comment, 1\n1.5, 20.25,\n3, 0.125,\n7.5, 2,\n",
         ",su,ch1,ch2\n,1,1.5,20.25\n,2,3,0.125\n,3,7.5,2\n",
@@ -50,6 +53,10 @@ def test_a_table_as_people_save_it_reads_like_the_clean_one(tmp_path, text, enco
 
 def test_decibels_may_be_negative_and_carry_their_unit(tmp_path):
     assert read(tmp_path, "−3,5 dB;4 dB\n-1;2", "pu_snr_db") == ((-3.5, 4.0), (-1.0, 2.0))
+
+
+def test_a_title_with_a_comma_is_not_a_header_that_lacks_its_id(tmp_path):
+    assert read(tmp_path, "Roof, May\n4,2,3.5\n9,5,6\n") == ((4, 2, 3.5), (9, 5, 6))
 
 
 def test_a_single_column_is_a_single_channel(tmp_path):
@@ -71,6 +78,10 @@ def test_a_single_column_is_a_single_channel(tmp_path):
         ("su,ch1 (dB)\n1,4.5\n", "its header says dB"),
         ("su,ch1\n,dB\n1,4.5\n", "its header says dB"),
         ("su,x_m,ch1\n1,40.5,4.5\n", "column 2, 'x_m', holds numbers"),
+        ("SNRs in dB\n1.5,2\n", "its header says dB"),
+        ("ch1,ch2\n1.5,2,3\n", "line 1 names fewer columns"),
+        ("101,1.5\n102,2.5\n103,2\n", "could be SU numbers or SNRs"),
+        ("1,1.5\n2,2.5\n", "could be SU numbers or SNRs"),
         ("channel,su1,su2\n1,1.5,2\n2,3,4\n", "looks transposed"),
         ("ch1,1.5,2\nch2,3,4\n", "looks transposed"),
         ("su,ch1\n1,1.5\n1,2.5\n", "SU '1' appears twice"),

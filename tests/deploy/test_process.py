@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import coalsense
+from coalsense.stress import draw_scenario
 from tests.support.commands import is_running, read_json, read_lines, sets, wait_for, wait_for_slot
 from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up
 
@@ -252,3 +253,12 @@ def test_500_sus_start_run_and_shut_down(cli):
     assert_all_gone(family)
     result = read_json(folder / "result.json")
     assert (result["slots"], len(result["channel_of"]), result["replayable"]) == (50, 500, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 21))
+def test_random_fault_schedules_replay_exactly_as_real_processes(seed):
+    topology = "relay" if seed % 2 else "mesh"
+    scenario = draw_scenario(seed, {"bus.topology": topology, "max_slots": 500})
+    sim, real = (coalsense.run(scenario, engine) for engine in ("sim", "process"))
+    assert (real.digest, real.messages) == (sim.digest, sim.messages)

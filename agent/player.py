@@ -32,7 +32,7 @@ _UNANSWERED_SLOTS = 8
 
 
 class Player:
-    def __init__(self, knowledge: Knowledge, choices: Choices) -> None:
+    def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
         self.wants = SENSE_PHASE
         self.lowest_bid: tuple[int, int] | None = None
         """The best (backoff, su) of this slot, while this SU is contending."""
@@ -42,6 +42,8 @@ class Player:
         self.skipped_probes = 0
         self._knowledge = knowledge
         self._choices = choices
+        self._robust = robust
+        self._target = 0
 
     @property
     def asleep(self) -> bool:
@@ -80,11 +82,9 @@ class ProbingPlayer(Player):
     """The paper's search: the holder of the right to switch tries one channel in each slot."""
 
     def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
-        super().__init__(knowledge, choices)
-        self._robust = robust
+        super().__init__(knowledge, choices, robust)
         self._holding = False
         self._candidates: list[int] = []
-        self._target = 0
         self._unanswered_slots = 0
 
     @property
@@ -167,11 +167,6 @@ class EagerPlayer(Player):
 
     It bids in the probe phase, which it has no other use for, to take in that slot's beacons first.
     """
-
-    def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
-        super().__init__(knowledge, choices)
-        self._robust = robust
-        self._target = 0
 
     def contend(self) -> list[Message]:
         if self._knowledge.view.changed:

@@ -27,11 +27,12 @@ class History:
         self._playing_slots = 0
         self._multiple_winners = self._simultaneous = self._bad = self._disagreeing = 0
         # A crash or pause that never ends is recovered from by carrying on without the SU.
-        self._healing = {
+        self._fault_ends: dict[int, int] = {
             fault["number"]: fault["at"] if fault["until"] is None else fault["until"]
             for fault in settings.faults
             if fault["until"] is not None or fault["kind"] in ("crash", "pause")
         }
+        self._healing = dict(self._fault_ends)
 
     def follow_moves(
         self, record: SlotRecord, columns: Sequence[Sequence[Any]], snrs: tuple[SnrTable, SnrTable]
@@ -85,14 +86,12 @@ class History:
             "simultaneous_switch_slots": self._simultaneous,
             "bad_switches": self._bad,
             "disagreeing_view_slots": self._disagreeing,
-            "recovery_slots": self.recoveries[max(self.recoveries, key=self._end_of)]
+            "recovery_slots": self.recoveries[
+                max(self.recoveries, key=self._fault_ends.__getitem__)
+            ]
             if recovered
             else None,
         }
-
-    def _end_of(self, number: int) -> int:
-        fault = next(each for each in self._settings.faults if each["number"] == number)
-        return int(fault["at"] if fault["until"] is None else fault["until"])
 
     def _note_comings_and_goings(self, record: SlotRecord, now: dict[int, int]) -> None:
         before, self.channel_of, self.last_move_slot = self.channel_of, now, record.slot

@@ -20,7 +20,7 @@ async def emulate(
 ) -> int:
     """Run the slots, dismiss the SUs, then keep the journal until a monitor has read it."""
     run_id, journal = secrets.randbits(48), Journal()
-    numbers = range(not settings.relayed, len(settings.own_agent_settings) + 1)
+    numbers = settings.node_numbers
     exchange = Exchange(context, security, options.listen or options.pu, numbers, journal, run_id)
     plant = {
         "curve": security.curve,

@@ -30,6 +30,11 @@ class EmulatorSettings:
     supervised: bool = False
     """A launcher reads orders from standard output, carries them out, and answers with SIGUSR1."""
 
+    @property
+    def node_numbers(self) -> range:
+        """Every SU, and 0 for the relay if there is one."""
+        return range(0 if self.relayed else 1, len(self.own_agent_settings) + 1)
+
 
 class NodesMissing(Exception):
     pass
@@ -72,7 +77,7 @@ class Stage:
     async def assemble(self) -> None:
         """Wait for every node, those that join the roster later included."""
         exchange = self._exchange
-        numbers = range(not self._settings.relayed, len(self._settings.own_agent_settings) + 1)
+        numbers = self._settings.node_numbers
         if not await exchange.serve_until(
             lambda: len(exchange.peers) == len(numbers), self._patience_s
         ):

@@ -6,8 +6,9 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from coalsense.api import checked
+from coalsense.api import checked, option
 from deploy.errors import InputError
+from deploy.plan import ENGINES, check_engine
 from deploy.scenario import loader
 from deploy.scenario.schema import Scenario
 from deploy.scenario.toml import parse_value
@@ -41,17 +42,20 @@ class Design:
                 f"a sweep takes at most {MAX_SETTINGS:,} settings and {MAX_RUNS:,} runs"
             )
         given = loader.read(source)
+        self.engine = option("engine", engine, ENGINES)
         self.scenarios: list[Scenario] = []
         self.settings: list[dict[str, Any]] = []
         for values in product(*choices):
             varied = dict(zip(self.keys, values, strict=True))
             scenario = loader.finish(*given, {**(overrides or {}), **varied})
-            self.engine = checked(scenario, engine)[0]
-            setting = {key: _as_resolved(scenario, key, value) for key, value in varied.items()}
+            check_engine(scenario, self.engine)
+            resolved = scenario.to_dict()
+            setting = {key: _as_resolved(resolved, key, value) for key, value in varied.items()}
             if setting in self.settings:
                 raise InputError(f"--vary: the setting {setting} is given twice")
             self.scenarios.append(scenario)
             self.settings.append(setting)
+        checked(self.scenarios[0], self.engine)  # looks for Docker, which is slow, so only once
         self.size = count * seeds
 
     def manifest(self) -> dict[str, Any]:
@@ -88,9 +92,9 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
     return listed
 
 
-def _as_resolved(scenario: Scenario, key: str, given: Any) -> Any:
+def _as_resolved(resolved: dict[str, Any], key: str, given: Any) -> Any:
     """0.3 for "30%" and "0/X" for "0/x"; but a CSV file is known by its name."""
-    value: Any = scenario.to_dict()
+    value: Any = resolved
     for part in key.split("."):
         value = value[int(part) - 1] if isinstance(value, list) else value.get(part)
     if isinstance(given, Mapping):

@@ -23,6 +23,7 @@ from deploy.engines.supervision import (
     show_progress,
 )
 from deploy.errors import RunError
+from deploy.nursery import SETTINGS_FILE
 from deploy.plan import plan
 from monitor.pacing import Pacer
 from monitor.record import replace_file
@@ -43,7 +44,7 @@ class ProcessSupervisor(Supervisor):
         self._orders = b""
 
     def run(self, scratch: Path, interrupted: list[int]) -> None:
-        (scratch / "emulator.pickle").write_bytes(pickle.dumps(self._settings))
+        (scratch / SETTINGS_FILE).write_bytes(pickle.dumps(self._settings))
         scenario, modules = self._job.scenario, ["uvloop"]
         if scenario.bus.curve:
             create_keys(scratch / "keys", self._names)

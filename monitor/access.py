@@ -49,13 +49,14 @@ class AccessTally:
 
     def figures(self, slots: int) -> dict[str, Any]:
         self._close_run()
-        total = sum(self._rate_sums.values())
+        total, elapsed_s = sum(self._rate_sums.values()), slots * self._rules.slot_s
         return {
             "observed_rates_bps": {
                 su: self._rate_sums.get(su, 0.0) / live
                 for su, live in sorted(self._live_slots.items())
             },
             "observed_throughput_bps": total / slots if slots else None,
+            "net_throughput_bps": total * self._data_s / elapsed_s if slots else None,
             "delivered_bits": total * self._data_s,
             "transmissions": self._transmissions,
             "su_collisions": self._collisions,

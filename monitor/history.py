@@ -19,6 +19,7 @@ class History:
         self.channel_of: dict[int, int] = {}
         self.switches: list[list[int]] = []
         self.converged_slot: int | None = None
+        self.first_converged_slot: int | None = None
         self.last_move_slot = 0
         self.recoveries: dict[int, int] = {}
         self._settings, self._emit = settings, emit
@@ -65,6 +66,8 @@ class History:
         converged = distinct == 1 and all(asleep)
         if converged != (self.converged_slot is not None):
             self.converged_slot = slot if converged else None
+            if self.first_converged_slot is None:
+                self.first_converged_slot = slot
             self._emit(slot, "converged" if converged else "unsettled")
         if self._healing and converged and view_sizes[0] == len(sus):
             for number in [number for number, since in self._healing.items() if since <= slot]:
@@ -79,6 +82,7 @@ class History:
             "switches": list(self.switches),
             "converged": self.converged_slot is not None,
             "converged_slot": self.converged_slot,
+            "first_converged_slot": self.first_converged_slot,
             "fa_computations_predicted": predicted_fa_computations(
                 len(self._settings.roster.su_spans), self._playing_slots, self._sizes_after_switches
             ),

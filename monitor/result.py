@@ -40,6 +40,7 @@ class Result:
     slots: int
     converged: bool
     converged_slot: int | None
+    first_converged_slot: int | None = None
     stable: bool
     over_limit_slots: int
     max_miss_probability: float | None = None
@@ -48,6 +49,7 @@ class Result:
     channel_of: dict[int, int]
     switches: list[list[int]]
     switch_count: int = field(init=False)
+    last_switch_slot: int | None = field(init=False)
     switches_per_minute: float | None
 
     payoffs: dict[int, float]
@@ -76,6 +78,7 @@ class Result:
 
     observed_rates_bps: dict[int, float] | None = None
     observed_throughput_bps: float | None = None
+    net_throughput_bps: float | None = None
     delivered_bits: float | None = None
     transmissions: int | None = None
     su_collisions: int | None = None
@@ -129,7 +132,10 @@ class Result:
         failed = [check for check, holds in held.items() if not holds]
         complete = self.ended not in ("running", "interrupted", "failed")
         derived = {"failed_checks": failed, "complete": complete, "ok": complete and not failed}
-        vars(self).update(derived, switch_count=len(self.switches))
+        last_switch_slot = max((slot for slot, *_ in self.switches), default=None)
+        vars(self).update(
+            derived, switch_count=len(self.switches), last_switch_slot=last_switch_slot
+        )
 
     @property
     def exit_status(self) -> int:

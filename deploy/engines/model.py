@@ -24,6 +24,7 @@ class ModelRun:
         self.slot = 0
         self.switches: list[list[int]] = []
         self.converged_slot: int | None = None
+        self.first_converged_slot: int | None = None
         self.ended: str | None = None
         self._scenario = scenario
         self._roster = roster = roster_of(scenario)
@@ -65,6 +66,8 @@ class ModelRun:
                 self.converged_slot = None
             elif self.converged_slot is None:
                 self.converged_slot = slot
+                if self.first_converged_slot is None:
+                    self.first_converged_slot = slot
             yield action
             if slot >= last_change and not formation.active:
                 self.ended = "converged"
@@ -98,6 +101,7 @@ class ModelRun:
             slots=slots,
             converged=self.converged_slot is not None,
             converged_slot=self.converged_slot,
+            first_converged_slot=self.first_converged_slot,
             stable=all(partition.best_move(su) is None for su in partition.channel_of),
             over_limit_slots=0,  # thresholds are set from the true |S|
             initial=self._initial,

@@ -155,6 +155,7 @@ class Station:
             link.sent,
             link.heard,
             notes,
+            link.oldest_held_slot,
         )
 
     def _take_stock(self, slot: int, skipped: bool) -> None:

@@ -2,13 +2,15 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from coalsense.folders import claim_run_folder
 from deploy.engines.job import Job
-from deploy.errors import InputError
+from deploy.engines.supervision import close_record
+from deploy.errors import InputError, describe_failure
 from deploy.plan import CLOCKS, ENGINES, check_engine
 from deploy.scenario.loader import Source, load
 from deploy.scenario.schema import Scenario
@@ -65,5 +67,11 @@ def execute(engine: str, job: Job) -> Result:
     if job.folder is None and engine in ("process", "docker"):
         with tempfile.TemporaryDirectory(prefix="coalsense-") as folder:
             return execute(engine, replace(job, folder=Path(folder)))
-    result: Result = import_module(f"deploy.engines.{engine}").run(job)
+    try:
+        result: Result = import_module(f"deploy.engines.{engine}").run(job)
+    except Exception as error:
+        if job.folder is not None:
+            with suppress(OSError):  # there may be no record yet, or no room for one
+                close_record(job.folder, describe_failure(error))
+        raise
     return result

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from coalsense import folders
 from coalsense.api import option
-from coalsense.terminal.text import say
+from coalsense.terminal.text import say, write
 from controlbus.security import Security, SetupError
 from deploy import plan
 from deploy.containers import image as images
@@ -63,7 +63,7 @@ def write_compose(
             images.refresh_context(context)
             say(f"The image will be built from {context}", error=True)
     if out is None:
-        print(text, end="")
+        write(text)
     else:
         say(f"Wrote {out}, with {len(deployment.names)} services")
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from coalsense import folders
 from coalsense.terminal.live import watching
 from coalsense.terminal.summary import print_summary, print_warnings
+from coalsense.terminal.text import write
 from controlbus.driver import NodeOptions, run_node
 from controlbus.security import Context, Security
 from deploy.roles import run_monitor
@@ -39,7 +40,7 @@ def run_monitor_node(
                     folder.rmdir()
         if monitor.result is not None:
             if as_json:
-                print(result_text(monitor.result), end="")
+                write(result_text(monitor.result))
             else:
                 print_summary(monitor.result, folder)
             print_warnings(monitor.result)

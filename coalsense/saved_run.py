@@ -4,6 +4,7 @@ import csv
 import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from deploy.scenario.loader import load
 from deploy.scenario.schema import Scenario
 from monitor.record import SLOT_COLUMNS
 from monitor.result import FORMAT, Result
+from monitor.warnings import machine_warnings
 
 
 class SavedRun:
@@ -31,6 +33,8 @@ class SavedRun:
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{path}: {first['loc'][0]}: {first['msg']}") from None
+        if "warnings" not in plain:
+            self.result = self._with_later_keys(self.result)
 
     @property
     def scenario(self) -> Scenario:
@@ -55,6 +59,22 @@ class SavedRun:
             if None in row or None in row.values() or not row["slot"].isdecimal():
                 raise InputError(f"{path}: line {rows.line_num} is damaged")
             yield row
+
+    def _with_later_keys(self, result: Result) -> Result:
+        """The first release did not write these keys, but they follow from its record."""
+        convergences = (event["slot"] for event in self.events() if event["event"] == "converged")
+        elapsed_s = result.slots * self.scenario.network.slot_ms / 1e3
+        unreached = [
+            f"Fault {fault['number']} never happened: the run ends before slot {fault['at']}."
+            for fault in result.faults
+            if result.complete and fault["at"] >= result.slots
+        ]
+        return replace(
+            result,
+            first_converged_slot=next(convergences, None),
+            net_throughput_bps=result.delivered_bits and result.delivered_bits / elapsed_s,
+            warnings=[*machine_warnings(result), *unreached],
+        )
 
     def _objects(self, name: str, needed: str) -> Iterator[dict[str, Any]]:
         path = self.folder / name

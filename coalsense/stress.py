@@ -20,10 +20,11 @@ class Trial(NamedTuple):
     slots: int
     over_limit_slots: int
     complaint: str | None
+    crashed: bool = False
 
 
 def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
-    """Every fault ends, except a crash now and then; `max_slots` is the deadline for recovery."""
+    """Most faults end, and `max_slots` is then the deadline for recovery."""
     draw = Random(f"stress {seed}")
     low, high = draw.choices([(2, 6), (7, 12), (13, 30)], [80, 17, 3])[0]
     sizes = {"sus": draw.randint(low, high), "channels": draw.choice([1, 2, 2, 3, 3, 4, 5])}
@@ -68,7 +69,19 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
         keys["event"] = [{"at": 1 + _slot(draw), **change} for change in draw.sample(changes, 1)]
     if draw.random() < 0.1:
         keys["mobility"] = {"speed_mps": draw.choice([1, 10]), "until": 2 + _slot(draw)}
+    if draw.random() < 0.15:
+        endless = _draw_fault(draw, sus)
+        endless |= {"at": draw.choice([0, endless["at"], 2 * _LAST_FAULT_SLOT]), "until": None}
+        keys["fault"].append(endless)
+        if "sus" not in endless or 1 in endless["sus"]:
+            keys["max_slots"] = 2 * _LAST_FAULT_SLOT + 1000  # there may be no recovery to wait for
     return load(keys, overrides)
+
+
+def _must_recover(scenario: Scenario) -> bool:
+    """A fault that never ends may keep SUs apart for good, unless it only takes some away."""
+    endless = [fault for fault in scenario.fault if fault.until is None]
+    return all(fault.sus and 1 not in fault.sus for fault in endless)
 
 
 def _slot(draw: Random) -> int:
@@ -107,7 +120,7 @@ def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
     try:
         result = run(scenario, "sim")
     except Exception as error:
-        return Trial(seed, scenario.network.sus, 0, 0, f"crashed with {error!r}")
+        return Trial(seed, scenario.network.sus, 0, 0, f"crashed with {error!r}", crashed=True)
     complaints = {
         "pu_limit": f"{result.over_limit_slots} slots over the PU limit",
         "converged": "stalled, with SUs awake or views that differ"
@@ -116,7 +129,9 @@ def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
         "stable": "an SU is left with a move",
         "accounting": f"{result.unaccounted_copies} copies of messages unaccounted for",
     }
-    complaint = "; ".join(complaints[check] for check in result.failed_checks) or None
+    excused = () if _must_recover(scenario) else ("converged", "stable")
+    failed = [check for check in result.failed_checks if check not in excused]
+    complaint = "; ".join(complaints[check] for check in failed) or None
     return Trial(seed, scenario.network.sus, result.slots, result.over_limit_slots, complaint)
 
 

@@ -15,41 +15,48 @@ def headline(result: Result) -> str:
             result.ended, "failed"
         )
         return f"Incomplete: the run {how} after {result.slots} slots."
+    within_limit = f"within the PU limit in all {result.slots} slots"
     if result.ok:
-        return (
-            f"Converged in slot {result.converged_slot} after {result.switch_count} switches. "
-            "Stable, and within the PU limit."
-        )
+        return f"{_convergence(result)}. Stable, and {within_limit}."
     complaints = {
-        "converged": f"not converged after {result.slots} slots ({_ENDINGS.get(result.ended)})",
+        "converged": _non_convergence(result),
         "stable": "not stable" if result.channel_of else "no SU is alive",
         "pu_limit": f"PU limit passed in {result.over_limit_slots} of {result.slots} slots",
         "accounting": f"{result.unaccounted_copies} copies of messages are unaccounted for",
     }
-    return f"Failed: {'; '.join(complaints[check] for check in result.failed_checks)}."
+    failed = "; ".join(complaints[check] for check in result.failed_checks)
+    return f"Failed: {failed}." + ("" if result.over_limit_slots else f" It was {within_limit}.")
+
+
+def _convergence(result: Result) -> str:
+    first, last = result.first_converged_slot, result.converged_slot
+    if first in (None, last):
+        return f"Converged in slot {last} after {result.switch_count} switches"
+    return (
+        f"Converged in slot {first}, and for the last time in slot {last}, "
+        f"after {result.switch_count} switches"
+    )
+
+
+def _non_convergence(result: Result) -> str:
+    ending = _ENDINGS.get(result.ended)
+    if not result.stable or result.awake_at_end is None:
+        return f"not converged after {result.slots} slots ({ending})"
+    differ = (result.views_at_end or 1) > 1
+    obstacle = (
+        f"the SUs held {result.views_at_end} different views of it"
+        if differ
+        else f"{result.awake_at_end} of the SUs had not gone to sleep"
+    )
+    quiet_slots = result.slots - 1 - (result.last_switch_slot or 0)
+    return (
+        f"the partition is stable, with no switch in the last {quiet_slots} slots, "
+        f"but it does not count as converged: in the last slot {obstacle} ({ending})"
+    )
 
 
 def warnings(result: Result) -> list[str]:
-    lines = [result.error] if result.error else []
-    if result.kept_up is False:
-        lines.append(
-            f"Real time was not kept: {result.late_fraction:.1%} of messages were late, "
-            f"{result.absent_fraction:.1%} of SU reports were missing, and the clock slipped in "
-            f"{result.overrun_slots} slots. Unless you stopped nodes yourself, the machine is too "
-            "slow for this run. None of this is counted as injected loss."
-        )
-    elif not result.replayable and result.clock == "lockstep":
-        first = f" ({result.unplanned[0]})" if result.unplanned else ""
-        lines.append(f"The run is not replayable: something unplanned happened{first}.")
-    lines += [
-        f"Fault {fault['number']} never happened: the run ended before slot {fault['at']}."
-        for fault in result.faults
-        if result.complete and fault["at"] >= result.slots
-    ]
-    if result.rejected_frames:
-        counts = ", ".join(f"{count} {why}" for why, count in result.rejected_frames.items())
-        lines.append(f"Frames that were not this run's messages were dropped: {counts}.")
-    return lines
+    return [result.error, *result.warnings] if result.error else result.warnings
 
 
 def fault_rows(result: Result) -> list[tuple[str, ...]]:

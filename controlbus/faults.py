@@ -52,6 +52,8 @@ class Impairment:
             if self._group_of.get(sender) == self._group_of.get(self._receiver):
                 return False
             struck = True
+        elif fault.kind == "delay" and not (fault.delay_slots or fault.jitter_slots):
+            struck = False
         elif fault.burst_slots:
             struck = self._in_burst(sender, slot, fault.burst_slots)
         else:

@@ -41,6 +41,7 @@ class Link:
         self._droppers: list[Impairment] = []
         self._shapers: list[Impairment] = []
         self._held: dict[int, list[Message]] = {}
+        self._held_by_sent_slot: dict[int, int] = {}
         self._fates: dict[tuple[int, str], int] = {}
         self._notes: dict[str, Any] = {}
 
@@ -69,7 +70,15 @@ class Link:
         for message in released:
             self.heard[message.kind] += 1
             self.count(message, "released")
+            self._held_by_sent_slot[message.slot] -= 1
+            if not self._held_by_sent_slot[message.slot]:
+                del self._held_by_sent_slot[message.slot]
         return released
+
+    @property
+    def oldest_held_slot(self) -> int | None:
+        """The slot in which the oldest message that is still being delayed was sent."""
+        return next(iter(self._held_by_sent_slot), None)
 
     def send(self, messages: list[Message]) -> None:
         """Meter the messages, and leave them encoded in `frames` for a real transport."""
@@ -152,6 +161,8 @@ class Link:
         for delay in delays:
             if delay:
                 self._held.setdefault(message.slot + delay, []).append(message)
+                held = self._held_by_sent_slot
+                held[message.slot] = held.get(message.slot, 0) + 1
                 self.count(message, "delayed")
         return [message] * delays.count(0)
 

@@ -40,6 +40,7 @@ class Report(NamedTuple):
     """(kind, paper_bits, field_bits, payload_bytes) for each broadcast."""
     heard: Sequence[int]
     notes: dict[str, Any] | None
+    oldest_held_slot: int | None
 
 
 class Outcome(NamedTuple):

@@ -1,4 +1,6 @@
-"""The two ways in which a command can fail without a verdict."""
+"""The ways in which a command can fail without a verdict."""
+
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -7,3 +9,16 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The run could not be started or completed. Exit status 3."""
+
+
+def describe_failure(error: BaseException) -> str:
+    """One line. For an error that is coalsense's own, it has the place to name in a bug report."""
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, InputError | RunError | OSError):
+        return str(error)
+    from traceback import extract_tb
+
+    frames = extract_tb(error.__traceback__)
+    places = ", ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames[-3:])
+    return f"internal error: {type(error).__name__}: {error} (at {places})"

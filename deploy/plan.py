@@ -8,10 +8,12 @@ from controlbus.faults import LinkFault
 from controlbus.messages import KINDS
 from deploy.errors import InputError
 from deploy.scenario.consistency import roster_of
+from deploy.scenario.duration import ending_of, may_yet_pass_the_limit
+from deploy.scenario.no_effect import scenario_warnings, why_no_effect
 from deploy.scenario.schema import Fault, Scenario
 from pu_emulator.stage import EmulatorSettings
 from pu_emulator.terrain import Site
-from pu_emulator.world import Ending, ProcessFault, WorldSettings
+from pu_emulator.world import ProcessFault, WorldSettings
 from sensing_game.draws import derive
 from sensing_game.rules import FOREVER, Roster, Rules, SnrTable
 
@@ -115,22 +117,6 @@ def site_of(scenario: Scenario, roster: Roster) -> Site:
     )
 
 
-def ending_of(scenario: Scenario, roster: Roster) -> Ending:
-    changes = [*roster.change_slots]
-    for fault in scenario.fault:
-        changes += [fault.at, fault.until or 0]
-    if scenario.mobility.speed_mps:
-        changes.append(scenario.mobility.until or FOREVER)
-    return Ending(
-        slots=scenario.slots,
-        max_slots=scenario.max_slots,
-        last_change=max(changes),
-        # Time to forget the silent, and for one SU to try every channel, several times over.
-        stall_slots=4 * scenario.bus.forget_slots + 8 * len(roster.channel_spans),
-        forgets=scenario.bus.protocol == "robust",
-    )
-
-
 def initial_channel(scenario: Scenario, su: int) -> int | None:
     initial = scenario.network.initial or ()
     return initial[su - 1] if su <= len(initial) else None
@@ -156,7 +142,7 @@ def plan(
 ) -> EmulatorSettings:
     roster, bus = roster_of(scenario), scenario.bus
     rules, sus = rules_of(scenario, roster), len(roster.su_spans)
-    relayed = is_relayed(scenario, sus)
+    relayed, ending = is_relayed(scenario, sus), ending_of(scenario, roster)
     # bus.loss is fault number 0, so that the scenario's own faults keep their numbers.
     faults = list(enumerate(scenario.fault, 1))
     if bus.loss:
@@ -176,7 +162,7 @@ def plan(
                 for fault in scenario.fault
                 if fault.kind in _PROCESS_FAULTS
             ],
-            ending=ending_of(scenario, roster),
+            ending=ending,
         ),
         shared_agent_settings=public
         | {
@@ -206,6 +192,14 @@ def plan(
                 }
                 for number, fault in faults
             ],
+            "no_effect": [
+                (number, cause)
+                for number in range(1, len(scenario.fault) + 1)
+                if (cause := why_no_effect(scenario, roster, number))
+            ],
+            "warnings": list(scenario_warnings(scenario, roster)),
+            "effect_slots": max(bus.forget_slots, bus.lease_slots),
+            "may_yet_pass_the_limit": may_yet_pass_the_limit(scenario),
             "lease_slots": bus.lease_slots,
             "relayed": relayed,
             "curve": bus.curve,

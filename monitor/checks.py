@@ -21,6 +21,8 @@ class Sensing(NamedTuple):
     """The sum over channels of the chance that the channel is idle and some voter finds it so."""
     ideal_opportunity: float
     """The same if every member voted, at the threshold for the true |S|."""
+    kept_opportunity: float
+    """The lesser of the two on each channel, so that a lax threshold makes up for nothing."""
 
 
 def check_sensing(
@@ -33,7 +35,7 @@ def check_sensing(
     members: dict[int, list[tuple[float, float]]] = {}
     for su, channel, miss in zip(sus, channels, misses, strict=True):
         members.setdefault(channel, []).append((pu_snr[su - 1][channel - 1], miss))
-    miss_of, found, ideal = {}, [], []
+    miss_of, found, ideal, kept = {}, [], [], []
     for channel, sensors in members.items():
         beta, size = rules.availability[channel - 1], len(sensors)
         ideal.append(-beta * expm1(fsum([rules.true_log_fa(snr, size) for snr, _ in sensors])))
@@ -41,6 +43,7 @@ def check_sensing(
         if voters:
             miss_of[channel] = channel_miss([miss for _, miss in voters])
             found.append(-beta * expm1(fsum([rules.log_fa_at_miss(*voter) for voter in voters])))
+            kept.append(min(found[-1], ideal[-1]))
     limit = rules.miss_limit * (1.0 + TOLERANCE)
     return Sensing(
         max(miss_of.values(), default=0.0),
@@ -48,6 +51,7 @@ def check_sensing(
         frozenset(miss_of),
         fsum(found),
         fsum(ideal),
+        fsum(kept),
     )
 
 

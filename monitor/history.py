@@ -25,15 +25,15 @@ class History:
         self._settings, self._emit = settings, emit
         self._placed: tuple[Sequence[int], Sequence[int]] | None = None
         self._sizes_after_switches: list[tuple[int, int]] = []
-        self._playing_slots = 0
+        self._playing_slots = self._awake = self._views = 0
         self._multiple_winners = self._simultaneous = self._bad = self._disagreeing = 0
         # A crash or pause that never ends is recovered from by carrying on without the SU.
-        self._fault_ends: dict[int, int] = {
+        self.fault_ends: dict[int, int] = {
             fault["number"]: fault["at"] if fault["until"] is None else fault["until"]
             for fault in settings.faults
             if fault["until"] is not None or fault["kind"] in ("crash", "pause")
         }
-        self._healing = dict(self._fault_ends)
+        self._healing = dict(self.fault_ends)
 
     def follow_moves(
         self, record: SlotRecord, columns: Sequence[Sequence[Any]], snrs: tuple[SnrTable, SnrTable]
@@ -61,6 +61,7 @@ class History:
         """Returns how many different views the SUs hold."""
         sus, _, asleep, views, view_sizes = columns[:5]
         distinct = len(set(views))
+        self._views, self._awake = distinct, asleep.count(False)
         self._disagreeing += distinct > 1
         self._playing_slots += slot > 0 and self.converged_slot is None
         converged = distinct == 1 and all(asleep)
@@ -75,7 +76,6 @@ class History:
         return distinct
 
     def figures(self) -> dict[str, Any]:
-        recovered = self.recoveries and not self._healing
         return {
             "initial": self.initial,
             "channel_of": self.channel_of,
@@ -90,11 +90,8 @@ class History:
             "simultaneous_switch_slots": self._simultaneous,
             "bad_switches": self._bad,
             "disagreeing_view_slots": self._disagreeing,
-            "recovery_slots": self.recoveries[
-                max(self.recoveries, key=self._fault_ends.__getitem__)
-            ]
-            if recovered
-            else None,
+            "awake_at_end": self._awake,
+            "views_at_end": self._views,
         }
 
     def _note_comings_and_goings(self, record: SlotRecord, now: dict[int, int]) -> None:

@@ -1,5 +1,6 @@
 """The monitor's synchronous core: slot records in, the run's record and result out."""
 
+from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
 from zlib import crc32
@@ -18,6 +19,7 @@ from monitor.record import RunWriter, action_text
 from monitor.result import Result, switches_per_minute
 from monitor.settings import MonitorSettings
 from monitor.trace import trace_slot
+from monitor.warnings import run_warnings
 from sensing_game.metrics import measure
 from sensing_game.rules import SnrTable
 
@@ -36,7 +38,7 @@ class Observer:
         self._pack = msgpack.Packer().pack
         self._snrs: tuple[SnrTable, SnrTable] = ((), ())
         self._thresholds: tuple[Any, ...] | None = None
-        self._sensing = Sensing(0.0, [], frozenset(), 0.0, 0.0)
+        self._sensing = Sensing(0.0, [], frozenset(), 0.0, 0.0, 0.0)
         self._over_limit_slots = 0
         self._worst_miss = self._initial_payoff_sum = 0.0
         self._found = self._ideal = self._steady_found = self._steady_ideal = 0.0
@@ -52,7 +54,9 @@ class Observer:
         slot, reports, history = record.slot, record.reports, self._history
         self.slots, self._last = slot + 1, record
         columns = tuple(zip(*reports, strict=True)) or _NO_COLUMNS
-        sus, channels, _, _, _, actions, _, votes, misses, _, _, computations, _, _, notes = columns
+        sus, channels, _, _, _, actions, _, votes, misses, _, _, computations, _, _, notes = (
+            columns[:15]
+        )
         if record.world is not None:
             self._snrs, self._thresholds = (record.world["pu_snr"], record.world["su_snr"]), None
             if self._writer is not None:
@@ -71,12 +75,12 @@ class Observer:
         views = history.follow_views(slot, columns)
         sensing = self._sensing
         self._over_limit_slots += bool(sensing.over_limit)
-        self._found += sensing.opportunity
+        self._found += sensing.kept_opportunity
         self._ideal += sensing.ideal_opportunity
         if history.converged_slot is not None and (
             slot > history.last_move_slot + self._settings.lease_slots
         ):
-            self._steady_found += sensing.opportunity
+            self._steady_found += sensing.kept_opportunity
             self._steady_ideal += sensing.ideal_opportunity
 
         self._ledger.add(reports, sus, channels, record.down)
@@ -101,9 +105,14 @@ class Observer:
         messages, unaccounted = self._ledger.accounts()
         until_converged = self._until_converged if history.converged_slot is not None else None
         totals: dict[str, Any] = {x: sum(each[x] for each in messages.values()) for x in LAYERS}
-        return Result(
+        acted = {f["number"] for f in settings.faults if self._acted(f)}
+        recoveries = {n: history.recoveries.get(n) for n in history.fault_ends if n in acted}
+        result = Result(
             **settings.labels,
             **history.figures(),
+            recovery_slots=recoveries[max(recoveries, key=history.fault_ends.__getitem__)]
+            if recoveries and None not in recoveries.values()
+            else None,
             **vars(measure(self._rules, *self._snrs, history.channel_of)),
             **self._access.figures(self.slots),
             **self._plant.figures(messages),
@@ -137,6 +146,7 @@ class Observer:
             curve=settings.curve,
             digest=self._digest.hexdigest(),
         )
+        return replace(result, warnings=run_warnings(result, settings))
 
     def save(self, ended: str, error: str | None = None) -> Result:
         """The result so far, written out if there is a run directory."""
@@ -186,8 +196,13 @@ class Observer:
             "copies_exposed": ledger.exposed[number],
             "copies_struck": ledger.struck[number],
             "observed_rate": _ratio(ledger.struck[number], ledger.exposed[number]),
-            "recovery_slots": self._history.recoveries.get(number),
+            "recovery_slots": self._history.recoveries.get(number) if self._acted(fault) else None,
         }
+
+    def _acted(self, fault: dict[str, Any]) -> bool:
+        if fault["configured_rate"] is None:
+            return fault["number"] not in dict(self._settings.no_effect)
+        return self._ledger.struck[fault["number"]] > 0
 
     def _write_slot(
         self,

@@ -37,10 +37,13 @@ class Result:
     complete: bool = field(init=False)
     ended: str
     error: str | None = None
+    warnings: list[str] = field(default_factory=list)
     slots: int
     converged: bool
     converged_slot: int | None
     first_converged_slot: int | None = None
+    awake_at_end: int | None = None
+    views_at_end: int | None = None
     stable: bool
     over_limit_slots: int
     max_miss_probability: float | None = None

@@ -16,6 +16,12 @@ class MonitorSettings:
     roster: Roster
     faults: Sequence[dict[str, Any]]
     """Each with its number, kind, at, until and configured_rate."""
+    no_effect: Sequence[tuple[int, str]]
+    """The numbers of the faults that can do nothing, and why."""
+    warnings: Sequence[str]
+    effect_slots: int
+    """The longest that a silence takes to have an effect: SUs forget, or a lease runs out."""
+    may_yet_pass_the_limit: bool
     lease_slots: int
     relayed: bool
     trace: bool

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from controlbus.telemetry import OwnSnrs, Report, SlotRecord
+from pu_emulator.ending import EndDetector, Ending
 from pu_emulator.outcomes import judge
 from pu_emulator.terrain import Site, Terrain
 from sensing_game.draws import stream
@@ -17,17 +18,6 @@ class ProcessFault:
     sus: Sequence[int]
     at: int
     until: int
-
-
-@dataclass(frozen=True)
-class Ending:
-    """Exactly `slots`, or else convergence after `last_change`, a stall, or `max_slots`."""
-
-    slots: int | None
-    max_slots: int
-    last_change: int
-    stall_slots: int
-    forgets: bool
 
 
 @dataclass(frozen=True)
@@ -63,8 +53,7 @@ class World:
         self._states: dict[int, str] = {}
         self._up: list[int] = []
         self._down: dict[int, str] = {}
-        self._state_of_play: list[tuple[Any, ...]] = []
-        self._last_progress = 0
+        self._end = EndDetector(settings.ending)
 
     def open(self, slot: int) -> Opening:
         terrain, draw = self._terrain, self._occupancy
@@ -93,7 +82,7 @@ class World:
         if len(reports) < len(opening.up):
             reported = {report.su for report in reports}
             down += [(su, "absent") for su in opening.up if su not in reported]
-        self.ended = self._ending(opening.slot, reports)
+        self.ended = self._end.after(opening.slot, reports)
         outcomes, missed = judge(reports, opening.busy)
         return SlotRecord(
             opening.slot, opening.busy, reports, down, outcomes, missed, opening.world, plant
@@ -123,19 +112,3 @@ class World:
         self._up = [su for su, state in states.items() if state == "up"]
         self._down = {su: state for su, state in states.items() if state != "up"}
         return orders
-
-    def _ending(self, slot: int, reports: list[Report]) -> str | None:
-        ending = self._settings.ending
-        if ending.slots is not None:
-            return "slots" if slot + 1 >= ending.slots else None
-        if slot >= ending.last_change:
-            state_of_play = [report[:4] for report in reports]
-            if state_of_play != self._state_of_play or slot == ending.last_change:
-                self._state_of_play, self._last_progress = state_of_play, slot
-            agreed = reports and all(r.asleep and r.view == reports[0].view for r in reports)
-            # A dead SU that is still in the view will be forgotten, and play will resume.
-            if agreed and (not ending.forgets or reports[0].view_size == len(reports)):
-                return "converged"
-            if slot - self._last_progress >= ending.stall_slots:
-                return "stalled"
-        return "max_slots" if slot + 1 >= ending.max_slots else None

@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import os
 import sys
 from typing import Annotated
 
@@ -8,7 +7,7 @@ import typer
 
 from coalsense import __version__
 from coalsense.cli import deployment, experiments, runs
-from deploy.errors import InputError, RunError
+from deploy.errors import InputError, describe_failure
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -52,18 +51,17 @@ def _options(
 
 
 def main() -> None:
-    from coalsense.terminal.text import printable
+    """Exit status 1 is kept for a failed check, though Python and Typer both use it for errors."""
+    from coalsense.terminal.text import say
 
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="coalsense")
-    except (InputError, RunError, OSError) as error:
-        print(f"coalsense: {printable(str(error))}", file=sys.stderr)
-        if isinstance(error, BrokenPipeError):
-            os._exit(3)
-        sys.exit(2 if isinstance(error, InputError) else 3)
     except SystemExit as exit_:
-        # Typer turns Ctrl-C into 130, which is not among the documented statuses.
-        sys.exit(3 if exit_.code == 130 else exit_.code)
+        gave_up = exit_.code == 1 and not isinstance(exit_.__context__, typer.Exit)
+        sys.exit(3 if gave_up or exit_.code not in (None, 0, 1, 2) else exit_.code)
+    except (Exception, KeyboardInterrupt) as error:
+        say(f"coalsense: {describe_failure(error)}", error=True)
+        sys.exit(2 if isinstance(error, InputError) else 3)

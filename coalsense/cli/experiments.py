@@ -9,7 +9,7 @@ from typer import Exit, Option
 from coalsense.cli import options
 from deploy.errors import InputError
 
-_SHOWN_METRICS = "converged,converged_slot,payoff_sum,over_limit_slots"
+_SHOWN_METRICS = "converged,first_converged_slot,payoff_sum,over_limit_slots"
 _SAVED_FAILURES = 20
 
 
@@ -43,7 +43,7 @@ def sweep(
     from coalsense.api import option
     from coalsense.sweeps.design import Design, split_values
     from coalsense.sweeps.runner import carry_out
-    from coalsense.sweeps.statistics import NUMERIC_KEYS, summarise
+    from coalsense.sweeps.statistics import NUMERIC_KEYS, summarise, sweep_warnings
     from coalsense.terminal.progress import progress_bar
     from coalsense.terminal.sweep import print_sweep
     from coalsense.terminal.text import say
@@ -63,6 +63,7 @@ def sweep(
         say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None
     print_sweep(design.keys, summarise(design.keys, rows, shown))
+    say(*(f"coalsense: {line}" for line in sweep_warnings(rows)), error=True)
     lost = sum(row["status"] == "error" for row in rows)
     say(f"{len(rows)} runs, {lost} not completed: {folder / 'runs.csv'}")
     raise Exit(3 if lost else 0)
@@ -126,4 +127,4 @@ def stress(
         f"{sum(t.over_limit_slots for t in done)} slots over the PU limit, "
         f"{len(failures)} runs failed"
     )
-    raise Exit(1 if failures else 0)
+    raise Exit(3 if any(trial.crashed for trial in done) else 1 if failures else 0)

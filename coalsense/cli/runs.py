@@ -32,6 +32,7 @@ def run(
     from coalsense import api, folders
     from coalsense.terminal.live import watching
     from coalsense.terminal.summary import print_summary, print_warnings
+    from coalsense.terminal.text import write
     from deploy.engines.job import Job
     from deploy.scenario.loader import load
     from monitor.record import result_text
@@ -42,7 +43,7 @@ def run(
     with watching() as show:
         result = api.execute(engine, Job(scenario, folder, clock, trace, show))
     if as_json:
-        print(result_text(result), end="")
+        write(result_text(result))
     else:
         print_summary(result, folder)
     print_warnings(result)
@@ -95,12 +96,13 @@ def overhead(folder: options.RunFolder, as_json: options.AsJson = False) -> None
     from coalsense.overhead.statement import statement_of
     from coalsense.saved_run import SavedRun
     from coalsense.terminal.overhead import print_statement
+    from coalsense.terminal.text import write
 
     statement = statement_of(SavedRun(folder))
     if statement is None:
         raise InputError(f"{folder}: the model engine sends no messages; run it with --engine sim")
     if as_json:
-        print(json.dumps(asdict(statement), indent=2))
+        write(json.dumps(asdict(statement), indent=2) + "\n")
     else:
         print_statement(statement)
     raise Exit(1 if statement.miscounted else 0)

@@ -14,12 +14,19 @@ from coalsense.overhead.tables import tables
 from coalsense.report.run_data import run_data
 from coalsense.saved_run import SavedRun
 from coalsense.sweeps import store
-from coalsense.sweeps.statistics import summarise, summary_table
+from coalsense.sweeps.statistics import summarise, summary_notes, summary_table, sweep_warnings
 from coalsense.terminal.text import si
 from deploy.errors import InputError
 from monitor.record import replace_file
 
-_SWEEP_METRICS = ("converged", "stable", "converged_slot", "payoff_sum", "over_limit_slots")
+_SWEEP_METRICS = (
+    "converged",
+    "stable",
+    "first_converged_slot",
+    "last_switch_slot",
+    "payoff_sum",
+    "over_limit_slots",
+)
 _LISTED_ERRORS = 20
 
 
@@ -53,8 +60,10 @@ def _run(run: SavedRun, from_slot: int) -> dict[str, Any]:
         "Seed": result.seed,
         "Slots": result.slots,
         "Payoff sum": f"{result.payoff_sum:.4f}",
-        "Throughput": si(result.throughput_bps, "bit/s"),
+        "Throughput by the formulas": si(result.throughput_bps, "bit/s"),
     }
+    if result.net_throughput_bps is not None:
+        facts["Delivered"] = si(result.net_throughput_bps, "bit/s")
     return {
         "name": result.name,
         "standing": "good" if result.ok else "bad" if result.complete else "partial",
@@ -80,18 +89,20 @@ def _sweep(folder: Path) -> dict[str, Any]:
         picture = io.BytesIO()
         figure.savefig(picture, format="png")
         plots[PLOTTED[metric]] = base64.b64encode(picture.getvalue()).decode()
-    done = len(rows) - len(errors)
+    done, summaries = len(rows) - len(errors), summarise(keys, rows, _SWEEP_METRICS)
     return {
         "name": manifest["name"],
         "standing": "partial" if done < planned else "bad" if failed else "good",
         "headline": "Incomplete: " * (done < planned)
         + f"{done} of {planned} runs were completed, and {failed} of those failed a check.",
-        "warnings": [f"Seed {row['seed']}: {row['error']}" for row in errors[:_LISTED_ERRORS]],
+        "warnings": [f"Seed {row['seed']}: {row['error']}" for row in errors[:_LISTED_ERRORS]]
+        + sweep_warnings(rows),
         "facts": {
             "Engine": manifest["engine"],
             "Settings": len(manifest["settings"]),
             "Seeds": manifest["seeds"],
         },
-        "summary": summary_table(keys, summarise(keys, rows, _SWEEP_METRICS)),
+        "summary": summary_table(keys, summaries),
+        "notes": summary_notes(summaries),
         "plots": plots,
     }

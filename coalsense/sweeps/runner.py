@@ -87,10 +87,12 @@ def _run(task: Task) -> tuple[int, Row]:
         raise KeyboardInterrupt
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
+    row["warnings"] = result.warnings
     return number, row
 
 
 def _failed(task: Task, why: str) -> tuple[int, Row]:
     number, scenario, seed, engine = task
     known = {"name": scenario.name, "engine": engine, "seed": seed, "ok": False, "complete": False}
-    return number, dict.fromkeys(SCALAR_KEYS) | known | {"status": "error", "error": why}
+    failure = {"status": "error", "error": why, "warnings": []}
+    return number, dict.fromkeys(SCALAR_KEYS) | known | failure

@@ -1,5 +1,6 @@
 """Means with 95% confidence intervals, and paired differences."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from math import fsum, sqrt
@@ -16,6 +17,17 @@ NUMERIC_KEYS = tuple(
     and "str" not in str(each.type)
     and each.name not in ("format", "seed")
 )
+CUT_OFF_NOTE = "Includes runs that were cut off at max_slots"
+CAVEATS = {
+    "converged_slot": "is the last convergence, which under loss grows with the run's length",
+    "throughput_bps": "is by the formulas, and leaves out faults and the sensing time",
+    "observed_throughput_bps": "leaves out the sensing time; net_throughput_bps does not",
+    "opportunities_kept": "is what sensing found, and leaves out lost votes and collisions; "
+    "in a short run the quiet lease after each switch makes up most of it",
+    "opportunities_kept_steady": "is what sensing found, and leaves out lost votes and collisions",
+}
+"""What a reader of each of these figures could take it to include."""
+_LISTED_WARNINGS = 10
 
 
 class Estimate(NamedTuple):
@@ -56,6 +68,8 @@ def estimate(values: Sequence[float]) -> Estimate:
 class Summary:
     setting: tuple[Any, ...]
     runs: int
+    cut_off_runs: int
+    """Those that reached `max_slots`, so that their figures are not the final ones."""
     estimates: dict[str, Estimate | None]
     differences: dict[str, Estimate | None]
     """From the first setting, seed by seed."""
@@ -76,7 +90,8 @@ def summarise(
             m: estimate(list(column.values())) if column else None for m, column in columns.items()
         }
         differences = {m: paired(columns[m], baseline.get(m, {})) for m in metrics}
-        summaries.append(Summary(setting, len(group), estimates, differences))
+        cut_off = sum(row.get("ended") == "max_slots" for row in group)
+        summaries.append(Summary(setting, len(group), cut_off, estimates, differences))
         baseline = baseline or columns
     return summaries
 
@@ -97,11 +112,39 @@ def paired(values: Mapping[int, float], baseline: Mapping[int, float]) -> Estima
 def summary_table(
     keys: Sequence[str], summaries: Sequence[Summary]
 ) -> tuple[list[str], list[Sequence[object]]]:
-    def cell(value: Estimate | None, runs: int) -> str:
-        return "-" if value is None else f"{value}" + f" ({value.runs})" * (value.runs < runs)
+    def cell(value: Estimate | None, summary: Summary) -> str:
+        if value is None:
+            return "-"
+        partial = f" ({value.runs})" if value.runs < summary.runs else ""
+        return f"{value}{partial}{'*' if summary.cut_off_runs else ''}"
+
+    def runs(summary: Summary) -> str:
+        cut_off = f" ({summary.cut_off_runs} cut off)" if summary.cut_off_runs else ""
+        return f"{summary.runs}{cut_off}"
 
     metrics = list(summaries[0].estimates) if summaries else []
     return [*keys, "runs", *metrics], [
-        [*each.setting, each.runs, *(cell(each.estimates[m], each.runs) for m in metrics)]
+        [*each.setting, runs(each), *(cell(each.estimates[m], each) for m in metrics)]
         for each in summaries
     ]
+
+
+def summary_notes(summaries: Sequence[Summary]) -> list[str]:
+    """What belongs under `summary_table`."""
+    notes = ["Means with 95% intervals; (n) marks a mean over only the n runs that had a value."]
+    if any(each.cut_off_runs for each in summaries):
+        notes.append(f"* {CUT_OFF_NOTE}.")
+    shown = summaries[0].estimates if summaries else {}
+    return notes + [f"{metric} {CAVEATS[metric]}." for metric in shown if metric in CAVEATS]
+
+
+def sweep_warnings(rows: Sequence[Row]) -> list[str]:
+    """The runs' commonest warnings, each once."""
+    counts = Counter(warning for row in rows for warning in row.get("warnings", ()))
+    lines = [
+        f"In {count} of {len(rows)} runs: {warning}"
+        for warning, count in counts.most_common(_LISTED_WARNINGS)
+    ]
+    if len(counts) > len(lines):
+        lines.append(f"{len(counts) - len(lines)} more warnings are in runs.csv.")
+    return lines

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from coalsense import folders
 from coalsense.spreadsheet import write_csv
-from coalsense.sweeps.statistics import Row, summarise
+from coalsense.sweeps.statistics import CAVEATS, Row, summarise
 from deploy.errors import InputError
 from monitor.record import replace_file
 from monitor.result import SCALAR_KEYS
@@ -52,7 +52,11 @@ def journal(folder: Path, manifest: dict[str, Any]) -> Iterator[TextIO]:
 
 def write_runs(folder: Path, keys: list[str], rows: list[Row]) -> None:
     columns = list(dict.fromkeys([*keys, "seed", "status", *SCALAR_KEYS]))
-    write_csv(folder / "runs.csv", columns, (map(row.get, columns) for row in rows))
+    write_csv(
+        folder / "runs.csv",
+        [*columns, "warnings"],
+        ([*map(row.get, columns), " ".join(row.get("warnings", ()))] for row in rows),
+    )
 
 
 def write_summary(folder: Path, keys: list[str], rows: list[Row]) -> None:
@@ -60,12 +64,19 @@ def write_summary(folder: Path, keys: list[str], rows: list[Row]) -> None:
 
     summaries = summarise(keys, rows)
     header = ["metric", "mean", "ci_low", "ci_high", "runs"]
-    header += ["difference", "difference_ci_low", "difference_ci_high"]
+    header += ["difference", "difference_ci_low", "difference_ci_high", "cut_off_runs", "note"]
     write_csv(
         folder / "summary.csv",
         [*keys, *header],
         [
-            [*each.setting, metric, *value, *(each.differences[metric] or (None, None, None))[:3]]
+            [
+                *each.setting,
+                metric,
+                *value,
+                *(each.differences[metric] or (None, None, None))[:3],
+                each.cut_off_runs,
+                CAVEATS.get(metric),
+            ]
             for each in summaries
             for metric, value in each.estimates.items()
             if value is not None

@@ -22,7 +22,7 @@ def print_summary(result: Result, folder: Path) -> None:
         for su, channel in seats[:_LISTED_SUS]
     ]
     if rows:
-        say(*table_lines(("Channel", "SU", "Payoff", "Slot share", "Rate"), rows))
+        say(*table_lines(("Channel", "SU", "Payoff", "Slot share", "Rate by formula"), rows))
         if len(seats) > len(rows):
             say(f"... and {len(seats) - len(rows)} more in result.json")
         say("")
@@ -30,8 +30,13 @@ def print_summary(result: Result, folder: Path) -> None:
         say(*table_lines(verdict.FAULT_HEADER, verdict.fault_rows(result), left=2), "")
     say(
         verdict.headline(result),
-        f"Payoff sum {result.payoff_sum:.4f} (from {result.initial_payoff_sum:.4f}), "
-        f"throughput {si(result.throughput_bps, 'bit/s')}.",
+        f"Payoff sum {result.payoff_sum:.4f} (from {result.initial_payoff_sum:.4f}).",
+    )
+    if result.net_throughput_bps is not None:
+        say(f"Delivered {si(result.net_throughput_bps, 'bit/s')} over the whole run.")
+    say(
+        f"By the formulas this partition gives {si(result.throughput_bps, 'bit/s')}, "
+        "with no faults and no time for sensing.",
         f"Record: {folder}",
     )
 

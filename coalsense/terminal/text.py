@@ -1,5 +1,6 @@
 """Plain output. A user's text is printed as text: it cannot move the cursor or start a new line."""
 
+import os
 import sys
 from collections.abc import Sequence
 
@@ -9,8 +10,16 @@ def printable(text: str) -> str:
 
 
 def say(*lines: str, error: bool = False) -> None:
-    for line in lines:
-        print(printable(line), file=sys.stderr if error else sys.stdout, flush=True)
+    write("".join(f"{printable(line)}\n" for line in lines), error)
+
+
+def write(text: str, error: bool = False) -> None:
+    """A reader that has gone, as after `| head`, changes neither the run nor its exit status."""
+    output = sys.stderr if error else sys.stdout
+    try:
+        print(text, end="", file=output, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
 
 
 def table_lines(

@@ -6,6 +6,8 @@ from typing import Any
 from deploy import plan
 from deploy.engines.job import Job
 from deploy.scenario.consistency import roster_of
+from deploy.scenario.duration import ending_of
+from deploy.scenario.no_effect import scenario_warnings
 from deploy.scenario.schema import Scenario
 from monitor.history import note_changes
 from monitor.record import RunWriter, action_text
@@ -29,7 +31,7 @@ class ModelRun:
         self._scenario = scenario
         self._roster = roster = roster_of(scenario)
         self._rules = plan.rules_of(scenario, roster)
-        self._ending = plan.ending_of(scenario, roster)
+        self._ending = ending_of(scenario, roster)
         self.terrain = Terrain(plan.site_of(scenario, roster), plan.world_seed(scenario.seed))
         self._choices = BulkChoices(plan.draw_seed(scenario.seed), len(roster.su_spans))
         self._initial = self._seat({}, 0)
@@ -98,10 +100,12 @@ class ModelRun:
             **counts,
             **self._optimum(metrics),
             ended=self.ended or unfinished,
+            warnings=list(scenario_warnings(self._scenario, self._roster)),
             slots=slots,
             converged=self.converged_slot is not None,
             converged_slot=self.converged_slot,
             first_converged_slot=self.first_converged_slot,
+            awake_at_end=len(self.formation.active),
             stable=all(partition.best_move(su) is None for su in partition.channel_of),
             over_limit_slots=0,  # thresholds are set from the true |S|
             initial=self._initial,

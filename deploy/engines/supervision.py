@@ -60,6 +60,8 @@ class Supervisor:
             self._fail("the PU emulator", name, status)
         elif not self._assembled:
             self._fail(f"{name} failed to start: it", name, status)
+        elif status > 0:
+            self._fail(name, name, status)  # an error of its own, and no part of an experiment
         elif name in (MONITOR, RELAY):
             # Neither holds any state. An SU that is killed stays dead: that is the experiment.
             self._respawns[name] += 1

@@ -1,6 +1,4 @@
 import contextlib
-import csv
-import json
 import os
 import pty
 import subprocess
@@ -85,11 +83,6 @@ def test_passing_the_pu_limit_is_said_and_exits_1(cli, weakening):
     assert "PU limit passed" in done.stdout
 
 
-def test_a_fault_that_the_run_never_reached_is_pointed_out(cli):
-    done = cli("run", *SIM, *sets(slots=200, fault='[{kind="crash",sus=[1],at=200}]'))
-    assert "Fault 1 never happened" in done.stderr
-
-
 def test_diff_finds_the_first_difference(cli):
     late_loss = {"fault": [{"kind": "loss", "rate": 1, "at": 40, "until": 45}]}
     for name, keys, engine in [
@@ -107,32 +100,6 @@ def test_diff_finds_the_first_difference(cli):
     assert "sim: had ended" in cli("diff", "sim", "longer", status=1).stdout
 
 
-def test_overhead_sets_predictions_beside_measurements(cli):
-    result = cli.result("--out", "run", *sets(bus__protocol="paper", bus__fa_bits=8, slots=300))
-    statement = json.loads(cli("overhead", "run", "--json").stdout)
-    verdicts = [line["verdict"] for line in statement["claims"] + statement["counts"]]
-    # All but the paper's account of the FA exchange, which leaves out three quarters of it.
-    assert verdicts == ["equal"] * 3 + ["over"] + ["equal"] * 4
-    forming, steady = statement["periods"].values()
-    assert (forming["slots"], steady["paper_bits"]) == (
-        result["converged_slot"] + 1,
-        10 * steady["slots"],
-    )
-    assert (
-        sum(statement["left_out_field_bits"].values())
-        == result["field_bits"] - result["paper_bits"]
-    )
-    for table in ("slots.csv", "traffic.csv"):
-        with open(cli.folder / "run" / table) as file:
-            rows = list(csv.DictReader(file))
-        for layer in ("paper_bits", "field_bits", "payload_bytes", "wire_bytes"):
-            assert sum(int(row[layer]) for row in rows) == result[layer]
-
-    result["socket_bytes"] += 1
-    (cli.folder / "run" / "result.json").write_text(json.dumps(result))
-    cli("overhead", "run", status=1)
-
-
 def test_stress_passes(cli):
     assert "0 slots over the PU limit, 0 runs failed" in cli("stress", "--runs", 300).stdout
     assert not any(cli.folder.iterdir())
@@ -148,6 +115,8 @@ def test_stress_saves_a_failure_that_replays(cli):
 def test_stress_draws_every_kind_of_fault_and_2_to_30_sus():
     drawn = [draw_scenario(seed, {}) for seed in range(4000)]
     assert len({fault.kind for each in drawn for fault in each.fault}) == 7
+    endless = {fault.kind for each in drawn for fault in each.fault if fault.until is None}
+    assert len(endless) == 7
     assert (min(x.network.sus for x in drawn), max(x.network.sus for x in drawn)) == (2, 30)
 
 

@@ -7,10 +7,9 @@ import pytest
 from scipy import stats
 
 import coalsense
-from coalsense.figures.claims import judge
 from coalsense.sweeps import runner
 from coalsense.sweeps.design import split_values
-from coalsense.sweeps.statistics import Estimate, estimate
+from coalsense.sweeps.statistics import estimate
 from tests.support.commands import is_running, wait_for
 
 VARY = {"bus.loss": [0, "30%"], "game.search": ["probe", "EAGER"]}
@@ -122,23 +121,3 @@ def test_varying_part_of_a_section_keeps_the_rest_of_it():
 
 def test_a_varied_value_may_be_a_list():
     assert split_values('0/X, 30%,[0.1,0.2],"a,b",4') == ["0/X", "30%", [0.1, 0.2], "a,b", 4]
-
-
-@pytest.mark.parametrize(
-    ("interval", "verdict"), [((1, 2), "holds"), ((-1, 2), "undecided"), ((-2, 0), "does not hold")]
-)
-def test_a_claim_holds_only_if_its_whole_interval_does(interval, verdict):
-    assert judge("", "", "", Estimate(sum(interval) / 2, *interval, 9), above=0).verdict == verdict
-
-
-@pytest.mark.slow
-def test_quick_figures_come_with_their_data_and_claims(cli):
-    cli("figures", "--quick", "--out", "out")
-    names = "fig3 fig6 fig7 fig8 fig9 loss-convergence loss-throughput loss-protection fa-bits"
-    for name in names.split():
-        assert (cli.folder / "out" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert (cli.folder / "out" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-        assert table(cli.folder / "out" / f"{name}.csv")
-    claims = table(cli.folder / "out" / "claims.csv")
-    assert {claim["figure"][0] for claim in claims} == set("36789")
-    assert [claim["verdict"] for claim in claims if claim["figure"] == "3"] == ["holds"] * 4

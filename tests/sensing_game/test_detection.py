@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from sensing_game import fading
 from sensing_game.chi_square import draw_statistic, exact_log_fa, exact_threshold, log_noise_tail
 from sensing_game.detection import channel_miss, coalition_log_fa, detector, log_q, miss_allowance
 from sensing_game.draws import stream
@@ -58,6 +59,15 @@ def test_rayleigh_threshold_meets_the_allowance_on_average(law, mean_snr):
 
     average = integrate.quad(lambda x: miss_at(x) * exp(-x / mean_snr) / mean_snr, 0, 60)[0]
     assert average == pytest.approx(0.01, rel=1e-5)
+
+
+@pytest.mark.parametrize("law", ["gaussian", "exact"])
+@pytest.mark.parametrize("samples", [1, 5, 400])
+def test_the_closed_form_for_strong_fading_signals_meets_the_allowance(law, samples):
+    mean_snr = 6000 / sqrt(samples)
+    level = fading._level_if_high(mean_snr, 0.01, samples, law)
+    assert level > fading._HIGH_LEVEL
+    assert fading._mean_miss(mean_snr, level, samples, law) == pytest.approx(0.01, rel=1e-8)
 
 
 @pytest.mark.parametrize("bits", [4, 8, 16, 53, 63])

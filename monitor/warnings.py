@@ -1,0 +1,69 @@
+"""What a reader must know before trusting a run's figures, as sentences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from monitor.result import Result
+from monitor.settings import MonitorSettings
+from sensing_game.rules import FOREVER
+
+
+def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
+    no_effect = dict(settings.no_effect)
+    lines = [*machine_warnings(result), *settings.warnings]
+    for fault in result.faults:
+        number = fault["number"]
+        if cause := no_effect.get(number) or (result.complete and _why_nothing_struck(fault)):
+            lines.append(f"{f'Fault {number}' if number else 'bus.loss'} never happened: {cause}.")
+    acting = [fault for fault in result.faults if fault["number"] not in no_effect]
+    if result.complete and acting and not result.over_limit_slots:
+        lines += _length_warnings(result, settings, acting)
+    return lines
+
+
+def machine_warnings(result: Result) -> Iterator[str]:
+    """About what happened to the processes and sockets without being in the scenario."""
+    if result.kept_up is False:
+        yield (
+            f"Real time was not kept: {result.late_fraction:.1%} of messages were late, "
+            f"{result.absent_fraction:.1%} of SU reports were missing, and the clock slipped in "
+            f"{result.overrun_slots} slots. Unless you stopped nodes yourself, the machine is too "
+            "slow for this run. None of this is counted as injected loss."
+        )
+    elif not result.replayable and result.clock == "lockstep":
+        first = f" ({result.unplanned[0]})" if result.unplanned else ""
+        yield f"The run is not replayable: something unplanned happened{first}."
+    if result.rejected_frames:
+        counts = ", ".join(f"{count} {why}" for why, count in result.rejected_frames.items())
+        yield f"Frames that were not this run's messages were dropped: {counts}."
+
+
+def _why_nothing_struck(fault: dict[str, Any]) -> str | None:
+    if fault["configured_rate"] is None or fault["copies_struck"]:
+        return None
+    if fault["copies_exposed"]:
+        return f"by chance it struck none of the {fault['copies_exposed']} copies that it met"
+    return "no message that it applies to arrived while it lasted"
+
+
+def _length_warnings(
+    result: Result, settings: MonitorSettings, faults: list[dict[str, Any]]
+) -> Iterator[str]:
+    covers = f"The verdict covers only {result.slots} slots"
+    delayed = sum(each["dropped_by"].get("in_flight", 0) for each in result.messages.values())
+    cut_short = result.ended in ("slots", "max_slots")
+    for fault in faults if cut_short else ():
+        acted_slots = result.slots - fault["at"]
+        still_on = (fault["until"] or FOREVER) >= result.slots
+        if fault["at"] and still_on and acted_slots <= settings.effect_slots:
+            yield (
+                f"{covers}: fault {fault['number']} had been on for {acted_slots} when the run "
+                f"ended, and its effect can take over {settings.effect_slots} to show."
+            )
+    if cut_short and delayed and not result.converged:
+        yield f"{covers}: {delayed} delayed copies of messages never arrived."
+    if settings.may_yet_pass_the_limit:
+        yield (
+            f"{covers}: messages go missing for ever and bus.guard is not strict, "
+            "so a longer run may pass the PU limit."
+        )

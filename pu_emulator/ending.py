@@ -1,0 +1,64 @@
+"""When a run is over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from controlbus.telemetry import Report
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A run lasts exactly `slots`; or else until it converges, stalls or reaches `max_slots`."""
+
+    slots: int | None
+    max_slots: int
+    last_change: int
+    """The last slot in which a fault, an event or movement starts or stops."""
+    earliest_end: int
+    """The first slot by which all of those have had time to show their effect."""
+    stall_slots: int
+    forgets: bool
+    """Whether SUs drop a silent SU from their views."""
+
+
+class EndDetector:
+    """Reads every slot's reports, and says why the run ends in that slot, if it does."""
+
+    def __init__(self, ending: Ending) -> None:
+        self._ending = ending
+        self._state_of_play: list[tuple[int, int, bool, int]] = []
+        self._last_progress = ending.last_change
+
+    def after(self, slot: int, reports: Sequence[Report]) -> str | None:
+        ending = self._ending
+        if ending.slots is not None:
+            return "slots" if slot + 1 >= ending.slots else None
+        if slot >= ending.last_change:
+            state_of_play = [(r.su, r.channel, r.asleep, r.view) for r in reports]
+            if state_of_play != self._state_of_play:
+                self._state_of_play, self._last_progress = state_of_play, slot
+        if slot >= ending.earliest_end and not self._news_is_due(reports):
+            if self._converged(reports):
+                return "converged"
+            if slot - self._last_progress >= ending.stall_slots:
+                return "stalled"
+        return "max_slots" if slot + 1 >= ending.max_slots else None
+
+    def _news_is_due(self, reports: Sequence[Report]) -> bool:
+        """A delayed message from before the last change in play could change it again.
+
+        Later ones only repeat the present state, and under an endless delay there always are some.
+        """
+        return any(
+            report.oldest_held_slot is not None and report.oldest_held_slot <= self._last_progress
+            for report in reports
+        )
+
+    def _converged(self, reports: Sequence[Report]) -> bool:
+        if len({report.view for report in reports}) != 1:
+            return False
+        # A dead SU that is still in the view will be forgotten, and play will resume.
+        return all(
+            report.asleep and (report.view_size == len(reports) or not self._ending.forgets)
+            for report in reports
+        )

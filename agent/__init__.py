@@ -1,1 +1,1 @@
-"""One secondary user: its protocol, PU guard, simulated radio and process. Internal."""
+"""One secondary user: what it believes, decides and promises. Internal."""

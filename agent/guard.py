@@ -11,11 +11,23 @@ So every voter on a channel counts every other, whatever was or was not delivere
 from collections.abc import Sequence
 
 
+class _Other:
+    """Another SU: its slots on the roster, and the newest promise that was heard from it."""
+
+    __slots__ = ("channel", "end", "first", "through")
+
+    def __init__(self, first: int, end: int) -> None:
+        self.first, self.end = first, end
+        self.channel, self.through = 0, -1
+
+
 class Guard:
+    """Tells one SU whether it may vote, and among how many it must share the miss limit."""
+
     def __init__(
         self,
         su: int,
-        su_spans: Sequence[Sequence[int]],
+        su_spans: Sequence[tuple[int, int]],
         lease_slots: int,
         first_slot: int,
         forget_slots: int | None = None,
@@ -27,11 +39,8 @@ class Guard:
         self._started = first_slot
         self._quiet_through = first_slot + lease_slots - 1 if first_slot > self._first else -1
         self._promised_channel, self._promised_through = 0, -1
-        # For each other SU: its span on the roster, then the channel and end of its newest promise.
         self._others = {
-            other: [first, end, 0, -1]
-            for other, (first, end) in enumerate(su_spans, 1)
-            if other != su
+            other: _Other(*span) for other, span in enumerate(su_spans, 1) if other != su
         }
 
     def promise(self, slot: int, channel: int) -> None:
@@ -41,9 +50,9 @@ class Guard:
         self._promised_channel, self._promised_through = channel, slot + self._lease_slots
 
     def hear(self, sender: int, sent_slot: int, channel: int) -> None:
-        entry, through = self._others[sender], sent_slot + self._lease_slots
-        if through > entry[3]:
-            entry[2], entry[3] = channel, through
+        other, through = self._others[sender], sent_slot + self._lease_slots
+        if through > other.through:
+            other.channel, other.through = channel, through
 
     def may_vote(self, slot: int, channel: int) -> bool:
         if slot <= self._quiet_through or not self._first <= slot < self._end:
@@ -53,9 +62,12 @@ class Guard:
     def sharers(self, slot: int, channel: int) -> int:
         """k: this SU, and all that might be voting on `channel` in `slot`."""
         count, forget_slots = 1, self._forget_slots
-        for first, end, promised, through in self._others.values():
-            if (promised == channel or through < slot) and first <= slot < end:
-                count += forget_slots is None or (
-                    slot - max(through - self._lease_slots, first, self._started) < forget_slots
-                )
+        for other in self._others.values():
+            if (other.channel == channel or other.through < slot) and (
+                other.first <= slot < other.end
+            ):
+                count += forget_slots is None or slot - self._last_heard(other) < forget_slots
         return count
+
+    def _last_heard(self, other: _Other) -> int:
+        return max(other.through - self._lease_slots, other.first, self._started)

@@ -1,19 +1,21 @@
 """Sorts the frames on an SU's subscriber into the phases that they belong to."""
 
-from operator import itemgetter
+from operator import attrgetter
 
 from controlbus import meter
 from controlbus.codec import BadFrame
 from controlbus.driver import PULSE_S, Reader
 from controlbus.link import Link
-from controlbus.messages import BEACON, SENSE_PHASE, Message
+from controlbus.messages import SENSE_PHASE, Announce, Beacon, Message
 
 # A flood must not keep an SU from its slot, nor fill its memory.
 _BATCH = 50_000
-_ORDER = itemgetter(3, 1, 0)
+_ORDER = attrgetter("phase", "sender", "kind")
 
 
 class Inbox:
+    """Holds each message until its phase is over, and counts one that came too late for it."""
+
     def __init__(self, su: int, link: Link, curve: bool) -> None:
         self.socket_bytes = 0
         self._su, self._link = su, link
@@ -53,7 +55,7 @@ class Inbox:
         self._closed_phase = phase
         ready, self._waiting = self._waiting, []
         ready.sort(key=_ORDER)
-        while ready and ready[-1][3] >= phase:
+        while ready and ready[-1].phase >= phase:
             self._waiting.append(ready.pop())
         return ready
 
@@ -64,19 +66,19 @@ class Inbox:
             try:
                 messages.append(decode(frame))
             except BadFrame as error:
-                self._link.reject(error.args[0])
+                self._link.reject(str(error))
         self._file(messages)
 
     def _file(self, messages: list[Message]) -> None:
         now, su, arrivals, waiting = self._slot, self._su, self._arrivals, self._waiting
         for message in messages:
-            kind, sender, slot, phase, _, _ = message
+            sender, slot, phase = message.sender, message.slot, message.phase
             if slot == now:
                 arrivals[phase] += 1
                 if sender == su:
                     continue  # the relay's echo
                 # ANNOUNCE and BEACON serve at any point of their slot.
-                if phase >= self._closed_phase or kind <= BEACON:
+                if phase >= self._closed_phase or isinstance(message, Announce | Beacon):
                     waiting.append(message)
                 else:
                     self._link.count(message, "late")

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from agent.own_rates import OwnRates
 from agent.settings import AgentSettings
 from agent.view import View, stamp_of
-from controlbus.messages import MAX_RATES, SNR_VERSIONS, Message
-from controlbus.telemetry import OwnSnrs
+from controlbus.harness.telemetry import OwnSnrs
+from controlbus.messages import MAX_RATES, SNR_VERSIONS, RatesMessage, Statement
 from sensing_game import bargaining
 from sensing_game.preference import Standing, link_rate_bps, standing
 
 
 class Knowledge:
-    def __init__(self, settings: AgentSettings) -> None:
+    """One SU's channel, SNRs and view of the others, from which it judges channels and shares."""
+
+    def __init__(self, su: int, settings: AgentSettings) -> None:
         protocol = settings.protocol
-        self.su = settings.su
+        self.su = su
         self.slot = -1
         self.channel = 0
         self.channels: list[int] = []
@@ -39,15 +41,30 @@ class Knowledge:
         self.own.set_channel(channel)
         self._rewrite_record()
 
-    def message(self, kind: int, phase: int, *body: float) -> Message:
-        return Message(kind, self.su, self.slot, phase, self.channel, body)
+    def on_statement(self, message: Statement) -> None:
+        stamp = stamp_of(message.slot, message.phase)
+        self.view.learn(message.sender, stamp, message.channel, message.snr_version)
 
-    def rates_message(self, kind: int, phase: int, lowest: int, highest: int) -> Message:
+    def on_rates(self, message: RatesMessage) -> None:
+        stamp = stamp_of(message.slot, message.phase)
+        record = self.view.learn(message.sender, stamp, message.channel, message.snr_version)
+        if record is not None:
+            population = message.size
+            for rate in message.rates:
+                record.rates[population] = rate
+                population += 1
+
+    def rates_message(
+        self, message_type: type[RatesMessage], phase: int, lowest: int, highest: int
+    ) -> RatesMessage:
         """This SU's FA rates for the populations from `lowest` to `highest` that can exist."""
         lowest = max(lowest, 1)
         sizes = range(lowest, min(highest + 1, lowest + MAX_RATES))
         self.told.update(sizes)
-        return self.message(kind, phase, self.snr_version, lowest, *map(self.own.at, sizes))
+        rates = tuple(map(self.own.at, sizes))
+        return message_type(
+            self.su, self.slot, phase, self.channel, self.snr_version, lowest, rates
+        )
 
     def others_on(self, channel: int) -> Sequence[int]:
         members = self.view.members(channel)

@@ -48,10 +48,8 @@ class OwnRates:
 
     def recall_channel(self, channel: int, population: int) -> float:
         """Like `try_channel`, but free while that channel's population stays the same."""
-        tried = self._elsewhere.get(channel)
-        return (
-            tried[1] if tried and tried[0] == population else self.try_channel(channel, population)
-        )
+        tried_population, code = self._elsewhere.get(channel, (0, 0.0))
+        return code if tried_population == population else self.try_channel(channel, population)
 
     def _compute(self, channel: int, population: int) -> float:
         self.computations += 1

@@ -14,15 +14,17 @@
 from agent.knowledge import Knowledge
 from controlbus.messages import (
     ACT_PHASE,
-    CONTEND,
     CONTEND_PHASE,
-    HOLD,
-    PROBE,
     PROBE_PHASE,
+    REPLY_PHASE,
     SENSE_PHASE,
-    SLEEP,
-    SWITCH,
+    Contend,
+    Fa,
+    Hold,
     Message,
+    Probe,
+    Sleep,
+    Switch,
 )
 from sensing_game.choices import Choices
 from sensing_game.preference import gains, prefers
@@ -32,17 +34,19 @@ _UNANSWERED_SLOTS = 8
 
 
 class Player:
+    """Decides when one SU bids for the right to switch, and whether it moves when it wins."""
+
     def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
         self.wants = SENSE_PHASE
-        self.lowest_bid: tuple[int, int] | None = None
-        """The best (backoff, su) of this slot, while this SU is contending."""
-        self.held_slot = -2
-        """The last slot in which another SU was heard to HOLD."""
-        self.replied: set[int] = set()
         self.skipped_probes = 0
         self._knowledge = knowledge
         self._choices = choices
         self._robust = robust
+        self._bid: Contend | None = None
+        """This SU's latest bid, until it hears a better one."""
+        self._held_slot = -2
+        """The last slot in which another SU was heard to HOLD."""
+        self._replied: set[int] = set()
         self._target = 0
 
     @property
@@ -63,19 +67,35 @@ class Player:
     def act(self) -> list[Message]:
         raise NotImplementedError
 
-    def _bid(self, phase: int) -> Message:
-        knowledge = self._knowledge
-        backoff = self._choices.backoff(knowledge.slot, knowledge.su)
-        self.lowest_bid = backoff, knowledge.su
-        return knowledge.message(CONTEND, phase, backoff)
+    def on_contend(self, rival: Contend) -> None:
+        bid = self._bid
+        if (
+            bid is not None
+            and rival.slot == bid.slot
+            and (rival.backoff, rival.sender) < (bid.backoff, bid.sender)
+        ):
+            self._bid = None
+
+    def on_hold(self, hold: Hold) -> None:
+        self._held_slot = max(self._held_slot, hold.slot)
+
+    def on_fa(self, fa: Fa) -> None:
+        if fa.slot == self._knowledge.slot and fa.phase == REPLY_PHASE:
+            self._replied.add(fa.sender)
+
+    def _make_bid(self, phase: int) -> Contend:
+        su, slot = self._knowledge.su, self._knowledge.slot
+        backoff = self._choices.backoff(slot, su)
+        self._bid = Contend(su, slot, phase, self._knowledge.channel, backoff)
+        return self._bid
 
     def _won(self) -> bool:
-        return self.lowest_bid is not None and self.lowest_bid[1] == self._knowledge.su
+        return self._bid is not None and self._bid.slot == self._knowledge.slot
 
-    def _switch(self, target: int) -> Message:
+    def _switch(self, target: int) -> Switch:
         knowledge = self._knowledge
         knowledge.move(target)
-        return knowledge.message(SWITCH, ACT_PHASE, knowledge.snr_version)
+        return Switch(knowledge.su, knowledge.slot, ACT_PHASE, target, knowledge.snr_version)
 
 
 class ProbingPlayer(Player):
@@ -93,15 +113,15 @@ class ProbingPlayer(Player):
 
     def start_over(self) -> None:
         super().start_over()
-        self._holding, self.held_slot = False, -2
+        self._holding, self._held_slot = False, -2
 
     def contend(self) -> list[Message]:
         knowledge = self._knowledge
         if self._holding:
             self.wants = PROBE_PHASE
-        elif knowledge.view.changed and self.held_slot != knowledge.slot - 1:
+        elif knowledge.view.changed and self._held_slot != knowledge.slot - 1:
             self.wants = PROBE_PHASE
-            return [self._bid(CONTEND_PHASE)]
+            return [self._make_bid(CONTEND_PHASE)]
         return []
 
     def probe(self) -> list[Message]:
@@ -118,14 +138,17 @@ class ProbingPlayer(Player):
             return []
         target = self._choices.candidate(knowledge.slot, knowledge.su, self._candidates)
         self._target = target
-        self.replied.clear()
-        sizes = [
+        self._replied.clear()
+        target_size, home_size = [
             0
             if self._robust and knowledge.knows(channel)
             else len(knowledge.others_on(channel)) + 1
             for channel in (target, knowledge.channel)
         ]
-        return [knowledge.message(PROBE, PROBE_PHASE, target, *sizes)] if any(sizes) else []
+        if not (target_size or home_size):
+            return []
+        header = knowledge.su, knowledge.slot, PROBE_PHASE, knowledge.channel
+        return [Probe(*header, target, target_size, home_size)]
 
     def act(self) -> list[Message]:
         self.wants = SENSE_PHASE
@@ -146,7 +169,8 @@ class ProbingPlayer(Player):
                 self._unanswered_slots = 0
                 self._candidates.remove(target)
         self._holding = bool(self._candidates)
-        return [knowledge.message(HOLD if self._holding else SLEEP, ACT_PHASE)]
+        action = Hold if self._holding else Sleep
+        return [action(knowledge.su, knowledge.slot, ACT_PHASE, knowledge.channel)]
 
     def _judge(self, target: int) -> bool | None:
         """Eq. (3), or None if an FA rate is missing."""
@@ -154,7 +178,7 @@ class ProbingPlayer(Player):
         rivals = knowledge.others_on(target)
         own = knowledge.own.try_channel(target, len(rivals) + 1)
         # The paper's SU keeps no one else's rates, so only this slot's replies count.
-        if not self._robust and not self.replied.issuperset(
+        if not self._robust and not self._replied.issuperset(
             (*rivals, *knowledge.others_on(knowledge.channel))
         ):
             return None
@@ -188,7 +212,7 @@ class EagerPlayer(Player):
                         self._target, best = channel, there
         if self._target:
             self.wants = ACT_PHASE
-            return [self._bid(PROBE_PHASE)]
+            return [self._make_bid(PROBE_PHASE)]
         # Only under `robust` will a beacon bring what is missing.
         knowledge.view.changed = unknown and self._robust and len(knowledge.channels) > 1
         self.wants = SENSE_PHASE

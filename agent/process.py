@@ -1,26 +1,41 @@
 """The SU process: it runs one Station over ZeroMQ, in lockstep or by the clock."""
 
 import asyncio
-import json
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
+
+from msgspec import json, msgpack, structs
 
 from agent.inbox import Inbox
+from agent.radio import DrivenRadio
 from agent.settings import AgentSettings
 from agent.station import Station
 from controlbus import meter
+from controlbus.driver import NodeOptions
+from controlbus.harness.messages import (
+    Begin,
+    Done,
+    FromEmulator,
+    Reset,
+    RunFacts,
+    SlotReport,
+    Step,
+    Stop,
+    Welcome,
+    Wire,
+)
+from controlbus.harness.node import BusNode
 from controlbus.messages import (
     ACCESS_PHASE,
     CONTEND_PHASE,
-    PROBE,
     PROBE_PHASE,
     REPLY_PHASE,
-    VOTE,
     Message,
+    Probe,
+    Vote,
 )
-from controlbus.node import BusNode
-from controlbus.telemetry import OwnSnrs
+from controlbus.names import node_number
+from controlbus.security import Context, Security
 from sensing_game.bargaining import payoffs
 
 # When each phase starts, as a part of the slot. Contention and sensing carry the most messages.
@@ -28,78 +43,93 @@ PHASE_STARTS = (0.0, 0.28, 0.40, 0.54, 0.66, 0.86)
 
 
 class SuProcess(BusNode):
-    _station: Station | None = None
-    _run: dict[str, Any]
+    """Drives a Station: the emulator's ticks and the other SUs' frames in, frames and reports out.
 
-    async def serve(self) -> str | None:
-        upcoming: Sequence[Any] | None = None
+    The station is made when the emulator's welcome brings the settings, and outlives the sockets.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        security: Security,
+        options: NodeOptions,
+        make_radio: Callable[[int, AgentSettings], DrivenRadio],
+    ) -> None:
+        super().__init__(context, security, options)
+        self._make_radio = make_radio
+        self._station: Station | None = None
+        self._run: RunFacts
+
+    async def serve(self) -> Stop | None:
+        upcoming: FromEmulator | None = None
         while True:
             message, upcoming = upcoming or await self.uplink.receive(), None
-            word = message[0]
-            if word == "step":
-                await self._step(*message[1:])
-            elif word == "begin" and self._run["realtime"]:
-                upcoming = await self._play_in_real_time(message)
-            elif word == "begin":
-                self._done(CONTEND_PHASE, self._begin(*message[1:]))
-            elif word == "wire":
-                await self.wire(message)
-            elif word == "welcome":
-                self._welcome(*message[1:])
-            elif word == "reset":
-                self._station = None
-                return None
-            elif word == "stop":
-                return str(message[1])
+            match message:
+                case Step():
+                    await self._step(message)
+                case Begin() if self._run.realtime:
+                    upcoming = await self._play_in_real_time(message)
+                case Begin():
+                    self._done(CONTEND_PHASE, self._begin(message))
+                case Wire():
+                    await self.wire(message)
+                case Welcome():
+                    self._welcome(message)
+                case Reset():
+                    self._station = None
+                    return None
+                case Stop():
+                    return message
 
-    def _welcome(self, run: dict[str, Any], plain: dict[str, Any]) -> None:
-        if self._station is not None and run["id"] == self._run["id"]:
+    def _welcome(self, welcome: Welcome) -> None:
+        run, su = welcome.run, node_number(self._options.name)
+        if self._station is not None and run.id == self._run.id:
             return  # only the sockets are new
-        print(json.dumps({"run": run, "settings": plain}), flush=True)
-        settings = AgentSettings.revive(plain)
+        settings = msgpack.decode(welcome.agent_settings, type=AgentSettings)
+        own = {"su": su, "initial_channel": welcome.initial_channel}
+        _log({"run": run, "settings": own | structs.asdict(settings)})
         self._run, self._slot_s = run, settings.rules.slot_s
-        self._station = Station(settings, run["id"])
-        self._inbox = Inbox(settings.su, self._station.link, self.security.curve)
+        self._radio = self._make_radio(su, settings)
+        self._station = Station(su, welcome.initial_channel, settings, self._radio, run.id)
+        self._inbox = Inbox(su, self._station.link, self.security.curve)
         self._timed_out = False
-        self._snrs: OwnSnrs | None = None
-        self.uplink.silence_s = run["silence_s"]
+        self.uplink.silence_s = run.silence_s
         # Whatever these import is imported now, before the clock runs.
         payoffs([settings.rules.true_log_fa(1.0, 1)], settings.rules.mac)
 
-    def _begin(self, slot: int, busy: bytes, snrs: Sequence[Any] | None) -> list[Message]:
+    def _begin(self, begin: Begin) -> list[Message]:
         station = self._station
         assert station is not None
-        if snrs is not None:
-            if self._snrs is None:
-                print(json.dumps({"own_snrs": OwnSnrs._make(snrs)._asdict()}), flush=True)
-            self._snrs = OwnSnrs._make(snrs)
-        out = station.begin(slot, busy, self._snrs)
-        self._inbox.open(slot)
+        if station.snr_version < 0:
+            _log({"own_snrs": begin.snrs and structs.asdict(begin.snrs)})
+        self._radio.advance(begin.slot, begin.spectrum)
+        out = station.begin(begin.slot, begin.snrs)
+        self._inbox.open(begin.slot)
         self._publish(station, out)
         return out
 
-    async def _step(self, slot: int, phase: int, expected: int) -> None:
-        station = self._station
-        if station is None or slot != station.knowledge.slot:
+    async def _step(self, step: Step) -> None:
+        station, phase = self._station, step.phase
+        if station is None or step.slot != station.knowledge.slot:
             return
-        if not await self._inbox.gather(self.port.incoming, phase, expected, self._run["wait_s"]):
+        if not await self._inbox.gather(self.port.incoming, phase, step.expected, self._run.wait_s):
             self._timed_out = True
         out = self._advance(station, phase)
         if phase != ACCESS_PHASE:
             self._done(phase, out)
 
-    async def _play_in_real_time(self, tick: Sequence[Any]) -> Sequence[Any] | None:
+    async def _play_in_real_time(self, begin: Begin) -> FromEmulator | None:
         """Play the newest slot. Returns a harness message that came meanwhile and is not done."""
         while (newer := self.uplink.take()) is not None:
-            if newer[0] == "begin":
-                tick = newer if newer[3] is not None else (*newer[:3], tick[3])
-            elif newer[0] == "wire":
+            if isinstance(newer, Begin):
+                begin = newer  # it repeats whatever the SU has not reported having
+            elif isinstance(newer, Wire):
                 await self.wire(newer)
             else:
                 return newer
         start, station = time.monotonic(), self._station
         assert station is not None
-        self._begin(*tick[1:])
+        self._begin(begin)
         probing = not station.eager
         for phase in range(PROBE_PHASE, ACCESS_PHASE + 1):
             if phase == station.wants or (phase == REPLY_PHASE and probing):
@@ -117,9 +147,15 @@ class SuProcess(BusNode):
             out = station.step(phase, inbox.take(phase))
             self._publish(station, out)
             return out
-        report = station.finish(inbox.take(phase))
-        plant = inbox.socket_bytes, self.port.take_setup_bytes(), self._timed_out
-        self.uplink.send("report", station.knowledge.slot, report, *plant)
+        self.uplink.send(
+            SlotReport(
+                slot=station.knowledge.slot,
+                report=station.finish(inbox.take(phase)),
+                socket_bytes=inbox.socket_bytes,
+                setup_bytes=self.port.take_setup_bytes(),
+                timed_out=self._timed_out,
+            )
+        )
         inbox.socket_bytes, self._timed_out = 0, False
         return []
 
@@ -128,15 +164,27 @@ class SuProcess(BusNode):
             self.port.tune(station.knowledge.channel)
         for frame in station.link.frames if out else ():
             self.port.publish(frame)
-            if self._run["relayed"]:  # no SU reads this copy, and the relay counts nothing
+            if self._run.relayed:  # no SU reads this copy, and the relay counts nothing
                 self._inbox.socket_bytes += meter.zmtp_bytes(len(frame), self.security.curve)
 
     def _done(self, phase: int, out: list[Message]) -> None:
         station = self._station
         assert station is not None
-        kinds = [message[0] for message in out]
-        votes, knowledge = kinds.count(VOTE), station.knowledge
-        sent = len(kinds) - votes, votes
+        types = list(map(type, out))
+        votes = types.count(Vote)
         self.uplink.send(
-            "done", knowledge.slot, phase, *sent, knowledge.channel, station.wants, PROBE in kinds
+            Done(
+                slot=station.knowledge.slot,
+                phase=phase,
+                broadcasts=len(out) - votes,
+                votes=votes,
+                channel=station.knowledge.channel,
+                wants=station.wants,
+                probed=Probe in types,
+            )
         )
+
+
+def _log(given: object) -> None:
+    """An SU's log starts with all that it was given, so that anyone can check what it knows."""
+    print(json.encode(given).decode(), flush=True)

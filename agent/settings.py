@@ -1,15 +1,16 @@
-"""All that an SU is given before it starts. Its own SNRs reach it later, through its radio."""
+"""All that the SUs are given before they start. Each one's own SNRs reach it later."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+
+from msgspec import Struct
 
 from controlbus.faults import LinkFault
 from sensing_game.rules import Roster, Rules
 
 
-@dataclass(frozen=True)
-class Protocol:
+class Protocol(Struct, frozen=True):
+    """The scenario's `bus` keys that an SU acts on."""
+
     robust: bool = True
     guard: str = "strict"
     beacon_slots: int = 4
@@ -17,24 +18,14 @@ class Protocol:
     forget_slots: int = 128
 
 
-@dataclass(frozen=True)
-class AgentSettings:
-    su: int
-    initial_channel: int | None
+class AgentSettings(Struct, frozen=True):
+    """The same for every SU."""
+
     draw_seed: int
     rules: Rules
     roster: Roster
     protocol: Protocol
-    link_faults: Sequence[LinkFault] = ()
-    slot_limit: int = 100_000
-    trace: bool = False
-
-    @classmethod
-    def revive(cls, plain: dict[str, Any]) -> "AgentSettings":
-        nested = {
-            "rules": Rules(**plain["rules"]),
-            "roster": Roster(**plain["roster"]),
-            "protocol": Protocol(**plain["protocol"]),
-            "link_faults": [LinkFault(**fault) for fault in plain["link_faults"]],
-        }
-        return cls(**{**plain, **nested})
+    link_faults: Sequence[LinkFault]
+    slot_limit: int
+    """The most slots that the run can have, which sets the width of a slot number."""
+    trace: bool

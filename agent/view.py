@@ -24,7 +24,11 @@ def stamp_of(slot: int, phase: int) -> int:
 
 
 class View:
-    """`changed` is raised by any change of membership or SNR version; the player lowers it."""
+    """The newest record that this SU has of each SU, itself included.
+
+    `digest` is equal for equal views. Any change of membership or SNR version raises `changed`,
+    and the player lowers it.
+    """
 
     def __init__(self, su: int, forget_slots: int | None) -> None:
         self.records: dict[int, Record] = {}

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import zmq
 
 import coalsense
-from controlbus.messages import ACCESS_PHASE, CONTEND_PHASE, VOTE
+from coalsense.scenario.planning import plan_of
+from controlbus.messages import ACCESS_PHASE, CONTEND_PHASE, Vote
 from deploy.engines.sim import Simulation
-from deploy.plan import plan
 
 LOOPBACK = "tcp://127.0.0.1"
 
@@ -28,8 +28,8 @@ class Script:
 class _Recorder(Simulation):
     """Notes who is called in each round, how many messages it is handed, and what it sends."""
 
-    def __init__(self, settings):
-        super().__init__(settings)
+    def __init__(self, plan):
+        super().__init__(plan)
         self.calls = []
 
     def _start(self, su):
@@ -53,8 +53,8 @@ class _Recorder(Simulation):
 
 
 def record(keys: dict[str, object]) -> Script:
-    settings = plan(coalsense.load(None, keys), "sim")
-    recorder, script = _Recorder(settings), Script(settings.relayed, int(keys["slots"]))
+    plan = plan_of(coalsense.load(None, keys), "sim")
+    recorder, script = _Recorder(plan), Script(plan.monitor.relayed, int(keys["slots"]))
     coalitions: dict[frozenset[int], bytes] = {}
     for slot in recorder.slots():
         rounds, echoes = {}, {}
@@ -62,7 +62,7 @@ def record(keys: dict[str, object]) -> Script:
             su, frames = station.su, []
             for message in sent:
                 frame = station.link.codec.encode(message)
-                if message.kind == VOTE:
+                if type(message) is Vote:
                     # A topic for each set of members, all subscribed in advance, spares the
                     # baseline the change of subscription that a switch costs the real thing.
                     members = frozenset(r.su for r in slot.reports if r.channel == message.channel)

@@ -2,13 +2,13 @@
 
 import struct
 from binascii import crc_hqx
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
-from typing import Any
 
 import msgpack
+from msgspec.structs import astuple
 
-from controlbus.messages import CONTEND, DECLARATIONS, MAX_RATES, VOTE, Message
+from controlbus.messages import FIELDS, MAX_RATES, TYPES, Contend, Message, RatesMessage, Vote
 
 VERSION = 1
 MAX_FRAME_BYTES = 64
@@ -19,11 +19,13 @@ VOTE_TOPIC = b"V"
 _HEADER = struct.Struct(">cHHHI")
 _HEADER_BYTES = _HEADER.size
 _CRC_START = 0xFFFF
-_new_tuple = tuple.__new__  # half the cost of calling Message
+_COMMON_FIELDS = len(Message.__struct_fields__)
+
+_Body = tuple[int | tuple[float, ...], ...]
 
 
 class BadFrame(Exception):
-    """The sender or the channel erred. `args[0]` is the reason under which it is counted."""
+    """The sender or the channel erred. The text is the reason under which the frame is counted."""
 
 
 def vote_topic(channel: int) -> bytes:
@@ -32,32 +34,32 @@ def vote_topic(channel: int) -> bytes:
 
 
 class Codec:
+    """Turns one run's messages into frames and back, refusing any that the run cannot have sent."""
+
     def __init__(
-        self, run_id: int, su_spans: Sequence[Sequence[int]], channels: int, fa_bits: int
+        self, run_id: int, su_spans: Sequence[tuple[int, int]], channels: int, fa_bits: int
     ) -> None:
         self._tag = VERSION << 12 | run_id & 0xFFF
         self._spans = dict(enumerate(su_spans, 1))
         self._channels = channels
         self._top_code = None if fa_bits == 64 else (1 << fa_bits) - 1
         self._pack = msgpack.Packer().pack
-        self._known_bodies: dict[tuple[bytes, int, bytes], tuple[Any, ...]] = {}
-        self._shapes = {
-            kind << 4 | phase: (
-                VOTE_TOPIC if kind == VOTE else BROADCAST_TOPIC,
-                [
-                    (index, field.lowest, field.top(len(su_spans), channels))
-                    for index, field in enumerate(declared.fields)
-                ],
-                declared.carries_rates,
-            )
-            for kind, declared in DECLARATIONS.items()
-            for phase in declared.phases
+        self._known_bodies: dict[
+            tuple[bytes, int, bytes], tuple[Callable[..., Message], _Body]
+        ] = {}
+        self._types = {each.kind << 4 | phase: each for each in TYPES for phase in each.phases}
+        self._ranges = {
+            each: [range(x.lowest, x.top(len(su_spans), channels) + 1) for x in fields.values()]
+            for each, fields in FIELDS.items()
         }
 
     def encode(self, message: Message) -> bytes:
-        kind, sender, slot, phase, channel, body = message
-        scope = VOTE_TOPIC if kind == VOTE else BROADCAST_TOPIC
-        frame = _HEADER.pack(scope, channel, self._tag, sender, kind << 28 | phase << 24 | slot)
+        body = astuple(message)[_COMMON_FIELDS:]
+        if isinstance(message, RatesMessage):
+            body = body[:-1] + message.rates
+        scope = VOTE_TOPIC if type(message) is Vote else BROADCAST_TOPIC
+        word = message.kind << 28 | message.phase << 24 | message.slot
+        frame = _HEADER.pack(scope, message.channel, self._tag, message.sender, word)
         frame += self._pack(body)
         return frame + crc_hqx(frame, _CRC_START).to_bytes(2)
 
@@ -70,43 +72,47 @@ class Codec:
         scope, channel, tag, sender, word = _HEADER.unpack_from(frame)
         if tag != self._tag:
             raise BadFrame("wrong_run" if tag >> 12 == VERSION else "wrong_version")
-        kind, slot = word >> 28, word & 0xFFFFFF
-        span = self._spans.get(sender)
-        if span is None or not span[0] <= slot < span[1]:
+        slot = word & 0xFFFFFF
+        first, end = self._spans.get(sender, (0, 0))
+        if not first <= slot < end:
             raise BadFrame("unknown_id")
         if not 1 <= channel <= self._channels:
             raise BadFrame("out_of_range")
         key = scope, word >> 24, frame[_HEADER_BYTES:-2]
-        body = self._known_bodies.get(key)
-        if body is None:
-            body = self._decode_body(*key)
-            # Beacons, votes and actions repeat themselves. A backoff never does.
-            if kind != CONTEND:
-                if len(self._known_bodies) > 2 * len(self._spans) + 32:
-                    self._known_bodies.clear()
-                self._known_bodies[key] = body
-        return _new_tuple(Message, (kind, sender, slot, word >> 24 & 0xF, channel, body))
+        message_type, body = self._known_bodies.get(key) or self._decode_body(*key)
+        return message_type(sender, slot, word >> 24 & 0xF, channel, *body)
 
-    def _decode_body(self, scope: bytes, kind_and_phase: int, packed: bytes) -> tuple[Any, ...]:
-        shape = self._shapes.get(kind_and_phase)
-        if shape is None or scope != shape[0]:
+    def _decode_body(
+        self, scope: bytes, kind_and_phase: int, packed: bytes
+    ) -> tuple[Callable[..., Message], _Body]:
+        message_type = self._types.get(kind_and_phase)
+        if message_type is None or scope != (
+            VOTE_TOPIC if message_type is Vote else BROADCAST_TOPIC
+        ):
             raise BadFrame("malformed")
         try:
-            body = msgpack.unpackb(packed, use_list=False)
+            values = msgpack.unpackb(packed, use_list=False)
         except Exception as error:  # msgpack's errors share no base class
             raise BadFrame("malformed") from error
-        _, ranges, carries_rates = shape
-        if type(body) is not tuple:
+        ranges, carries_rates = self._ranges[message_type], issubclass(message_type, RatesMessage)
+        if type(values) is not tuple:
             raise BadFrame("malformed")
-        extra = len(body) - len(ranges)
+        extra = len(values) - len(ranges)
         if not (1 <= extra <= MAX_RATES if carries_rates else extra == 0):
             raise BadFrame("malformed")
-        for index, lowest, highest in ranges:
-            if type(body[index]) is not int or not lowest <= body[index] <= highest:
+        body, rates = values[: len(ranges)], values[len(ranges) :]
+        for value, allowed in zip(body, ranges, strict=True):
+            if type(value) is not int or value not in allowed:
                 raise BadFrame("out_of_range")
         if carries_rates:
-            self._check_rates(body[-extra:])
-        return body
+            self._check_rates(rates)
+            body += (rates,)
+        # Beacons, votes and actions repeat themselves. A backoff never does.
+        if message_type is not Contend:
+            if len(self._known_bodies) > 2 * len(self._spans) + 32:
+                self._known_bodies.clear()
+            self._known_bodies[scope, kind_and_phase, packed] = message_type, body
+        return message_type, body
 
     def _check_rates(self, rates: tuple[object, ...]) -> None:
         top = self._top_code

@@ -4,11 +4,10 @@ import asyncio
 import gc
 import signal
 import socket as network
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import zmq
 
@@ -140,7 +139,8 @@ def resolve(address: str) -> tuple[str, int]:
 def own_address_towards(host: str) -> str:
     with network.socket(network.AF_INET, network.SOCK_DGRAM) as probe:
         probe.connect((host, 9))  # picks a route; nothing is sent
-        return str(probe.getsockname()[0])
+        own_address, _ = probe.getsockname()
+        return str(own_address)
 
 
 def bind(socket: Socket, address: str, security: Security) -> tuple[str, int]:
@@ -157,9 +157,7 @@ def bind(socket: Socket, address: str, security: Security) -> tuple[str, int]:
     return split_address(socket.getsockopt_string(zmq.LAST_ENDPOINT))
 
 
-def run_node(
-    options: NodeOptions, main: Callable[[Context, Security], Coroutine[Any, Any, int]]
-) -> int:
+def run_node(options: NodeOptions, main: Callable[[Context, Security], Awaitable[int]]) -> int:
     """Run a role to its end and give its exit status. SIGTERM and SIGINT cancel it."""
     security = Security(options.name, options.keys, options.insecure)
 

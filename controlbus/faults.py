@@ -1,7 +1,8 @@
 """Link faults. They act on whole messages at the receiver, since TCP would turn loss into delay."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Message
@@ -9,9 +10,8 @@ from controlbus.messages import Message
 Draw = Callable[[int, int], float]
 
 
-@dataclass(frozen=True)
-class LinkFault:
-    """`number` names the fault in the record. An empty filter matches everything."""
+class LinkFault(Struct, frozen=True):
+    """One fault of the scenario. `number` names it in the record; an empty filter matches all."""
 
     number: int
     kind: str
@@ -28,60 +28,79 @@ class LinkFault:
 
 
 class Impairment:
-    """One fault as one receiver suffers it. It counts the copies that it saw and that it struck."""
+    """One fault as one receiver suffers it. It counts the copies that it met and that it struck."""
 
-    def __init__(self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw]) -> None:
+    def __init__(
+        self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw], codec: Codec
+    ) -> None:
         self.fault = fault
         self.exposed = 0
         self.struck = 0
-        self._receiver = receiver
+        self._receiver, self._codec = receiver, codec
         self._senders, self._kinds = frozenset(fault.senders), frozenset(fault.kinds)
         self._draw = streams(f"fault {fault.number} at {receiver}")
         self._detail = streams(f"fault {fault.number} detail at {receiver}")
-        self._group_of = {su: index for index, group in enumerate(fault.groups) for su in group}
-        self._bursts: dict[int, tuple[int, bool]] = {}
 
     def strikes(self, message: Message, copy: int = 0) -> bool:
-        kind, sender, slot, phase, _, _ = message
-        if (self._senders and sender not in self._senders) or (
-            self._kinds and kind not in self._kinds
+        if (self._senders and message.sender not in self._senders) or (
+            self._kinds and message.kind not in self._kinds
         ):
             return False
-        fault = self.fault
-        if fault.groups:
-            if self._group_of.get(sender) == self._group_of.get(self._receiver):
-                return False
-            struck = True
-        elif fault.kind == "delay" and not (fault.delay_slots or fault.jitter_slots):
-            struck = False
-        elif fault.burst_slots:
-            struck = self._in_burst(sender, slot, fault.burst_slots)
-        else:
-            struck = self._draw(slot, copy << 24 | sender << 8 | kind << 4 | phase) < fault.rate
+        struck = self._happens(message, copy)
         self.exposed += 1
         self.struck += struck
         return struck
 
-    def delay_slots(self, message: Message, copy: int) -> int:
-        jitter = int(self._detail_draw(message, copy) * (self.fault.jitter_slots + 1))
-        return self.fault.delay_slots + jitter
+    def _happens(self, message: Message, copy: int) -> bool:
+        return self._draw(message.slot, _copy_key(message, copy)) < self.fault.rate
 
-    def corrupted(self, message: Message, codec: Codec) -> Message | None:
-        """Flip one bit of the real frame; whatever the decoder makes of that is what arrives."""
-        frame = bytearray(codec.encode(message))
-        bit = int(self._detail_draw(message, 0) * len(frame) * 8)
-        frame[bit // 8] ^= 1 << bit % 8
-        try:
-            return codec.decode(bytes(frame))
-        except BadFrame:
-            return None
 
-    def _detail_draw(self, message: Message, copy: int) -> float:
-        kind, sender, slot, phase, _, _ = message
-        return self._detail(slot, copy << 24 | sender << 8 | kind << 4 | phase)
+class Dropper(Impairment):
+    """A fault that destroys copies. Their reason in `dropped_by` is the fault's kind."""
+
+    def drops(self, message: Message) -> bool:
+        return self.strikes(message)
+
+
+class Shaper(Impairment):
+    """A fault that changes how many copies of a message arrive, or when."""
+
+    def shape(self, message: Message, delays: list[int]) -> list[int]:
+        """From each copy's delay in slots so far, to the same after this fault."""
+        raise NotImplementedError
+
+
+class Partition(Dropper):
+    def __init__(
+        self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw], codec: Codec
+    ) -> None:
+        super().__init__(fault, receiver, streams, codec)
+        self._group_of = {su: index for index, group in enumerate(fault.groups) for su in group}
+
+    def drops(self, message: Message) -> bool:
+        apart = self._group_of.get(message.sender) != self._group_of.get(self._receiver)
+        return apart and self.strikes(message)
+
+    def _happens(self, message: Message, copy: int) -> bool:
+        return True
+
+
+class Loss(Dropper):
+    """Independent loss; or with `burst_slots`, a Gilbert-Elliott chain for each link."""
+
+    def __init__(
+        self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw], codec: Codec
+    ) -> None:
+        super().__init__(fault, receiver, streams, codec)
+        self._bursts: dict[int, tuple[int, bool]] = {}
+
+    def _happens(self, message: Message, copy: int) -> bool:
+        if self.fault.burst_slots:
+            return self._in_burst(message.sender, message.slot, self.fault.burst_slots)
+        return self._draw(message.slot, _copy_key(message, copy)) < self.fault.rate
 
     def _in_burst(self, sender: int, slot: int, burst_slots: float) -> bool:
-        """A Gilbert-Elliott chain for each link: all is lost while it is bad, nothing while good.
+        """All is lost while the chain is bad, and nothing while it is good.
 
         In some slots the chain forgets its state and draws a new one. Looking back to the last
         of those gives the state with no memory, so a restarted receiver sees the same bursts.
@@ -97,3 +116,54 @@ class Impairment:
                 break
         self._bursts[sender] = slot, bad
         return bad
+
+
+class Corrupt(Dropper):
+    def drops(self, message: Message) -> bool:
+        """One bit of the real frame is flipped, and the real decoder is left to notice."""
+        if not self.strikes(message):
+            return False
+        frame = bytearray(self._codec.encode(message))
+        bit = int(self._detail(message.slot, _copy_key(message, 0)) * len(frame) * 8)
+        frame[bit // 8] ^= 1 << bit % 8
+        try:
+            self._codec.decode(bytes(frame))
+        except BadFrame:
+            return True
+        raise AssertionError("a flipped bit got past the checksum")
+
+
+class Duplicate(Shaper):
+    def shape(self, message: Message, delays: list[int]) -> list[int]:
+        return [*delays, 0] if self.strikes(message) else delays
+
+
+class Delay(Shaper):
+    def shape(self, message: Message, delays: list[int]) -> list[int]:
+        return [
+            delay + self._delay(message, copy) if self.strikes(message, copy) else delay
+            for copy, delay in enumerate(delays)
+        ]
+
+    def _happens(self, message: Message, copy: int) -> bool:
+        delays = self.fault.delay_slots + self.fault.jitter_slots > 0
+        return delays and super()._happens(message, copy)
+
+    def _delay(self, message: Message, copy: int) -> int:
+        jitter = self._detail(message.slot, _copy_key(message, copy))
+        return self.fault.delay_slots + int(jitter * (self.fault.jitter_slots + 1))
+
+
+IMPAIRMENTS: dict[str, type[Impairment]] = {
+    "partition": Partition,
+    "loss": Loss,
+    "corrupt": Corrupt,
+    "duplicate": Duplicate,
+    "delay": Delay,
+}
+"""By kind, in the order in which they act on a message."""
+
+
+def _copy_key(message: Message, copy: int) -> int:
+    """Different for every copy that one receiver can get in one slot."""
+    return copy << 24 | message.sender << 8 | message.kind << 4 | message.phase

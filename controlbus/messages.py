@@ -1,35 +1,22 @@
 """Every control message, declared once. The codec, the meter and the reference page read this."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, ClassVar, get_type_hints
+
+from msgspec import Struct
 
 PHASE_NAMES = ("contend", "probe", "reply", "act", "sense", "access")
 CONTEND_PHASE, PROBE_PHASE, REPLY_PHASE, ACT_PHASE, SENSE_PHASE, ACCESS_PHASE = range(6)
-
-ANNOUNCE, BEACON, CONTEND, PROBE, FA, SWITCH, HOLD, SLEEP, VOTE = range(1, 10)
-KIND_COUNT = 10
 
 SNR_VERSIONS = 128
 MAX_RATES = 3
 MAX_SLOTS = 1 << 24
 
 
-class Message(NamedTuple):
-    """`channel` is where the sender is. `body` holds the declared fields, then any FA rates."""
-
-    kind: int
-    sender: int
-    slot: int
-    phase: int
-    channel: int
-    body: tuple[Any, ...]
-
-
 @dataclass(frozen=True)
 class Field:
     """An integer from `lowest` to `highest`, which is a number, "sus" or "channels"."""
 
-    name: str
     lowest: int
     highest: int | str
     meaning: str
@@ -40,90 +27,141 @@ class Field:
         return sus if self.highest == "sus" else channels
 
 
-@dataclass(frozen=True)
-class Declaration:
-    name: str
-    meaning: str
-    phases: tuple[int, ...]
-    fields: tuple[Field, ...] = ()
-    needs_channel: bool = True
-    carries_rates: bool = False
-    paper_bits: int = 0
-    paper_counts_rates: bool = False
+class Message(Struct, frozen=True, gc=False):
+    """What every control message has. `channel` is the one that the sender is on."""
+
+    sender: int
+    slot: int
+    phase: int
+    channel: int
+
+    kind: ClassVar[int]
+    """The type's number in a frame."""
+    phases: ClassVar[tuple[int, ...]]
+    """The phases in which it may be sent."""
+    paper_bits: ClassVar[int] = 0
+    """What the paper counts for it, apart from any FA rates."""
+    needs_channel: ClassVar[bool] = True
+    """Whether a receiver uses `channel`, so that `field_bits` must count it."""
 
 
-_SNR_VERSION = Field("snr_version", 0, SNR_VERSIONS - 1, "rises when the sender's SNRs change")
-_FIRST_SIZE = Field("size", 1, "sus", "the population of the first rate; the others follow it")
+class Statement(Message, frozen=True, gc=False):
+    """A message that says where its sender is."""
 
-DECLARATIONS = {
-    ANNOUNCE: Declaration(
-        "ANNOUNCE",
-        "The sender's channel, at its start and whenever SUs or channels come or go.",
-        (CONTEND_PHASE,),
-        (_SNR_VERSION,),
-    ),
-    BEACON: Declaration(
-        "BEACON",
-        "The sender's record, repeated, and its promise to vote on no other channel for a lease.",
-        (CONTEND_PHASE,),
-        (_SNR_VERSION, _FIRST_SIZE),
-        carries_rates=True,
-    ),
-    CONTEND: Declaration(
-        "CONTEND",
-        "A bid for the right to switch.",
-        (CONTEND_PHASE, PROBE_PHASE),
-        (Field("backoff", 0, 65535, "the lowest wins, then the lowest id"),),
-        needs_channel=False,
-    ),
-    PROBE: Declaration(
-        "PROBE",
-        "A request for the FA rates that eq. (3) needs.",
-        (PROBE_PHASE,),
-        (
-            Field("target", 1, "channels", "the channel being tried"),
-            Field("target_size", 0, "sus", "its population with the sender; 0: do not reply"),
-            Field("home_size", 0, "sus", "the same for the sender's own channel"),
-        ),
-    ),
-    FA: Declaration(
-        "FA",
-        "The sender's FA rates: a reply, or news that its partners need to share out a slot.",
-        (CONTEND_PHASE, REPLY_PHASE, SENSE_PHASE),
-        (_SNR_VERSION, _FIRST_SIZE),
-        carries_rates=True,
-        paper_counts_rates=True,
-    ),
-    SWITCH: Declaration(
-        "SWITCH", "The sender has moved to `channel`.", (ACT_PHASE,), (_SNR_VERSION,), paper_bits=2
-    ),
-    HOLD: Declaration(
-        "HOLD",
-        "The sender keeps the right to switch for one more slot.",
-        (ACT_PHASE,),
-        needs_channel=False,
-        paper_bits=2,
-    ),
-    SLEEP: Declaration(
-        "SLEEP", "The sender found no move.", (ACT_PHASE,), needs_channel=False, paper_bits=2
-    ),
-    VOTE: Declaration(
-        "VOTE",
-        "The sender's reading. It goes only to the SUs on `channel`.",
-        (SENSE_PHASE,),
-        (Field("idle", 0, 1, "1 if the channel reads idle"),),
-        paper_bits=1,
-    ),
-}
+    snr_version: Annotated[int, Field(0, SNR_VERSIONS - 1, "rises when the sender's SNRs change")]
 
-NAMES = {kind: declaration.name for kind, declaration in DECLARATIONS.items()}
+
+class RatesMessage(Statement, frozen=True, gc=False):
+    """A statement with the sender's FA rates, as log p or its code, for populations in a row."""
+
+    size: Annotated[int, Field(1, "sus", "the population of the first rate; the others follow it")]
+    rates: tuple[float, ...]
+
+    paper_counts_rates: ClassVar[bool] = False
+
+
+class Announce(Statement, frozen=True, gc=False):
+    """The sender's channel, at its start and whenever SUs or channels come or go."""
+
+    kind = 1
+    phases = (CONTEND_PHASE,)
+
+
+class Beacon(RatesMessage, frozen=True, gc=False):
+    """The sender's record, repeated, and its promise to vote on no other channel for a lease."""
+
+    kind = 2
+    phases = (CONTEND_PHASE,)
+
+
+class Contend(Message, frozen=True, gc=False):
+    """A bid for the right to switch."""
+
+    backoff: Annotated[int, Field(0, 65535, "the lowest wins, then the lowest id")]
+
+    kind = 3
+    phases = (CONTEND_PHASE, PROBE_PHASE)
+    needs_channel = False
+
+
+class Probe(Message, frozen=True, gc=False):
+    """A request for the FA rates that eq. (3) needs."""
+
+    target: Annotated[int, Field(1, "channels", "the channel being tried")]
+    target_size: Annotated[int, Field(0, "sus", "its population with the sender; 0: do not reply")]
+    home_size: Annotated[int, Field(0, "sus", "the same for the sender's own channel")]
+
+    kind = 4
+    phases = (PROBE_PHASE,)
+
+
+class Fa(RatesMessage, frozen=True, gc=False):
+    """The sender's FA rates: a reply, or news that its partners need to share out a slot."""
+
+    kind = 5
+    phases = (CONTEND_PHASE, REPLY_PHASE, SENSE_PHASE)
+    paper_counts_rates = True
+
+
+class Switch(Statement, frozen=True, gc=False):
+    """The sender has moved to `channel`."""
+
+    kind = 6
+    phases = (ACT_PHASE,)
+    paper_bits = 2
+
+
+class Hold(Message, frozen=True, gc=False):
+    """The sender keeps the right to switch for one more slot."""
+
+    kind = 7
+    phases = (ACT_PHASE,)
+    paper_bits = 2
+    needs_channel = False
+
+
+class Sleep(Message, frozen=True, gc=False):
+    """The sender found no move."""
+
+    kind = 8
+    phases = (ACT_PHASE,)
+    paper_bits = 2
+    needs_channel = False
+
+
+class Vote(Message, frozen=True, gc=False):
+    """The sender's reading. It goes only to the SUs on `channel`."""
+
+    idle: Annotated[int, Field(0, 1, "1 if the channel reads idle")]
+
+    kind = 9
+    phases = (SENSE_PHASE,)
+    paper_bits = 1
+
+
+TYPES: tuple[type[Message], ...] = (Announce, Beacon, Contend, Probe, Fa, Switch, Hold, Sleep, Vote)
+
+NAMES = {each.kind: each.__name__.upper() for each in TYPES}
 KINDS = {name: kind for kind, name in NAMES.items()}
+KIND_COUNT = max(NAMES) + 1
 
 
-def describe(kind: int, body: tuple[Any, ...]) -> dict[str, Any]:
-    """A body's values by field name."""
-    declaration = DECLARATIONS[kind]
-    named = {field.name: value for field, value in zip(declaration.fields, body, strict=False)}
-    if declaration.carries_rates:
-        named["rates"] = list(body[len(declaration.fields) :])
+def _declared_fields(message_type: type[Message]) -> dict[str, Field]:
+    hints = get_type_hints(message_type, include_extras=True)
+    return {
+        name: field
+        for name in message_type.__struct_fields__
+        for field in getattr(hints[name], "__metadata__", ())
+    }
+
+
+FIELDS = {each: _declared_fields(each) for each in TYPES}
+"""Each type's own integer fields, in the order in which they are sent."""
+
+
+def describe(message: Message) -> dict[str, int | list[int | float]]:
+    """The message's own fields, by name."""
+    named = {name: getattr(message, name) for name in FIELDS[type(message)]}
+    if isinstance(message, RatesMessage):
+        named["rates"] = list(message.rates)
     return named

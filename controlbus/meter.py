@@ -1,6 +1,8 @@
 """What one message costs, in the layers of the meter. The layers are never added together."""
 
-from controlbus.messages import DECLARATIONS, MAX_RATES
+from msgspec import Struct
+
+from controlbus.messages import FIELDS, MAX_RATES, TYPES, Message, RatesMessage
 
 LAYERS = ("paper_bits", "field_bits", "payload_bytes", "wire_bytes")
 
@@ -15,24 +17,36 @@ def least_bits(values: int) -> int:
     return (values - 1).bit_length()
 
 
-def bit_costs(
-    sus: int, channels: int, slots: int, fa_bits: int
-) -> dict[int, list[tuple[int, int]]]:
-    """By kind, then by length of body: (paper_bits, field_bits)."""
-    header = least_bits(len(DECLARATIONS)) + least_bits(sus) + least_bits(slots)
-    costs = {}
-    for kind, declared in DECLARATIONS.items():
-        fixed = header + sum(
-            least_bits(field.top(sus, channels) - field.lowest + 1) for field in declared.fields
-        )
-        fixed += least_bits(channels) if declared.needs_channel else 0
-        fixed += least_bits(MAX_RATES) if declared.carries_rates else 0
-        paper_rate_bits = fa_bits if declared.paper_counts_rates else 0
-        costs[kind] = [(0, 0)] * len(declared.fields) + [
-            (declared.paper_bits + rates * paper_rate_bits, fixed + rates * fa_bits)
-            for rates in range(MAX_RATES + 1)
-        ]
-    return costs
+class Cost(Struct, frozen=True, order=True, array_like=True, gc=False):
+    """What one broadcast cost its sender. Bytes on the wire also depend on who was listening."""
+
+    kind: int
+    paper_bits: int
+    field_bits: int
+    payload_bytes: int
+
+
+class Meter:
+    """Prices messages for a run of this size, in which each field is as narrow as it can be."""
+
+    def __init__(self, sus: int, channels: int, slots: int, fa_bits: int) -> None:
+        self._fa_bits = fa_bits
+        header = least_bits(len(TYPES)) + least_bits(sus) + least_bits(slots)
+        self._fixed_bits = {
+            each: header
+            + sum(least_bits(x.top(sus, channels) - x.lowest + 1) for x in fields.values())
+            + (least_bits(channels) if each.needs_channel else 0)
+            + (least_bits(MAX_RATES) if issubclass(each, RatesMessage) else 0)
+            for each, fields in FIELDS.items()
+        }
+
+    def cost(self, message: Message, frame: bytes) -> Cost:
+        paper_bits, field_bits = message.paper_bits, self._fixed_bits[type(message)]
+        if isinstance(message, RatesMessage):
+            rate_bits = len(message.rates) * self._fa_bits
+            field_bits += rate_bits
+            paper_bits += rate_bits if message.paper_counts_rates else 0
+        return Cost(message.kind, paper_bits, field_bits, len(frame))
 
 
 def zmtp_bytes(payload_bytes: int, curve: bool) -> int:

@@ -7,15 +7,16 @@ publisher that has seen the marker knows that it will be heard.
 
 import secrets
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 
 import zmq
+from msgspec import Struct
 
 from controlbus import meter
 from controlbus.codec import BROADCAST_TOPIC, VOTE_TOPIC, vote_topic
 from controlbus.driver import PULSE_S, NodeOptions, Reader, bind, resolve, send
-from controlbus.harness import RELAY, node_number
+from controlbus.names import RELAY, node_number
 from controlbus.security import Context, Security
 
 # Frames queued for a stopped peer. Past this they drop, and are counted as "transport".
@@ -27,7 +28,17 @@ def marker(node: int, token: int, channel: int) -> bytes:
     return struct.pack(">cHIH", b"~", node, token, channel)
 
 
+class Publisher(Struct, frozen=True, order=True, array_like=True):
+    """One node's publishing socket. The token tells it from an earlier one at the same address."""
+
+    name: str
+    address: str
+    token: int
+
+
 class Port:
+    """Publishes a node's frames, and subscribes to the broadcasts and to one channel's votes."""
+
     def __init__(
         self, context: Context, security: Security, options: NodeOptions, own_address: str
     ) -> None:
@@ -37,7 +48,7 @@ class Port:
         self._node = node_number(options.name)
         self._security = security
         self._listeners: set[bytes] = set()
-        self._sources: dict[tuple[str, str, int], str] = {}
+        self._sources: dict[Publisher, str] = {}
 
         self._publisher = context.socket(zmq.XPUB)
         self._publisher.sndhwm = _QUEUE_FRAMES
@@ -67,22 +78,21 @@ class Port:
         subscriber.subscribe(vote_topic(channel))
         subscriber.subscribe(marker(self._node, self.token, channel))
 
-    def follow(self, publishers: Iterable[Sequence[object]]) -> None:
-        """Be subscribed to exactly these (name, address, token), leaving out this node."""
-        wanted = {(str(name), str(address), int(str(token))) for name, address, token in publishers}
+    def follow(self, publishers: Iterable[Publisher]) -> None:
+        """Be subscribed to exactly these, leaving out this node."""
+        wanted = set(publishers)
         for source in self._sources.keys() - wanted:
             with suppress(zmq.ZMQError):  # libzmq has already dropped one that refused us
                 self._subscriber.disconnect(self._sources.pop(source))
         for source in sorted(wanted - self._sources.keys()):
-            name, address, _ = source
-            if node_number(name) == self._node:
+            if node_number(source.name) == self._node:
                 continue
             try:
-                host, port = resolve(address)
+                host, port = resolve(source.address)
             except OSError:
                 continue  # its messages are counted as lost in transport; the next wiring retries
             self._security.check(host)
-            self._security.call(self._subscriber, name)
+            self._security.call(self._subscriber, source.name)
             self._sources[source] = f"tcp://{host}:{port}"
             self._subscriber.connect(self._sources[source])
             self._setup_bytes += meter.connection_bytes(self._security.curve)

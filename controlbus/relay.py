@@ -1,24 +1,27 @@
-"""The relay plays the air: it repeats every frame to its subscribers, and reads none."""
+"""The relay: one stateless repeater in place of a connection between every two SUs."""
 
 import asyncio
 
-from controlbus.node import BusNode
+from controlbus.harness.messages import Stop, Welcome, Wire
+from controlbus.harness.node import BusNode
 
 _BATCH = 256
 
 
 class Relay(BusNode):
-    async def serve(self) -> str | None:
+    """Repeats every frame to its subscribers, and reads none."""
+
+    async def serve(self) -> Stop | None:
         repeater = asyncio.create_task(self._repeat())
         try:
             while True:
-                message = await self.uplink.receive()
-                if message[0] == "wire":
-                    await self.wire(message)
-                elif message[0] == "welcome":
-                    self.uplink.silence_s = message[1]["silence_s"]
-                elif message[0] == "stop":
-                    return str(message[1])
+                match await self.uplink.receive():
+                    case Wire() as wire:
+                        await self.wire(wire)
+                    case Welcome(run=run):
+                        self.uplink.silence_s = run.silence_s
+                    case Stop() as stop:
+                        return stop
         finally:
             repeater.cancel()
 

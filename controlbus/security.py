@@ -6,6 +6,7 @@ A key folder holds `allowed.keys`, a line of name and public key for each node t
 
 import os
 import struct
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,7 +31,7 @@ def secret_file(name: str) -> str:
     return f"{name}.key_secret"
 
 
-def create_keys(folder: Path, names: list[str]) -> None:
+def create_keys(folder: Path, names: Iterable[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     lines = []
     for name in names:

@@ -1,1 +1,1 @@
-"""From a scenario to running nodes: settings, engines and container files. Internal."""
+"""Runs a Plan: the four engines, and container files. Internal."""

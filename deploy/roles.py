@@ -1,15 +1,36 @@
 """Starts one role in this process."""
 
+from pathlib import Path
+
+from msgspec import msgpack
+
 from agent.process import SuProcess
+from agent.settings import AgentSettings
 from controlbus.driver import NodeOptions, run_node
 from controlbus.relay import Relay
 from monitor.process import MonitorProcess
+from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.process import emulate
-from pu_emulator.stage import EmulatorSettings
+from pu_emulator.settings import EmulatorSettings
+
+
+def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
+    return SimulatedRadio(su, settings.rules, settings.draw_seed)
+
+
+def save_settings(path: Path, settings: EmulatorSettings) -> None:
+    """For an emulator that a launcher starts, which then needs no scenario."""
+    path.write_bytes(msgpack.encode(settings))
+
+
+def load_settings(path: Path) -> EmulatorSettings:
+    return msgpack.decode(path.read_bytes(), type=EmulatorSettings)
 
 
 def run_agent(options: NodeOptions) -> int:
-    return run_node(options, lambda context, security: SuProcess(context, security, options).run())
+    return run_node(
+        options, lambda context, security: SuProcess(context, security, options, make_radio).run()
+    )
 
 
 def run_relay(options: NodeOptions) -> int:

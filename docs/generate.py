@@ -3,9 +3,9 @@
 import csv
 from pathlib import Path
 
-from controlbus import meter
 from controlbus.codec import Codec
-from controlbus.messages import DECLARATIONS, MAX_RATES, PHASE_NAMES, Message
+from controlbus.messages import FIELDS, MAX_RATES, NAMES, PHASE_NAMES, TYPES, RatesMessage
+from controlbus.meter import Meter
 from sensing_game.rules import Roster
 
 DOCS = Path(__file__).parent
@@ -16,14 +16,14 @@ def table(header, rows):
     return [f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows)]
 
 
-def largest_cost(kind, sus, channels, fa_bits):
-    declared = DECLARATIONS[kind]
-    body = [field.top(sus, channels) for field in declared.fields]
-    body += [-1.0 if fa_bits == 64 else 2**fa_bits - 1] * MAX_RATES * declared.carries_rates
-    codec = Codec(0, Roster.fixed(sus, channels).su_spans, channels, fa_bits)
-    frame = codec.encode(Message(kind, sus, 0, declared.phases[0], channels, tuple(body)))
-    bits = meter.bit_costs(sus, channels, 100_000, fa_bits)[kind][len(body)]
-    return " / ".join(map(str, (*bits, len(frame))))
+def largest_cost(message_type, sus, channels, fa_bits):
+    body = [field.top(sus, channels) for field in FIELDS[message_type].values()]
+    if issubclass(message_type, RatesMessage):
+        body.append((-1.0 if fa_bits == 64 else 2**fa_bits - 1,) * MAX_RATES)
+    message = message_type(sus, 0, min(message_type.phases), channels, *body)
+    frame = Codec(0, Roster.fixed(sus, channels).su_spans, channels, fa_bits).encode(message)
+    cost = Meter(sus, channels, 100_000, fa_bits).cost(message, frame)
+    return f"{cost.paper_bits} / {cost.field_bits} / {cost.payload_bytes}"
 
 
 def messages():
@@ -39,16 +39,19 @@ def messages():
         *table(
             ["Type", "10 SUs, 5 channels, 64-bit rates", "500 SUs, 100 channels, 8-bit rates"],
             [
-                [each.name, largest_cost(kind, 10, 5, 64), largest_cost(kind, 500, 100, 8)]
-                for kind, each in DECLARATIONS.items()
+                [NAMES[each.kind], largest_cost(each, 10, 5, 64), largest_cost(each, 500, 100, 8)]
+                for each in TYPES
             ],
         ),
     ]
-    for kind, each in DECLARATIONS.items():
+    for each, fields in FIELDS.items():
         phases = " or ".join(PHASE_NAMES[phase] for phase in each.phases)
-        lines += ["", f"## {each.name}", "", each.meaning, "", f"Type {kind}; phase: {phases}."]
-        rows = [[f"`{x.name}`", f"{x.lowest} to {x.highest}", x.meaning] for x in each.fields]
-        if each.carries_rates:
+        lines += ["", f"## {NAMES[each.kind]}", "", each.__doc__, ""]
+        lines.append(f"Type {each.kind}; phase: {phases}.")
+        rows = [
+            [f"`{name}`", f"{x.lowest} to {x.highest}", x.meaning] for name, x in fields.items()
+        ]
+        if issubclass(each, RatesMessage):
             rows.append(["rates", f"1 to {MAX_RATES} of them", "log p, or its code at `fa_bits`"])
         if rows:
             lines += ["", *table(["Field", "Values", "Meaning"], rows)]

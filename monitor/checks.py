@@ -1,81 +1,99 @@
-"""The monitor's own checks. They use the true SNRs and what the SUs did, not what SUs believe."""
+"""The checks behind the verdict. They use the truth and what SUs did, never what SUs believe."""
 
-from collections.abc import Mapping, Sequence
-from math import expm1, fsum
-from typing import NamedTuple
+from dataclasses import replace
 
-from sensing_game.detection import channel_miss
+from monitor.record import SlotRow
+from monitor.result import Result
+from monitor.settings import MonitorSettings
+from monitor.slot import Sensing, Slot
+from monitor.tally import Emit, Tally
 from sensing_game.partition import Partition
 from sensing_game.preference import TOLERANCE
-from sensing_game.rules import Rules, SnrTable
 
 
-class Sensing(NamedTuple):
-    """One slot's sensing, as the thresholds were really set."""
+class PuLimitCheck(Tally):
+    """In no slot may a channel's voters together miss its PU more often than the limit allows."""
 
-    worst_miss: float
-    over_limit: list[int]
-    """The channels whose miss probability passed the limit."""
-    sensed: frozenset[int]
-    opportunity: float
-    """The sum over channels of the chance that the channel is idle and some voter finds it so."""
-    ideal_opportunity: float
-    """The same if every member voted, at the threshold for the true |S|."""
-    kept_opportunity: float
-    """The lesser of the two on each channel, so that a lax threshold makes up for nothing."""
+    def __init__(self, miss_limit: float, emit: Emit) -> None:
+        self.over_limit_slots = 0
+        self._limit, self._emit = miss_limit * (1.0 + TOLERANCE), emit
+        self._judged: Sensing | None = None
+        self._channels_over: list[int] = []
+        self._worst_miss = 0.0
 
+    def observe(self, slot: Slot) -> None:
+        sensing = slot.sensing
+        if sensing is not self._judged:
+            self._judged, self._worst_miss = sensing, max(self._worst_miss, sensing.worst_miss)
+            over = sorted(n for n, miss in sensing.channel_miss.items() if not miss <= self._limit)
+            if over != self._channels_over:
+                self._channels_over = over
+                self._emit(slot.number, "over_limit", channels=over)
+        self.over_limit_slots += bool(self._channels_over)
 
-def check_sensing(
-    rules: Rules,
-    pu_snr: SnrTable,
-    sus: Sequence[int],
-    channels: Sequence[int],
-    misses: Sequence[float],
-) -> Sensing:
-    members: dict[int, list[tuple[float, float]]] = {}
-    for su, channel, miss in zip(sus, channels, misses, strict=True):
-        members.setdefault(channel, []).append((pu_snr[su - 1][channel - 1], miss))
-    miss_of, found, ideal, kept = {}, [], [], []
-    for channel, sensors in members.items():
-        beta, size = rules.availability[channel - 1], len(sensors)
-        ideal.append(-beta * expm1(fsum([rules.true_log_fa(snr, size) for snr, _ in sensors])))
-        voters = [sensor for sensor in sensors if sensor[1]]
-        if voters:
-            miss_of[channel] = channel_miss([miss for _, miss in voters])
-            found.append(-beta * expm1(fsum([rules.log_fa_at_miss(*voter) for voter in voters])))
-            kept.append(min(found[-1], ideal[-1]))
-    limit = rules.miss_limit * (1.0 + TOLERANCE)
-    return Sensing(
-        max(miss_of.values(), default=0.0),
-        sorted(channel for channel, miss in miss_of.items() if miss > limit),
-        frozenset(miss_of),
-        fsum(found),
-        fsum(ideal),
-        fsum(kept),
-    )
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.max_miss_probability = slot.sensing.worst_miss
+
+    def add_to(self, result: Result) -> Result:
+        return replace(
+            result, over_limit_slots=self.over_limit_slots, max_miss_probability=self._worst_miss
+        )
 
 
-def is_stable(
-    rules: Rules,
-    pu_snr: SnrTable,
-    su_snr: SnrTable,
-    channel_of: Mapping[int, int],
-    channels: Sequence[int],
-) -> bool:
-    """No SU has a move that satisfies eq. (3). With no SU alive there is no partition to praise."""
-    partition = Partition(rules, pu_snr, su_snr, channel_of, channels)
-    return bool(channel_of) and all(partition.best_move(su) is None for su in channel_of)
+class ConvergenceCheck(Tally):
+    """At the end, all live SUs must be asleep on one view."""
+
+    def __init__(self, emit: Emit) -> None:
+        self._emit = emit
+        self._last: Slot | None = None
+        self._converged_slot: int | None = None
+        self._first_converged_slot: int | None = None
+        self._disagreeing_slots = 0
+
+    def observe(self, slot: Slot) -> None:
+        self._last = slot
+        self._disagreeing_slots += slot.views > 1
+        if slot.converged != (self._converged_slot is not None):
+            self._converged_slot = slot.number if slot.converged else None
+            if self._first_converged_slot is None:
+                self._first_converged_slot = slot.number
+            self._emit(slot.number, "converged" if slot.converged else "unsettled")
+
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.asleep, row.views = sum([report.asleep for report in slot.reports]), slot.views
+
+    def add_to(self, result: Result) -> Result:
+        last = self._last
+        return replace(
+            result,
+            converged=self._converged_slot is not None,
+            converged_slot=self._converged_slot,
+            first_converged_slot=self._first_converged_slot,
+            awake_at_end=sum(not report.asleep for report in last.reports) if last else 0,
+            views_at_end=last.views if last else 0,
+            disagreeing_view_slots=self._disagreeing_slots,
+        )
 
 
-def switch_was_preferred(
-    rules: Rules,
-    pu_snr: SnrTable,
-    su_snr: SnrTable,
-    channel_of: Mapping[int, int],
-    su: int,
-    target: int,
-) -> bool:
-    """Eq. (3) on `channel_of`, the true partition before the switch."""
-    pair = channel_of[su], target
-    involved = {member: channel for member, channel in channel_of.items() if channel in pair}
-    return Partition(rules, pu_snr, su_snr, involved, pair).wants(su, target)
+class StabilityCheck(Tally):
+    """At the end, no SU may have a move that satisfies eq. (3), and some SU must be alive."""
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        self._settings = settings
+        self._last: Slot | None = None
+
+    def observe(self, slot: Slot) -> None:
+        self._last = slot
+
+    def add_to(self, result: Result) -> Result:
+        last, channel_of = self._last, result.channel_of
+        if last is None or not channel_of:
+            return result
+        partition = Partition(
+            self._settings.rules,
+            last.placement.pu_snr,
+            last.placement.su_snr,
+            channel_of,
+            self._settings.roster.channels(last.number),
+        )
+        return replace(result, stable=all(partition.best_move(su) is None for su in channel_of))

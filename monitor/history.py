@@ -1,104 +1,91 @@
-"""Follows the partition from slot to slot: arrivals, departures, switches and convergence."""
+"""Follows the partition from slot to slot: arrivals, departures and switches."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
 
-from controlbus.messages import SWITCH
-from controlbus.telemetry import SlotRecord
-from monitor.checks import switch_was_preferred
-from monitor.settings import MonitorSettings
-from sensing_game.complexity import predicted_fa_computations
-from sensing_game.rules import SnrTable
+from controlbus.harness.telemetry import Placement
+from controlbus.messages import NAMES, Switch
+from monitor.record import SlotRow, action_text
+from monitor.result import Result, switches_per_minute
+from monitor.slot import Slot
+from monitor.tally import Emit, Tally
+from sensing_game.partition import Partition
+from sensing_game.rules import Rules
 
-Emit = Callable[..., None]
 
+class History(Tally):
+    """Knows where each live SU is, and judges each switch on the true partition before it."""
 
-class History:
-    def __init__(self, settings: MonitorSettings, emit: Emit) -> None:
-        self.initial: dict[int, int] = {}
+    def __init__(self, rules: Rules, emit: Emit) -> None:
         self.channel_of: dict[int, int] = {}
         self.switches: list[list[int]] = []
-        self.converged_slot: int | None = None
-        self.first_converged_slot: int | None = None
+        self.sizes_after_switches: list[tuple[int, int]] = []
         self.last_move_slot = 0
-        self.recoveries: dict[int, int] = {}
-        self._settings, self._emit = settings, emit
-        self._placed: tuple[Sequence[int], Sequence[int]] | None = None
-        self._sizes_after_switches: list[tuple[int, int]] = []
-        self._playing_slots = self._awake = self._views = 0
-        self._multiple_winners = self._simultaneous = self._bad = self._disagreeing = 0
-        # A crash or pause that never ends is recovered from by carrying on without the SU.
-        self.fault_ends: dict[int, int] = {
-            fault["number"]: fault["at"] if fault["until"] is None else fault["until"]
-            for fault in settings.faults
-            if fault["until"] is not None or fault["kind"] in ("crash", "pause")
-        }
-        self._healing = dict(self.fault_ends)
+        self._rules, self._emit = rules, emit
+        self._initial: dict[int, int] = {}
+        self._placed: tuple[list[int], list[int]] | None = None
+        self._multiple_winners = self._simultaneous = self._bad = 0
 
-    def follow_moves(
-        self, record: SlotRecord, columns: Sequence[Sequence[Any]], snrs: tuple[SnrTable, SnrTable]
-    ) -> None:
-        sus, channels, _, _, _, actions, origins = columns[:7]
-        if (sus, origins) != self._placed:
-            self._note_comings_and_goings(record, dict(zip(sus, origins, strict=True)))
-        self._placed = sus, channels
-        self._multiple_winners += len(actions) - actions.count(0) > 1
-        if channels == origins and SWITCH not in actions:
-            return
-        before, slot = self.channel_of, record.slot
-        self.channel_of, self.last_move_slot = dict(zip(sus, channels, strict=True)), slot
-        self._simultaneous += actions.count(SWITCH) > 1
-        for su, target, action, home in zip(sus, channels, actions, origins, strict=True):
-            if action == SWITCH:
-                self.switches.append([slot, su, home, target])
-                self._sizes_after_switches.append((channels.count(home), channels.count(target)))
-                self._emit(slot, "switch", su=su, origin=home, channel=target)
-                if not switch_was_preferred(self._settings.rules, *snrs, before, su, target):
-                    self._bad += 1
-                    self._emit(slot, "bad_switch", su=su)
+    def observe(self, slot: Slot) -> None:
+        origins = [report.origin for report in slot.reports]
+        if (slot.sus, origins) != self._placed:
+            self._note_comings_and_goings(slot, dict(zip(slot.sus, origins, strict=True)))
+        self._placed = slot.sus, slot.channels
+        actions = [report.action for report in slot.reports if report.action]
+        self._multiple_winners += len(actions) > 1
+        self._simultaneous += actions.count(Switch.kind) > 1
+        if slot.channels != origins or Switch.kind in actions:
+            self._note_switches(slot)
 
-    def follow_views(self, slot: int, columns: Sequence[Sequence[Any]]) -> int:
-        """Returns how many different views the SUs hold."""
-        sus, _, asleep, views, view_sizes = columns[:5]
-        distinct = len(set(views))
-        self._views, self._awake = distinct, asleep.count(False)
-        self._disagreeing += distinct > 1
-        self._playing_slots += slot > 0 and self.converged_slot is None
-        converged = distinct == 1 and all(asleep)
-        if converged != (self.converged_slot is not None):
-            self.converged_slot = slot if converged else None
-            if self.first_converged_slot is None:
-                self.first_converged_slot = slot
-            self._emit(slot, "converged" if converged else "unsettled")
-        if self._healing and converged and view_sizes[0] == len(sus):
-            for number in [number for number, since in self._healing.items() if since <= slot]:
-                self.recoveries[number] = slot - self._healing.pop(number)
-        return distinct
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.actions = " ".join(
+            [
+                action_text(NAMES[report.action], report.su)
+                for report in slot.reports
+                if report.action
+            ]
+        )
 
-    def figures(self) -> dict[str, Any]:
-        return {
-            "initial": self.initial,
-            "channel_of": self.channel_of,
-            "switches": list(self.switches),
-            "converged": self.converged_slot is not None,
-            "converged_slot": self.converged_slot,
-            "first_converged_slot": self.first_converged_slot,
-            "fa_computations_predicted": predicted_fa_computations(
-                len(self._settings.roster.su_spans), self._playing_slots, self._sizes_after_switches
+    def add_to(self, result: Result) -> Result:
+        return replace(
+            result,
+            initial=self._initial,
+            channel_of=self.channel_of,
+            switches=list(self.switches),
+            switches_per_minute=switches_per_minute(
+                len(self.switches), result.slots, self._rules.slot_s
             ),
-            "multiple_winner_slots": self._multiple_winners,
-            "simultaneous_switch_slots": self._simultaneous,
-            "bad_switches": self._bad,
-            "disagreeing_view_slots": self._disagreeing,
-            "awake_at_end": self._awake,
-            "views_at_end": self._views,
-        }
+            multiple_winner_slots=self._multiple_winners,
+            simultaneous_switch_slots=self._simultaneous,
+            bad_switches=self._bad,
+        )
 
-    def _note_comings_and_goings(self, record: SlotRecord, now: dict[int, int]) -> None:
-        before, self.channel_of, self.last_move_slot = self.channel_of, now, record.slot
+    def _note_comings_and_goings(self, slot: Slot, now: dict[int, int]) -> None:
+        before, self.channel_of, self.last_move_slot = self.channel_of, now, slot.number
         if self._placed is None:
-            self.initial = now
-        note_changes(self._emit, record.slot, before, now, dict(record.down))
+            self._initial = now
+        note_changes(self._emit, slot.number, before, now, slot.record.down)
+
+    def _note_switches(self, slot: Slot) -> None:
+        before, channels = self.channel_of, slot.channels
+        self.channel_of = dict(zip(slot.sus, channels, strict=True))
+        self.last_move_slot = slot.number
+        for report in slot.reports:
+            if report.action == Switch.kind:
+                su, home, target = report.su, report.origin, report.channel
+                self.switches.append([slot.number, su, home, target])
+                self.sizes_after_switches.append((channels.count(home), channels.count(target)))
+                self._emit(slot.number, "switch", su=su, origin=home, channel=target)
+                if not self._was_preferred(slot.placement, before, su, target):
+                    self._bad += 1
+                    self._emit(slot.number, "bad_switch", su=su)
+
+    def _was_preferred(
+        self, placement: Placement, channel_of: dict[int, int], su: int, target: int
+    ) -> bool:
+        pair = channel_of[su], target
+        involved = {member: channel for member, channel in channel_of.items() if channel in pair}
+        partition = Partition(self._rules, placement.pu_snr, placement.su_snr, involved, pair)
+        return partition.wants(su, target)
 
 
 def note_changes(

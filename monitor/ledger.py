@@ -1,99 +1,137 @@
-"""Adds up the SUs' meters, and follows every copy of every message to its fate.
-
-Copies are counted from what senders reported, fates from what receivers reported, so the two
-can disagree; the difference is `unaccounted`.
-"""
+"""Adds up the SUs' meters, and follows every copy of every message to its fate."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from operator import add
 
-from controlbus.messages import KIND_COUNT, NAMES, VOTE
-from controlbus.meter import LAYERS, zmtp_bytes
-from controlbus.telemetry import Report
+from controlbus.link import LinkNotes
+from controlbus.messages import KIND_COUNT, NAMES, Vote
+from controlbus.meter import Cost, zmtp_bytes
+from monitor.record import SlotRow
+from monitor.result import Account, Result, Traffic
+from monitor.slot import Slot
+from monitor.tally import Tally
 
-COLUMNS = ("sent", *LAYERS)
 
+class Ledger(Tally):
+    """The accounting check.
 
-class Ledger:
+    Copies are counted from what senders reported, and fates from what receivers reported, so the
+    two can disagree. The difference is `unaccounted_copies`.
+    """
+
     def __init__(self, relayed: bool, curve: bool) -> None:
-        self.largest_payload_bytes = 0
-        self.rejected: Counter[str] = Counter()
-        self.exposed: Counter[int] = Counter()
-        self.struck: Counter[int] = Counter()
+        self._relayed, self._curve = relayed, curve
         self._framing = zmtp_bytes(0, curve)
         # Behind a relay a frame also goes up to it, and comes back to its sender.
         self._extra_wire_copies = 2 if relayed else 0
-        # (su, its meter's entry, copies, copies on the wire) -> broadcasts. Few keys ever occur.
-        self._broadcasts: dict[tuple[int, Sequence[int], int, int], int] = defaultdict(int)
+        # (su, cost, copies, copies on the wire) -> broadcasts. Few keys ever occur.
+        self._broadcasts: dict[tuple[int, Cost, int, int], int] = defaultdict(int)
         self._heard = [0] * KIND_COUNT
-        self._fates: Counter[tuple[int, str]] = Counter()
+        self._fates: dict[str, list[int]] = defaultdict(lambda: [0] * KIND_COUNT)
+        self._rejected: Counter[str] = Counter()
+        self._until_converged: dict[str, Traffic] | None = None
+        self._audience: object = None
+        self._down: dict[int, str] = {}
         self._tuned: dict[int, int] = {}
-        self._audience: tuple[Any, ...] = ()
         self._listeners: Counter[int] = Counter()
-        self._attached = self._members = 0
 
-    def add(
-        self,
-        reports: Sequence[Report],
-        sus: Sequence[int],
-        channels: Sequence[int],
-        down: Sequence[tuple[int, str]],
-    ) -> None:
-        if (sus, channels, down) != self._audience:
-            self._seat(sus, channels, down)
-        broadcasts, listeners, extra = self._broadcasts, self._listeners, self._extra_wire_copies
-        copies, wire_copies = self._members - 1, self._attached - 1 + extra
+    def observe(self, slot: Slot) -> None:
+        reports, down = slot.reports, slot.record.down
+        if (slot.sus, slot.channels, down) != self._audience:
+            self._note_audience(slot)
+        broadcasts, extra, vote = self._broadcasts, self._extra_wire_copies, Vote.kind
+        copies, wire_copies = len(reports) + len(down) - 1, len(self._tuned) - 1 + extra
         for report in reports:
-            su = report[0]
-            for entry in report[12]:
-                if entry[0] == VOTE:
-                    partners = listeners[report[1]] - 1
-                    broadcasts[su, entry, partners, partners + extra] += 1
+            for cost in report.sent:
+                if cost.kind == vote:
+                    partners = self._listeners[report.channel] - 1
+                    broadcasts[report.su, cost, partners, partners + extra] += 1
                 else:
-                    broadcasts[su, entry, copies, wire_copies] += 1
-            if report[14]:
-                self._add_notes(report[14])
-        self._heard = list(map(sum, zip(self._heard, *[r[13] for r in reports], strict=True)))
-        if down:
-            self._add_undeliverable(reports, down)
+                    broadcasts[report.su, cost, copies, wire_copies] += 1
+                if down:
+                    for _, why in self.down_receivers(cost.kind, report.channel):
+                        self._fates[why][cost.kind] += 1
+            if report.notes is not None:
+                self._add_notes(report.notes)
+        self._heard = list(map(sum, zip(self._heard, *[r.heard for r in reports], strict=True)))
+        if not slot.converged:
+            self._until_converged = None
+        elif self._until_converged is None:
+            self._until_converged = self.by_type()
 
-    def wire_bytes(self, kind: int, channel: int, payload_bytes: int) -> int:
-        """All copies of one frame in the slot that was last added."""
-        attached = self._listeners[channel] if kind == VOTE else self._attached
-        return (attached - 1 + self._extra_wire_copies) * (payload_bytes + self._framing)
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        sent = [(cost, report.channel) for report in slot.reports for cost in report.sent]
+        row.paper_bits = sum([cost.paper_bits for cost, _ in sent])
+        row.field_bits = sum([cost.field_bits for cost, _ in sent])
+        row.payload_bytes = sum([cost.payload_bytes for cost, _ in sent])
+        row.wire_bytes = sum([self.wire_bytes(cost, channel) for cost, channel in sent])
+
+    def add_to(self, result: Result) -> Result:
+        accounts, unaccounted = self._accounts()
+        until_converged = self._until_converged
+        return replace(
+            result,
+            messages=accounts,
+            paper_bits=sum(each["paper_bits"] for each in accounts.values()),
+            field_bits=sum(each["field_bits"] for each in accounts.values()),
+            payload_bytes=sum(each["payload_bytes"] for each in accounts.values()),
+            wire_bytes=sum(each["wire_bytes"] for each in accounts.values()),
+            messages_until_converged=until_converged,
+            field_bits_until_converged=None
+            if until_converged is None
+            else sum(each["field_bits"] for each in until_converged.values()),
+            largest_payload_bytes=max(
+                (cost.payload_bytes for _, cost, _, _ in self._broadcasts), default=0
+            ),
+            unaccounted_copies=unaccounted,
+            rejected_frames=dict(self._rejected),
+            topology="relay" if self._relayed else "mesh",
+            curve=self._curve,
+        )
+
+    def wire_bytes(self, cost: Cost, channel: int) -> int:
+        """All copies of one frame in the latest slot."""
+        attached = self._listeners[channel] if cost.kind == Vote.kind else len(self._tuned)
+        return (attached - 1 + self._extra_wire_copies) * (cost.payload_bytes + self._framing)
 
     def down_receivers(self, kind: int, channel: int) -> list[tuple[int, str]]:
-        down: Sequence[tuple[int, str]] = self._audience[2]
-        return [(su, why) for su, why in down if kind != VOTE or self._tuned.get(su) == channel]
+        """Who missed a message of the latest slot by being down, and why."""
+        return [
+            (su, why)
+            for su, why in self._down.items()
+            if kind != Vote.kind or self._tuned.get(su) == channel
+        ]
 
-    def by_sender(self) -> dict[tuple[int, str], list[int]]:
-        """(su, type) -> COLUMNS."""
-        rows: dict[tuple[int, str], list[int]] = {}
-        for (su, entry, _, wire_copies), count in sorted(self._broadcasts.items()):
-            kind, paper_bits, field_bits, payload_bytes = entry
-            self.largest_payload_bytes = max(self.largest_payload_bytes, payload_bytes)
-            wire_bytes = wire_copies * (payload_bytes + self._framing)
-            row = rows.setdefault((su, NAMES[kind]), [0] * len(COLUMNS))
-            for column, value in enumerate((1, paper_bits, field_bits, payload_bytes, wire_bytes)):
-                row[column] += count * value
+    def by_sender(self) -> dict[tuple[int, str], Traffic]:
+        """By SU and message type."""
+        rows: dict[tuple[int, str], Traffic] = defaultdict(_no_traffic)
+        for (su, cost, _, wire_copies), count in sorted(self._broadcasts.items()):
+            self._add_traffic(rows[su, NAMES[cost.kind]], cost, wire_copies, count)
         return rows
 
-    def by_type(self) -> dict[str, dict[str, int]]:
-        totals = {name: dict.fromkeys(COLUMNS, 0) for name in NAMES.values()}
-        for (_, name), row in self.by_sender().items():
-            for column, value in zip(COLUMNS, row, strict=True):
-                totals[name][column] += value
+    def by_type(self) -> dict[str, Traffic]:
+        totals = {name: _no_traffic() for name in NAMES.values()}
+        for (_, cost, _, wire_copies), count in self._broadcasts.items():
+            self._add_traffic(totals[NAMES[cost.kind]], cost, wire_copies, count)
         return totals
 
-    def accounts(self) -> tuple[dict[str, dict[str, Any]], int]:
+    def _add_traffic(self, total: Traffic, cost: Cost, wire_copies: int, count: int) -> None:
+        total["sent"] += count
+        total["paper_bits"] += count * cost.paper_bits
+        total["field_bits"] += count * cost.field_bits
+        total["payload_bytes"] += count * cost.payload_bytes
+        total["wire_bytes"] += count * wire_copies * (cost.payload_bytes + self._framing)
+
+    def _accounts(self) -> tuple[dict[str, Account], int]:
         """The result's `messages`, and how many copies no report accounts for."""
         copies: Counter[int] = Counter()
-        for (_, entry, intended, _), count in self._broadcasts.items():
-            copies[entry[0]] += intended * count
-        accounts, unaccounted, totals = {}, 0, self.by_type()
+        for (_, cost, intended, _), count in self._broadcasts.items():
+            copies[cost.kind] += intended * count
+        accounts: dict[str, Account] = {}
+        unaccounted, totals = 0, self.by_type()
         for kind, name in NAMES.items():
-            dropped = Counter({why: n for (of, why), n in self._fates.items() if of == kind})
+            dropped = Counter({why: by_kind[kind] for why, by_kind in self._fates.items()})
             made = copies[kind] + dropped.pop("duplicated", 0)
             dropped["in_flight"] = dropped.pop("delayed", 0) - dropped.pop("released", 0)
             gap = made - self._heard[kind] - dropped.total()
@@ -101,7 +139,8 @@ class Ledger:
             # More arrived than was reported sent: the sender died between sending and reporting.
             made += max(-gap, 0)
             dropped["transport"] = max(gap, 0)
-            accounts[name] = totals[name] | {
+            accounts[name] = {
+                **totals[name],
                 "copies": made,
                 "delivered": self._heard[kind],
                 "dropped": dropped.total(),
@@ -109,30 +148,20 @@ class Ledger:
             }
         return accounts, unaccounted
 
-    def _seat(
-        self, sus: Sequence[int], channels: Sequence[int], down: Sequence[tuple[int, str]]
-    ) -> None:
+    def _note_audience(self, slot: Slot) -> None:
         """A paused SU's sockets stay open and tuned; a dead one's do not."""
-        self._audience = sus, channels, down
-        paused = {su: self._tuned[su] for su, why in down if why == "paused" and su in self._tuned}
-        self._tuned = paused | dict(zip(sus, channels, strict=True))
+        self._down = down = slot.record.down
+        self._audience = slot.sus, slot.channels, down
+        paused = {su: channel for su, channel in self._tuned.items() if down.get(su) == "paused"}
+        self._tuned = paused | dict(zip(slot.sus, slot.channels, strict=True))
         self._listeners = Counter(self._tuned.values())
-        self._attached, self._members = len(self._tuned), len(sus) + len(down)
 
-    def _add_notes(self, notes: dict[str, Any]) -> None:
-        for kind, fate, count in notes.get("fates", ()):
-            self._fates[kind, fate] += count
-        for number, exposed, struck in notes.get("faults", ()):
-            self.exposed[number] += exposed
-            self.struck[number] += struck
-        if "rejected" in notes:
-            self.rejected.update(notes["rejected"])
+    def _add_notes(self, notes: LinkNotes) -> None:
+        for fate, by_kind in notes.fates.items():
+            self._fates[fate] = list(map(add, self._fates[fate], by_kind))
+        if notes.rejected:
+            self._rejected.update(notes.rejected)
 
-    def _add_undeliverable(
-        self, reports: Sequence[Report], down: Sequence[tuple[int, str]]
-    ) -> None:
-        for report in reports:
-            for entry in report.sent:
-                kind = entry[0]
-                for _, why in self.down_receivers(kind, report.channel) if kind == VOTE else down:
-                    self._fates[kind, why] += 1
+
+def _no_traffic() -> Traffic:
+    return Traffic(sent=0, paper_bits=0, field_bits=0, payload_bytes=0, wire_bytes=0)

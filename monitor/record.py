@@ -2,32 +2,41 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
-from controlbus.meter import LAYERS
-from monitor.result import Result
+from msgspec import Struct, structs
 
-SLOT_COLUMNS = (
-    "slot",
-    "live",
-    "asleep",
-    "actions",
-    "payoff_sum",
-    "views",
-    "busy_channels",
-    "opportunity",
-    "max_miss_probability",
-    "transmissions",
-    "delivered_bits",
-    "su_collisions",
-    "pu_hits",
-    "missed_opportunities",
-    "fa_computations",
-    *LAYERS,
-    "checksum",
-)
+from controlbus.harness.telemetry import Positions
+from monitor.result import Result, Traffic
+
+
+class SlotRow(Struct):
+    """A row of slots.csv. What an engine does not measure is left empty."""
+
+    slot: int
+    live: int
+    asleep: int = 0
+    actions: str = ""
+    payoff_sum: float = 0.0
+    views: int | None = None
+    busy_channels: str | None = None
+    opportunity: float | None = None
+    max_miss_probability: float | None = None
+    transmissions: int | None = None
+    delivered_bits: float | None = None
+    su_collisions: int | None = None
+    pu_hits: int | None = None
+    missed_opportunities: int | None = None
+    fa_computations: int | None = None
+    paper_bits: int | None = None
+    field_bits: int | None = None
+    payload_bytes: int | None = None
+    wire_bytes: int | None = None
+    checksum: str | None = None
+
+
+SLOT_COLUMNS = SlotRow.__struct_fields__
 VOTE_COLUMNS = ("slot", "su", "channel", "miss_probability")
 
 _FLUSH_LINES = 2000
@@ -60,27 +69,28 @@ class RunWriter:
     def event(self, slot: int, event: str, **details: object) -> None:
         self._add("events.jsonl", _json({"slot": slot, "event": event, **details}))
 
-    def placement(self, slot: int, positions: dict[str, Any] | None) -> None:
+    def placement(self, slot: int, positions: Positions | None) -> None:
         if positions is not None and slot >= self._placed_slot + _PLACEMENT_EVERY_SLOTS:
             self._placed_slot = slot
             rounded = {
                 role: [(round(x, 2), round(y, 2)) for x, y in points]
-                for role, points in positions.items()
+                for role, points in structs.asdict(positions).items()
             }
             self.event(slot, "placement", **rounded)
 
-    def slot(self, *cells: object) -> None:
-        """The first of SLOT_COLUMNS; the rest are left empty."""
-        self._add("slots.csv", _row(cells + ("",) * (len(SLOT_COLUMNS) - len(cells))))
+    def slot(self, row: SlotRow) -> None:
+        self._add("slots.csv", _row(["" if x is None else x for x in structs.astuple(row)]))
 
-    def message(self, line: dict[str, Any]) -> None:
+    def message(self, line: Mapping[str, object]) -> None:
         self._add("messages.jsonl", _json(line))
 
-    def vote(self, *cells: object) -> None:
-        self._add("votes.csv", _row(cells))
+    def vote(self, slot: int, su: int, channel: int, miss_probability: float) -> None:
+        self._add("votes.csv", _row((slot, su, channel, miss_probability)))
 
-    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        replace_file(self.folder / name, "".join(map(_row, (header, *rows))))
+    def traffic(self, by_sender: Mapping[tuple[int, str], Traffic]) -> None:
+        rows = [_row((su, name, *each.values())) for (su, name), each in by_sender.items()]
+        header = _row(("su", "type", *Traffic.__annotations__))
+        replace_file(self.folder / "traffic.csv", "".join([header, *rows]))
 
     def result(self, result: Result) -> None:
         self.flush()
@@ -113,5 +123,5 @@ def _row(cells: Iterable[object]) -> str:
     return ",".join(map(str, cells)) + "\n"
 
 
-def _json(value: dict[str, Any]) -> str:
+def _json(value: Mapping[str, object]) -> str:
     return json.dumps(value, separators=(",", ":")) + "\n"

@@ -1,20 +1,42 @@
 """The result of a run. docs/results.md says what each key means; a test keeps the two in step."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypedDict
+
+import msgspec
 
 FORMAT = 1
 
-_KEYED_BY_SU = (
-    "initial",
-    "channel_of",
-    "payoffs",
-    "shares",
-    "rates_bps",
-    "detection",
-    "observed_rates_bps",
-    "optimum_channel_of",
-)
+
+class Traffic(TypedDict):
+    """The broadcasts of one message type, and what they cost in each layer."""
+
+    sent: int
+    paper_bits: int
+    field_bits: int
+    payload_bytes: int
+    wire_bytes: int
+
+
+class Account(Traffic):
+    """The same, with the fate of every copy."""
+
+    copies: int
+    delivered: int
+    dropped: int
+    dropped_by: dict[str, int]
+
+
+class FaultFigures(TypedDict):
+    number: int
+    kind: str
+    at: int
+    until: int | None
+    configured_rate: float | None
+    copies_exposed: int
+    copies_struck: int
+    observed_rate: float | None
+    recovery_slots: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,52 +54,52 @@ class Result:
     sus: int
     channels: int
 
-    ok: bool = field(init=False)
-    failed_checks: list[str] = field(init=False)
-    complete: bool = field(init=False)
+    ok: bool = field(init=False, default=False)
+    failed_checks: list[str] = field(init=False, default_factory=list)
+    complete: bool = field(init=False, default=False)
     ended: str
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
-    slots: int
-    converged: bool
-    converged_slot: int | None
+    slots: int = 0
+    converged: bool = False
+    converged_slot: int | None = None
     first_converged_slot: int | None = None
     awake_at_end: int | None = None
     views_at_end: int | None = None
-    stable: bool
-    over_limit_slots: int
+    stable: bool = False
+    over_limit_slots: int = 0
     max_miss_probability: float | None = None
 
-    initial: dict[int, int]
-    channel_of: dict[int, int]
-    switches: list[list[int]]
-    switch_count: int = field(init=False)
-    last_switch_slot: int | None = field(init=False)
-    switches_per_minute: float | None
+    initial: dict[int, int] = field(default_factory=dict)
+    channel_of: dict[int, int] = field(default_factory=dict)
+    switches: list[list[int]] = field(default_factory=list)
+    switch_count: int = field(init=False, default=0)
+    last_switch_slot: int | None = field(init=False, default=None)
+    switches_per_minute: float | None = None
 
-    payoffs: dict[int, float]
-    shares: dict[int, float]
-    rates_bps: dict[int, float]
-    detection: dict[int, float]
-    payoff_sum: float
-    initial_payoff_sum: float
-    throughput_bps: float
-    energy_efficiency_bpj: float | None
-    network_efficiency_bpj: float | None
-    fairness: float | None
-    coalition_fa_rate: float | None
-    dissatisfied_rate_sus: int
-    dissatisfied_rate_loss: float | None
-    dissatisfied_energy_sus: int
-    dissatisfied_energy_loss: float | None
+    payoffs: dict[int, float] = field(default_factory=dict)
+    shares: dict[int, float] = field(default_factory=dict)
+    rates_bps: dict[int, float] = field(default_factory=dict)
+    detection: dict[int, float] = field(default_factory=dict)
+    payoff_sum: float = 0.0
+    initial_payoff_sum: float = 0.0
+    throughput_bps: float = 0.0
+    energy_efficiency_bpj: float | None = None
+    network_efficiency_bpj: float | None = None
+    fairness: float | None = None
+    coalition_fa_rate: float | None = None
+    dissatisfied_rate_sus: int = 0
+    dissatisfied_rate_loss: float | None = None
+    dissatisfied_energy_sus: int = 0
+    dissatisfied_energy_loss: float | None = None
     optimum_payoff_sum: float | None = None
     optimum_ratio: float | None = None
     optimum_channel_of: dict[int, int] | None = None
 
-    fa_computations: int | None
-    fa_computations_predicted: int
-    fa_skipped_empty: int | None
-    fa_skipped_no_candidate: int | None
+    fa_computations: int | None = None
+    fa_computations_predicted: int = 0
+    fa_skipped_empty: int | None = None
+    fa_skipped_no_candidate: int | None = None
 
     observed_rates_bps: dict[int, float] | None = None
     observed_throughput_bps: float | None = None
@@ -97,11 +119,11 @@ class Result:
     bad_switches: int | None = None
     disagreeing_view_slots: int | None = None
     recovery_slots: int | None = None
-    faults: list[dict[str, Any]] = field(default_factory=list)
+    faults: list[FaultFigures] = field(default_factory=list)
     process_faults: str | None = None
 
-    messages: dict[str, dict[str, Any]] = field(default_factory=dict)
-    messages_until_converged: dict[str, dict[str, int]] | None = None
+    messages: dict[str, Account] = field(default_factory=dict)
+    messages_until_converged: dict[str, Traffic] | None = None
     paper_bits: int | None = None
     field_bits: int | None = None
     payload_bytes: int | None = None
@@ -154,16 +176,12 @@ class Result:
 
     @classmethod
     def from_dict(cls, plain: dict[str, Any]) -> "Result":
-        given = {
-            each.name: plain[each.name] for each in fields(cls) if each.init and each.name in plain
-        }
-        for name in _KEYED_BY_SU:
-            if given.get(name) is not None:
-                given[name] = {int(su): value for su, value in given[name].items()}
-        return cls(**given)
+        """Raises ValueError, naming the key, if a value has the wrong type."""
+        return msgspec.convert(plain, cls, str_keys=True)
 
 
 _NAMES = [each.name for each in fields(Result)]
+_KEYED_BY_SU = [each.name for each in fields(Result) if str(each.type).startswith("dict[int,")]
 
 SCALAR_KEYS = [
     each.name

@@ -1,35 +1,49 @@
 """What the monitor is told about a run before its first slot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+
+from msgspec import Struct
 
 from sensing_game.rules import Roster, Rules
 
 
-@dataclass(frozen=True)
-class MonitorSettings:
-    labels: dict[str, Any]
-    """Result keys that only repeat the scenario: its name, seed, engine and so on."""
+class Labels(Struct, frozen=True):
+    """The result keys that only repeat what was run."""
+
+    name: str
+    engine: str
+    clock: str | None
+    seed: int
+    sus: int
+    channels: int
+
+
+class ScheduledFault(Struct, frozen=True):
+    number: int
+    kind: str
+    at: int
+    until: int | None
+    rate: float | None
+    """None for a fault that does not act on messages."""
+    no_effect: str | None
+    """Why it can do nothing, if it cannot."""
+
+
+class MonitorSettings(Struct, frozen=True):
+    """The public constants and the schedule. The true SNRs come with the slots."""
+
+    labels: Labels
     scenario_toml: str
     rules: Rules
     roster: Roster
-    faults: Sequence[dict[str, Any]]
-    """Each with its number, kind, at, until and configured_rate."""
-    no_effect: Sequence[tuple[int, str]]
-    """The numbers of the faults that can do nothing, and why."""
+    faults: Sequence[ScheduledFault]
     warnings: Sequence[str]
+    """Those that follow from the scenario alone."""
     effect_slots: int
     """The longest that a silence takes to have an effect: SUs forget, or a lease runs out."""
     may_yet_pass_the_limit: bool
     lease_slots: int
     relayed: bool
     trace: bool
-    curve: bool = False
-    process_faults: str = "simulated"
-
-    @classmethod
-    def revive(cls, plain: dict[str, Any]) -> "MonitorSettings":
-        return cls(
-            **{**plain, "rules": Rules(**plain["rules"]), "roster": Roster(**plain["roster"])}
-        )
+    curve: bool
+    real_process_faults: bool = False

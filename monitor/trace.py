@@ -1,46 +1,61 @@
 """The two files of a traced run: every message with its fates, and every entitlement to vote."""
 
-from typing import Any
-
-from controlbus.messages import NAMES, PHASE_NAMES, describe
-from controlbus.telemetry import SlotRecord
+from controlbus.link import MessageId
+from controlbus.messages import NAMES, PHASE_NAMES
 from monitor.ledger import Ledger
 from monitor.record import RunWriter
+from monitor.slot import Slot
+from monitor.tally import Tally
 
 
-def trace_slot(writer: RunWriter, record: SlotRecord, ledger: Ledger) -> None:
-    fates: dict[tuple[int, ...], dict[str, list[int]]] = {}
-    for report in record.reports:
-        if report.miss:
-            writer.vote(record.slot, report.su, report.channel, report.miss)
-        for *identity, fate in (report.notes or {}).get("trace_heard", ()):
-            fates.setdefault(tuple(identity), {}).setdefault(fate, []).append(report.su)
+class Trace(Tally):
+    """Joins each sender's note of a message with its receivers' notes of it."""
 
-    lines: list[tuple[int, dict[str, Any]]] = []
-    for report in record.reports:
-        messages = (report.notes or {}).get("trace_sent", ())
-        for (kind, sender, slot, phase, channel, body), cost in zip(
-            messages, report.sent, strict=True
-        ):
-            receivers = fates.pop((kind, sender, slot, phase), {})
-            for su, why in ledger.down_receivers(kind, channel):
-                receivers.setdefault(why, []).append(su)
-            line = _identity(kind, sender, slot, phase) | {
-                "channel": channel,
-                "fields": describe(kind, body),
-                "paper_bits": cost[1],
-                "field_bits": cost[2],
-                "payload_bytes": cost[3],
-                "wire_bytes": ledger.wire_bytes(kind, channel, cost[3]),
-                "receivers": receivers,
-            }
-            lines.append((phase, line))
-    # What is left was sent in an earlier slot, and was released or arrived late in this one.
-    for identity_key, receivers in sorted(fates.items()):
-        writer.message(_identity(*identity_key) | {"arrived": record.slot, "receivers": receivers})
-    for _, line in sorted(lines, key=lambda pair: pair[0]):
-        writer.message(line)
+    def __init__(self, writer: RunWriter, ledger: Ledger) -> None:
+        self._writer, self._ledger = writer, ledger
+
+    def observe(self, slot: Slot) -> None:
+        receivers_of: dict[MessageId, dict[str, list[int]]] = {}
+        for report in slot.reports:
+            if report.threshold is not None:
+                miss = slot.sensing.su_miss[report.su]
+                self._writer.vote(slot.number, report.su, report.channel, miss)
+            for message_id, fate in report.notes.traced_fates if report.notes else ():
+                receivers_of.setdefault(message_id, {}).setdefault(fate, []).append(report.su)
+
+        lines_by_phase: list[list[dict[str, object]]] = [[] for _ in PHASE_NAMES]
+        for report in slot.reports:
+            messages = report.notes.traced_messages if report.notes else ()
+            for message, cost in zip(messages, report.sent, strict=True):
+                receivers = receivers_of.pop(message.id, {})
+                for su, why in self._ledger.down_receivers(cost.kind, message.channel):
+                    receivers.setdefault(why, []).append(su)
+                lines_by_phase[message.id.phase].append(
+                    {
+                        **_named(message.id),
+                        "channel": message.channel,
+                        "fields": message.fields,
+                        "paper_bits": cost.paper_bits,
+                        "field_bits": cost.field_bits,
+                        "payload_bytes": cost.payload_bytes,
+                        "wire_bytes": self._ledger.wire_bytes(cost, message.channel),
+                        "receivers": receivers,
+                    }
+                )
+        # What is left was sent in an earlier slot, and was released or arrived late in this one.
+        for message_id, receivers in sorted(receivers_of.items()):
+            self._writer.message(
+                {**_named(message_id), "arrived": slot.number, "receivers": receivers}
+            )
+        for lines in lines_by_phase:
+            for line in lines:
+                self._writer.message(line)
 
 
-def _identity(kind: int, sender: int, slot: int, phase: int) -> dict[str, Any]:
-    return {"slot": slot, "phase": PHASE_NAMES[phase], "type": NAMES[kind], "sender": sender}
+def _named(message_id: MessageId) -> dict[str, object]:
+    return {
+        "slot": message_id.slot,
+        "phase": PHASE_NAMES[message_id.phase],
+        "type": NAMES[message_id.kind],
+        "sender": message_id.sender,
+    }

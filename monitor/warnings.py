@@ -1,15 +1,14 @@
 """What a reader must know before trusting a run's figures, as sentences."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from monitor.result import Result
+from monitor.result import FaultFigures, Result
 from monitor.settings import MonitorSettings
 from sensing_game.rules import FOREVER
 
 
 def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
-    no_effect = dict(settings.no_effect)
+    no_effect = {fault.number: fault.no_effect for fault in settings.faults if fault.no_effect}
     lines = [*machine_warnings(result), *settings.warnings]
     for fault in result.faults:
         number = fault["number"]
@@ -38,7 +37,7 @@ def machine_warnings(result: Result) -> Iterator[str]:
         yield f"Frames that were not this run's messages were dropped: {counts}."
 
 
-def _why_nothing_struck(fault: dict[str, Any]) -> str | None:
+def _why_nothing_struck(fault: FaultFigures) -> str | None:
     if fault["configured_rate"] is None or fault["copies_struck"]:
         return None
     if fault["copies_exposed"]:
@@ -47,7 +46,7 @@ def _why_nothing_struck(fault: dict[str, Any]) -> str | None:
 
 
 def _length_warnings(
-    result: Result, settings: MonitorSettings, faults: list[dict[str, Any]]
+    result: Result, settings: MonitorSettings, faults: list[FaultFigures]
 ) -> Iterator[str]:
     covers = f"The verdict covers only {result.slots} slots"
     delayed = sum(each["dropped_by"].get("in_flight", 0) for each in result.messages.values())

@@ -1,13 +1,13 @@
 """When a run is over."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from controlbus.telemetry import Report
+from msgspec import Struct
+
+from controlbus.harness.telemetry import Report
 
 
-@dataclass(frozen=True)
-class Ending:
+class Ending(Struct, frozen=True):
     """A run lasts exactly `slots`; or else until it converges, stalls or reaches `max_slots`."""
 
     slots: int | None

@@ -6,13 +6,17 @@ import sys
 import time
 
 from controlbus.driver import INCOMPLETE, NodeOptions
+from controlbus.harness.journal import RunEnded, RunStarted
+from controlbus.harness.launcher import Ended, Listening, tell_launcher
+from controlbus.harness.messages import Stop
 from controlbus.security import Context, Security
-from pu_emulator.clocks import Lockstep, RealTime
-from pu_emulator.exchange import Exchange
-from pu_emulator.journal import Journal
-from pu_emulator.stage import EmulatorSettings, NodesMissing, tell_launcher
+from pu_emulator.clock.clocks import Lockstep, RealTime
+from pu_emulator.clock.exchange import Exchange
+from pu_emulator.clock.journal import Journal
+from pu_emulator.clock.membership import NodesMissing
+from pu_emulator.settings import EmulatorSettings
 
-_LAST_WORDS_S = 1.0
+_LINGER_AFTER_INTERRUPT_S = 1.0
 
 
 async def emulate(
@@ -22,19 +26,15 @@ async def emulate(
     run_id, journal = secrets.randbits(48), Journal()
     numbers = settings.node_numbers
     exchange = Exchange(context, security, options.listen or options.pu, numbers, journal, run_id)
-    plant = {
-        "curve": security.curve,
-        "process_faults": "real" if settings.supervised else "simulated",
-    }
-    journal.append("start", settings.monitor_settings | plant)
+    journal.append(RunStarted(settings.monitor_settings, security.curve, settings.supervised))
     clock = (RealTime if settings.realtime else Lockstep)(
         exchange, settings, run_id, options.patience_s
     )
-    tell_launcher(listening=f"{exchange.host}:{exchange.port}")
+    tell_launcher(Listening(f"{exchange.host}:{exchange.port}"))
     ended, error, linger_s = None, None, options.patience_s
     try:
         async for record in clock.slots():
-            journal.append("slot", record)
+            journal.append(record)
             if not record.slot:
                 started = time.monotonic()
                 print(f"pu: slot 0 ended at {time.time():.3f} (Unix time)", file=sys.stderr)
@@ -46,13 +46,13 @@ async def emulate(
         ended, error = "failed", str(missing)
         print(f"pu: {error}", file=sys.stderr)
     except asyncio.CancelledError:
-        ended, linger_s = "interrupted", _LAST_WORDS_S
+        ended, linger_s = "interrupted", _LINGER_AFTER_INTERRUPT_S
     try:
-        journal.append("end", ended, error)
-        tell_launcher(ended=ended, error=error)
+        journal.append(RunEnded(ended or "failed", error))
+        tell_launcher(Ended())
         exchange.retired.update(numbers)
         for peer in list(exchange.peers.values()):
-            exchange.send(peer, "stop", "")
+            exchange.send(peer, Stop())
             exchange.drop(peer.number)
         await exchange.serve_until(lambda: exchange.journal_read, linger_s)
     finally:

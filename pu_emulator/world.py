@@ -1,46 +1,41 @@
 """The emulator's synchronous core: it opens each slot, and closes it on the SUs' reports."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from msgspec import Struct
 
-from controlbus.telemetry import OwnSnrs, Report, SlotRecord
-from pu_emulator.ending import EndDetector, Ending
-from pu_emulator.outcomes import judge
-from pu_emulator.terrain import Site, Terrain
+from controlbus.harness.launcher import Action
+from controlbus.harness.telemetry import (
+    MachineSlot,
+    OwnSnrs,
+    Placement,
+    Report,
+    SlotRecord,
+    Spectrum,
+)
+from pu_emulator.ending import EndDetector
+from pu_emulator.physics.outcomes import judge
+from pu_emulator.physics.terrain import Terrain
+from pu_emulator.settings import WorldSettings
 from sensing_game.draws import stream
-from sensing_game.rules import Roster
 
 
-@dataclass(frozen=True)
-class ProcessFault:
-    kind: str
-    sus: Sequence[int]
-    at: int
-    until: int
+class Opening(Struct):
+    """How a slot begins."""
 
-
-@dataclass(frozen=True)
-class WorldSettings:
-    seed: int
-    site: Site
-    availability: Sequence[float]
-    roster: Roster
-    process_faults: Sequence[ProcessFault]
-    ending: Ending
-
-
-class Opening(NamedTuple):
     slot: int
     busy: bytes
-    orders: list[tuple[str, int]]
-    """For the SUs' processes: ("kill" | "start" | "pause" | "resume" | "retire", su)."""
+    orders: list[tuple[Action, int]]
+    """What must be done to which SU's process."""
     up: list[int]
     down: dict[int, str]
-    world: dict[str, Any] | None
+    placement: Placement | None
 
 
 class World:
+    """Moves the nodes, switches the PUs, follows the schedule, and judges the transmissions.
+
+    It touches no socket or clock. `ended` says why the run is over, once it is.
+    """
+
     def __init__(self, settings: WorldSettings) -> None:
         self.ended: str | None = None
         self._settings = settings
@@ -57,39 +52,39 @@ class World:
 
     def open(self, slot: int) -> Opening:
         terrain, draw = self._terrain, self._occupancy
-        world = None
+        placement = None
         if terrain.advance(slot) or slot == 0:
-            world = {
-                "pu_snr": terrain.pu_snr,
-                "su_snr": terrain.su_snr,
-                "positions": terrain.positions(),
-            }
+            placement = Placement(terrain.pu_snr, terrain.su_snr, terrain.positions())
         orders = self._apply_schedule(slot) if slot in self._change_slots else []
         busy = bytes([draw(slot, column) >= beta for column, beta in self._availability])
-        return Opening(slot, busy, orders, self._up, self._down, world)
+        return Opening(slot, busy, orders, self._up, self._down, placement)
 
-    def snrs_for(self, su: int, known_version: int) -> OwnSnrs | None:
-        """The SU's own rows, unless it has them already."""
+    def inputs_of(
+        self, su: int, opening: Opening, known_version: int
+    ) -> tuple[Spectrum, OwnSnrs | None]:
+        """What an SU's radio and its logic get. SNRs are left out if it has that version."""
         terrain = self._terrain
         if known_version == terrain.version:
-            return None
-        return OwnSnrs(terrain.version, terrain.pu_snr[su - 1], terrain.su_snr[su - 1])
+            return Spectrum(opening.busy), None
+        pu_snr, su_snr = terrain.pu_snr[su - 1], terrain.su_snr[su - 1]
+        return Spectrum(opening.busy, pu_snr), OwnSnrs(terrain.version, pu_snr, su_snr)
 
     def close(
-        self, opening: Opening, reports: list[Report], plant: dict[str, Any] | None = None
+        self, opening: Opening, reports: list[Report], machine: MachineSlot | None = None
     ) -> SlotRecord:
-        down = list(opening.down.items())
+        down = opening.down
         if len(reports) < len(opening.up):
             reported = {report.su for report in reports}
-            down += [(su, "absent") for su in opening.up if su not in reported]
+            down = down | {su: "absent" for su in opening.up if su not in reported}
         self.ended = self._end.after(opening.slot, reports)
         outcomes, missed = judge(reports, opening.busy)
         return SlotRecord(
-            opening.slot, opening.busy, reports, down, outcomes, missed, opening.world, plant
+            opening.slot, opening.busy, reports, down, outcomes, missed, opening.placement, machine
         )
 
-    def _apply_schedule(self, slot: int) -> list[tuple[str, int]]:
+    def _apply_schedule(self, slot: int) -> list[tuple[Action, int]]:
         orders = []
+        order: Action
         for su, (_, end) in enumerate(self._settings.roster.su_spans, 1):
             kinds = {
                 fault.kind

@@ -1,12 +1,22 @@
 """Algorithm 2 in one place, with full knowledge and no messages."""
 
 from collections.abc import Callable
+from typing import Literal
+
+from msgspec import Struct
 
 from sensing_game.choices import BulkChoices
 from sensing_game.partition import Partition
 
-Action = tuple[str, int, int, int]
-"""("SWITCH" | "HOLD" | "SLEEP", su, the channel it was on, the channel it is on now)."""
+
+class Action(Struct, gc=False):
+    """What the holder of the right to switch did in one slot."""
+
+    name: Literal["SWITCH", "HOLD", "SLEEP"]
+    su: int
+    origin: int
+    channel: int
+    """The channel that it is on now."""
 
 
 class Formation:
@@ -52,16 +62,16 @@ class Formation:
             target = self.last_tried = self._choices.candidate(slot, su, candidates)
             if partition.probe(su, target):
                 self.restart()
-                return "SWITCH", su, home, target
+                return Action("SWITCH", su, home, target)
             candidates.remove(target)
             if candidates:
-                return "HOLD", su, home, home
+                return Action("HOLD", su, home, home)
         else:
             self.slots_without_candidate += 1
         self._holder = 0
         if not self._stay_awake:
             self.active.remove(su)
-        return "SLEEP", su, home, home
+        return Action("SLEEP", su, home, home)
 
     def _play_eager(self, slot: int) -> Action | None:
         # Only SUs with a move contend, so the winner is the first in backoff order that has one.
@@ -70,6 +80,6 @@ class Formation:
             if target is not None:
                 home = self.partition.channel_of[su]
                 self.partition.move(su, target)
-                return "SWITCH", su, home, target
+                return Action("SWITCH", su, home, target)
         self.active = []
         return None

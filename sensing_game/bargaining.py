@@ -12,7 +12,8 @@ def payoffs(log_fas: Sequence[float], mac: str) -> list[float]:
     if mac == "1/X" or len(alone) < 2:
         return alone
     # What cooperation adds under 0/X is the slots in which singletons would have collided.
-    bonus = finder_counts(log_fas)[2] / len(alone)
+    _, _, several = finder_counts(log_fas)
+    bonus = several / len(alone)
     return [value + bonus for value in alone]
 
 

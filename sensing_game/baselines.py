@@ -17,7 +17,7 @@ class _SettledPartition(Partition):
         others = [member for member in self.coalitions[channel].members if member != su]
         joined = self._settle(channel, [su, *others])
         log_beta = log_availability(self.rules.availability[channel - 1])
-        return (
+        return Standing(
             self._utility(su, channel, joined),
             log_beta + joined.log_fa,
             log_beta + (self._settle(channel, others).log_fa if others else 0.0),

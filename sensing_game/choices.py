@@ -1,7 +1,7 @@
 """The random choices of Algorithm 2. The model and the agents make the same ones."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 from sensing_game.draws import stream
 
@@ -10,6 +10,8 @@ _BLOCK_DRAWS = 1700
 
 
 class Choices:
+    """Each choice is a keyed draw, so it is the same whoever makes it, and in whatever order."""
+
     def __init__(self, seed: int) -> None:
         self._channel = stream(seed, "channel")
         self._backoff = stream(seed, "backoff")
@@ -52,7 +54,7 @@ class BulkChoices(Choices):
 
         self._first, self._end = slot, slot + _BLOCK_DRAWS // self._sus + 1
         # The mixer is plain integer arithmetic, so it takes arrays of uint64 as it stands.
-        slots: Any = np.arange(self._first, self._end, dtype=np.uint64)[:, None]
-        sus: Any = np.arange(self._sus + 1, dtype=np.uint64)
+        slots = cast(int, np.arange(self._first, self._end, dtype=np.uint64)[:, None])
+        sus = cast(int, np.arange(self._sus + 1, dtype=np.uint64))
         self._backoffs = np.asarray(self._backoff(slots, sus) * _BACKOFF_VALUES, dtype=np.int64)
         self._candidates = np.asarray(self._candidate(slots, sus))

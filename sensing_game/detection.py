@@ -1,19 +1,12 @@
-"""Energy detection under the miss constraint: eqs. (10) to (15). Every SNR here is linear.
+"""Sharing the miss limit, and combining readings: eqs. (10) to (15). Every SNR here is linear."""
 
-The Gaussian case uses only the standard library, because importing SciPy would quadruple the
-start-up time of an SU process and double its memory.
-"""
-
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 from math import erfc, exp, expm1, fsum, inf, log, log1p, pi, sqrt
 from statistics import NormalDist
 
 _ROOT_HALF = sqrt(0.5)
 _LOG_ROOT_TWO_PI = 0.5 * log(2 * pi)
-
-LogFalseAlarm = Callable[[float, float], float]
-"""(pu_snr, miss probability) -> natural log of the FA rate."""
 
 
 def log_q(x: float) -> float:
@@ -37,7 +30,7 @@ def log_complement(log_p: float) -> float:
 
 def channel_miss(misses: Iterable[float]) -> float:
     """Eq. (10): the chance that at least one of several independent detectors misses the PU."""
-    return -expm1(fsum([log1p(-miss) for miss in misses]))
+    return -expm1(fsum([log1p(-miss) if miss < 1.0 else -inf for miss in misses]))
 
 
 @lru_cache(maxsize=4096)
@@ -55,44 +48,6 @@ def or_miss_allowance(miss_limit: float, population: int, coalition: int) -> flo
 
 
 normal_quantile = lru_cache(maxsize=4096)(NormalDist().inv_cdf)
-
-
-@lru_cache(maxsize=64)
-def detector(samples: int, law: str = "gaussian", fading: str = "none") -> LogFalseAlarm:
-    """The FA rate of an energy detector of `samples` (nu) samples, set for a miss probability.
-
-    For the Gaussian law this is one factor of eq. (12) or (13):
-    Q(sqrt(2 lambda + 1) phi + sqrt(nu) lambda), with phi = Q^-1(1 - P_MD).
-    """
-    if fading != "none":
-        from sensing_game.fading import rayleigh_log_fa
-
-        return lambda pu_snr, miss: rayleigh_log_fa(pu_snr, miss, samples, law)
-    if law == "exact":
-        from sensing_game.chi_square import exact_log_fa
-
-        return lambda pu_snr, miss: exact_log_fa(pu_snr, miss, samples)
-    root_samples = sqrt(samples)
-
-    def gaussian_log_fa(pu_snr: float, miss: float) -> float:
-        return log_q(sqrt(2.0 * pu_snr + 1.0) * normal_quantile(miss) + root_samples * pu_snr)
-
-    return gaussian_log_fa
-
-
-@lru_cache(maxsize=64)
-def gaussian_by_population(samples: int, miss_limit: float) -> Callable[[float, int], float]:
-    """(pu_snr, |S|) -> the same as `detector` at eq. (14)'s allowance. The game's inner loop."""
-    root_samples = sqrt(samples)
-    phis: dict[int, float] = {}
-
-    def log_fa(pu_snr: float, population: int) -> float:
-        phi = phis.get(population)
-        if phi is None:
-            phi = phis[population] = normal_quantile(miss_allowance(miss_limit, population))
-        return log_q(sqrt(2.0 * pu_snr + 1.0) * phi + root_samples * pu_snr)
-
-    return log_fa
 
 
 def coalition_log_fa(log_fas: Iterable[float], rule: str = "and") -> float:

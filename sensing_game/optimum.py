@@ -45,7 +45,7 @@ def _subset_values(rules: Rules, pu_snrs: list[float], channel: int) -> NDArray[
         if rules.rule == "and":
             return rules.true_log_fa(snr, size)
         miss = or_miss_allowance(rules.miss_limit, size, size)
-        return log_complement(rules.log_fa_at_miss(snr, miss))
+        return log_complement(rules.sensor.log_fa_at_miss(snr, miss))
 
     count = len(pu_snrs)
     inside = (np.arange(1, 1 << count)[:, None] >> np.arange(count)) & 1 == 1

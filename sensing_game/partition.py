@@ -21,6 +21,8 @@ class Coalition:
 
 
 class Partition:
+    """Who is on which channel. It judges and makes moves, and counts the FA rates it computes."""
+
     def __init__(
         self,
         rules: Rules,

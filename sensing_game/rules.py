@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from sensing_game.detection import LogFalseAlarm, detector, gaussian_by_population, miss_allowance
+from sensing_game.detection import miss_allowance
+from sensing_game.detectors.base import Detector
+from sensing_game.detectors.gaussian import GaussianDetector, gaussian_by_population
 from sensing_game.quantiser import Quantiser
 
 SnrTable = Sequence[Sequence[float]]
@@ -15,6 +17,8 @@ FOREVER = 1 << 62
 
 @dataclass(frozen=True)
 class Rules:
+    """What every SU is told. The fields mean what the scenario's keys do, in SI units."""
+
     availability: Sequence[float]
     bandwidth_hz: Sequence[float]
     samples: int = 5
@@ -38,15 +42,25 @@ class Rules:
         return Quantiser(self.fa_bits)
 
     @cached_property
-    def log_fa_at_miss(self) -> LogFalseAlarm:
-        return detector(self.samples, self.detector, self.fading)
+    def sensor(self) -> Detector:
+        # Only the detectors that need SciPy pay for importing it.
+        if self.fading != "none":
+            from sensing_game.detectors.fading import RayleighDetector
+
+            return RayleighDetector(self.samples, self.detector)
+        if self.detector == "exact":
+            from sensing_game.detectors.chi_square import ExactDetector
+
+            return ExactDetector(self.samples)
+        return GaussianDetector(self.samples)
 
     @cached_property
     def true_log_fa(self) -> Callable[[float, int], float]:
         """(pu_snr, population) -> the log FA rate that the detector really has."""
-        at_miss, limit = self.log_fa_at_miss, self.miss_limit
+        limit = self.miss_limit
         if (self.detector, self.fading) == ("gaussian", "none"):
             return gaussian_by_population(self.samples, limit)
+        at_miss = self.sensor.log_fa_at_miss
         return lambda pu_snr, population: at_miss(pu_snr, miss_allowance(limit, population))
 
     @cached_property
@@ -62,8 +76,8 @@ class Rules:
 class Roster:
     """When each SU and each channel exists: [first slot, first slot without it), by id."""
 
-    su_spans: Sequence[Sequence[int]]
-    channel_spans: Sequence[Sequence[int]]
+    su_spans: Sequence[tuple[int, int]]
+    channel_spans: Sequence[tuple[int, int]]
 
     @staticmethod
     @lru_cache(maxsize=16)
@@ -83,5 +97,5 @@ class Roster:
         return frozenset(edge for span in spans for edge in span) - {FOREVER}
 
 
-def _present(spans: Sequence[Sequence[int]], slot: int) -> list[int]:
+def _present(spans: Sequence[tuple[int, int]], slot: int) -> list[int]:
     return [number for number, (first, end) in enumerate(spans, 1) if first <= slot < end]

@@ -47,7 +47,7 @@ def settle(rules: Rules, channel: int, pu_snrs: Sequence[float]) -> Settlement:
     played = log_fas if rules.quantiser.exact else [rules.quantiser.rounded(x) for x in log_fas]
     if rules.rule == "or":
         miss = or_miss_allowance(rules.miss_limit, size, size)
-        fused = [rules.log_fa_at_miss(snr, miss) for snr in pu_snrs]
+        fused = [rules.sensor.log_fa_at_miss(snr, miss) for snr in pu_snrs]
         log_fa = coalition_log_fa(fused, "or")
         found = exp(fsum([log_complement(member) for member in fused]))
         claims = bargaining.bargain(found, singleton_values(played, rules.mac))

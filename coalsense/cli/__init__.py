@@ -52,7 +52,7 @@ def _options(
 
 def main() -> None:
     """Exit status 1 is kept for a failed check, though Python and Typer both use it for errors."""
-    from coalsense.terminal.text import say
+    from coalsense.cli.terminal.text import say
 
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):

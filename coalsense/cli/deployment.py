@@ -53,8 +53,8 @@ def compose(
     force: options.Force = False,
 ) -> None:
     """Write a Compose file with one service for each SU."""
-    from coalsense.compose import write_compose
-    from deploy.scenario.loader import load
+    from coalsense.cli.compose import write_compose
+    from coalsense.scenario.loader import load
 
     scenario = load(scenario_file, options.overrides(settings, seed, sus, channels, loss))
     write_compose(scenario, clock, trace, out, image, swarm, keys, insecure, force)
@@ -66,12 +66,12 @@ def keys(
     out: Annotated[Path, Option(metavar="DIR", help="A new directory.")] = Path("keys"),
 ) -> None:
     """Make CURVE keys for a roster: the emulator, the monitor, the relay and every SU."""
-    from coalsense import folders
-    from coalsense.terminal.text import say
-    from controlbus.harness import node_names
+    from coalsense.cli.terminal.text import say
+    from coalsense.scenario import folders
+    from coalsense.scenario.consistency import roster_of
+    from coalsense.scenario.loader import load
+    from controlbus.names import node_names
     from controlbus.security import ALLOW_LIST, create_keys
-    from deploy.scenario.consistency import roster_of
-    from deploy.scenario.loader import load
 
     roster = roster_of(load(scenario_file, options.overrides(None, sus=sus)))
     names = node_names(len(roster.su_spans), relayed=True)
@@ -92,7 +92,7 @@ def agent(
 ) -> None:
     """One SU. It gets the public constants and its own SNRs from the emulator."""
     from controlbus.driver import NodeOptions
-    from controlbus.harness import su_name
+    from controlbus.names import su_name
     from deploy.roles import run_agent
 
     _play(
@@ -111,7 +111,7 @@ def relay(
 ) -> None:
     """The repeater that the relay topology needs."""
     from controlbus.driver import NodeOptions
-    from controlbus.harness import RELAY
+    from controlbus.names import RELAY
     from deploy.roles import run_relay
 
     _play(lambda: run_relay(NodeOptions(RELAY, pu, listen, advertise, keys, insecure, patience)))
@@ -130,27 +130,29 @@ def emulator(
     insecure: Insecure = False,
     patience: Patience = 120.0,
     engine: Annotated[str, Option(hidden=True)] = "node",
-    launched: Launched = False,
+    launched_with: Annotated[Path | None, Option(hidden=True)] = None,
 ) -> None:
     """The PU emulator, and the only node that reads the scenario."""
-    from coalsense.api import option
     from controlbus.driver import NodeOptions
-    from controlbus.harness import EMULATOR
-    from deploy import plan
-    from deploy.roles import run_emulator
-    from deploy.scenario.loader import load
+    from controlbus.names import EMULATOR
+    from deploy.roles import load_settings, run_emulator
 
-    scenario = load(scenario_file, options.overrides(settings))
-    clock = option("clock", clock, plan.CLOCKS)
-    plan.check_engine(scenario, "node", clock)
-    if scenario.bus.curve and keys is None:
-        raise InputError("bus.curve: is true, so every node needs --keys")
-    planned = plan.plan(scenario, engine, clock, trace, supervised=launched)
-    _play(
-        lambda: run_emulator(
-            NodeOptions(EMULATOR, listen, listen, None, keys, insecure, patience), planned
-        )
-    )
+    if launched_with is not None:
+        planned = load_settings(launched_with)
+    else:
+        from coalsense.scenario.engines import CLOCKS, check_engine
+        from coalsense.scenario.loader import load
+        from coalsense.scenario.planning import plan_of
+        from coalsense.scenario.values import option
+
+        scenario = load(scenario_file, options.overrides(settings))
+        clock = option("clock", clock, CLOCKS)
+        check_engine(scenario, "node", clock)
+        if scenario.bus.curve and keys is None:
+            raise InputError("bus.curve: is true, so every node needs --keys")
+        planned = plan_of(scenario, engine, clock, trace).for_emulator(supervised=False)
+    node_options = NodeOptions(EMULATOR, listen, listen, None, keys, insecure, patience)
+    _play(lambda: run_emulator(node_options, planned))
 
 
 @node.command()
@@ -168,9 +170,9 @@ def monitor(
     launched: Launched = False,
 ) -> None:
     """The monitor. It may start at any time, and still writes the whole run directory."""
-    from coalsense.monitor_node import run_monitor_node
+    from coalsense.cli.monitor_node import run_monitor_node
     from controlbus.driver import NodeOptions
-    from controlbus.harness import MONITOR
+    from controlbus.names import MONITOR
 
     _play(
         lambda: run_monitor_node(

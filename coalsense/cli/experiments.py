@@ -39,14 +39,14 @@ def sweep(
 
     A failed check is a finding, not an error. Exits 3 if a run could not be completed.
     """
-    from coalsense import folders
-    from coalsense.api import option
-    from coalsense.sweeps.design import Design, split_values
-    from coalsense.sweeps.runner import carry_out
-    from coalsense.sweeps.statistics import NUMERIC_KEYS, summarise, sweep_warnings
-    from coalsense.terminal.progress import progress_bar
-    from coalsense.terminal.sweep import print_sweep
-    from coalsense.terminal.text import say
+    from coalsense.analysis.statistics import NUMERIC_KEYS, summarise, sweep_warnings
+    from coalsense.cli.terminal.progress import progress_bar
+    from coalsense.cli.terminal.sweep import print_sweep
+    from coalsense.cli.terminal.text import say
+    from coalsense.experiments.sweeps.design import Design, split_values
+    from coalsense.experiments.sweeps.runner import carry_out
+    from coalsense.scenario import folders
+    from coalsense.scenario.values import option
 
     varied = [options.split_setting(text, "--vary") for text in vary or ()]
     if len(dict(varied)) < len(varied):
@@ -76,10 +76,10 @@ def figures(
     force: options.Force = False,
 ) -> None:
     """Draw the paper's figures and ours, and test the paper's claims in claims.csv."""
-    from coalsense import folders
-    from coalsense.figures.gallery import FIGURES, draw_all
-    from coalsense.terminal.progress import progress_bar
-    from coalsense.terminal.text import say
+    from coalsense.cli.terminal.progress import progress_bar
+    from coalsense.cli.terminal.text import say
+    from coalsense.experiments.figures.gallery import FIGURES, draw_all
+    from coalsense.scenario import folders
 
     if not (force and out.is_dir()):
         folders.empty_folder(out, "choose another, or pass --force")
@@ -99,10 +99,10 @@ def stress(
     ] = None,
 ) -> None:
     """Try random networks and faults; demand PU safety throughout and convergence afterwards."""
-    from coalsense import folders
-    from coalsense import stress as trials
-    from coalsense.terminal.progress import progress_bar
-    from coalsense.terminal.text import say
+    from coalsense.cli.terminal.progress import progress_bar
+    from coalsense.cli.terminal.text import say
+    from coalsense.experiments import stress as trials
+    from coalsense.scenario import folders
 
     overrides = options.overrides(settings)
     if out is not None:

@@ -45,7 +45,7 @@ def overrides(
     channels: str | None = None,
     loss: str | None = None,
 ) -> dict[str, Any]:
-    from deploy.scenario.toml import parse_value
+    from coalsense.scenario.toml import parse_value
 
     pairs = [split_setting(text, "--set") for text in settings or ()]
     short = {"seed": seed, "network.sus": sus, "network.channels": channels, "bus.loss": loss}

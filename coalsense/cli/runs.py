@@ -29,19 +29,21 @@ def run(
     as_json: options.AsJson = False,
 ) -> None:
     """Run one scenario and check the result."""
-    from coalsense import api, folders
-    from coalsense.terminal.live import watching
-    from coalsense.terminal.summary import print_summary, print_warnings
-    from coalsense.terminal.text import write
+    from coalsense.cli.terminal.live import watching
+    from coalsense.cli.terminal.summary import print_summary, print_warnings
+    from coalsense.cli.terminal.text import write
+    from coalsense.experiments.single_run import checked, execute
+    from coalsense.scenario import folders
+    from coalsense.scenario.loader import load
+    from coalsense.scenario.planning import plan_of
     from deploy.engines.job import Job
-    from deploy.scenario.loader import load
     from monitor.record import result_text
 
     scenario = load(scenario_file, options.overrides(settings, seed, sus, channels, loss))
-    engine, clock = api.checked(scenario, engine, clock, trace)
+    engine, clock = checked(scenario, engine, clock, trace)
     folder = folders.claim_run_folder(out or folders.new_folder(), force)
     with watching() as show:
-        result = api.execute(engine, Job(scenario, folder, clock, trace, show))
+        result = execute(Job(plan_of(scenario, engine, clock, trace), folder, show))
     if as_json:
         write(result_text(result))
     else:
@@ -65,8 +67,8 @@ def init(
     """Write a commented example scenario."""
     import shlex
 
-    from coalsense.examples import write_example
-    from coalsense.terminal.text import say
+    from coalsense.cli.terminal.text import say
+    from coalsense.scenario.examples import write_example
 
     written = write_example(name, out, force)
     say(f"Wrote {', '.join(map(str, written))}")
@@ -83,8 +85,8 @@ def report(
     ] = 0,
 ) -> None:
     """Write DIR/report.html, one file that needs no network."""
-    from coalsense.report.page import write_report
-    from coalsense.terminal.text import say
+    from coalsense.analysis.report.page import write_report
+    from coalsense.cli.terminal.text import say
 
     say(str(write_report(folder, from_slot)))
 
@@ -93,10 +95,10 @@ def overhead(folder: options.RunFolder, as_json: options.AsJson = False) -> None
     """Set the paper's predictions beside the measured bits and computations."""
     from dataclasses import asdict
 
-    from coalsense.overhead.statement import statement_of
-    from coalsense.saved_run import SavedRun
-    from coalsense.terminal.overhead import print_statement
-    from coalsense.terminal.text import write
+    from coalsense.analysis.overhead.statement import statement_of
+    from coalsense.analysis.saved_run import SavedRun
+    from coalsense.cli.terminal.overhead import print_statement
+    from coalsense.cli.terminal.text import write
 
     statement = statement_of(SavedRun(folder))
     if statement is None:
@@ -113,9 +115,9 @@ def diff(
     second: Annotated[Path, Argument(metavar="B", help="Another.")],
 ) -> None:
     """Show the first event at which two runs differ. Exits 1 if there is one."""
-    from coalsense.compare import first_difference
-    from coalsense.saved_run import SavedRun
-    from coalsense.terminal.text import say
+    from coalsense.analysis.compare import first_difference
+    from coalsense.analysis.saved_run import SavedRun
+    from coalsense.cli.terminal.text import say
 
     difference = first_difference(SavedRun(first), SavedRun(second))
     if difference is None:

@@ -64,7 +64,7 @@ def remove_project(project: str) -> None:
             return
 
 
-def janitor(project: str, scratch: str) -> None:
+def clean_up(project: str, scratch: str) -> None:
     """Tidies up when its input ends, which happens even if the launcher is killed."""
     sys.stdin.read()
     remove_project(project)

@@ -7,12 +7,10 @@ from collections.abc import Callable
 from hashlib import blake2b
 from pathlib import Path
 
+from controlbus.harness.release import PACKAGES, ROOT, source_files
 from deploy.containers.docker import docker
 from deploy.containers.files import BASE_VARIABLE, DEFAULT_BASE
 from deploy.errors import InputError, RunError
-
-PACKAGES = ("agent", "coalsense", "controlbus", "deploy", "monitor", "pu_emulator", "sensing_game")
-_ROOT = Path(__file__).parents[2]
 
 
 def is_context(folder: Path) -> bool:
@@ -25,7 +23,7 @@ def refresh_context(folder: Path) -> None:
     if folder.exists() and any(folder.iterdir()) and not is_context(folder):
         raise InputError(f"{folder}: already exists and is not a build context; pass --image")
     for source in _sources():
-        target = folder / source.relative_to(_ROOT)
+        target = folder / source.relative_to(ROOT)
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, target)
 
@@ -35,7 +33,7 @@ def ensure_image(say: Callable[[str], None]) -> str:
     base, digest = os.environ.get(BASE_VARIABLE) or DEFAULT_BASE, blake2b(digest_size=6)
     digest.update(base.encode())
     for source in _sources():
-        digest.update(source.relative_to(_ROOT).as_posix().encode() + source.read_bytes())
+        digest.update(source.relative_to(ROOT).as_posix().encode() + source.read_bytes())
     tag = f"coalsense:{digest.hexdigest()}"
     if docker("images", "--quiet", tag):
         return tag
@@ -63,5 +61,4 @@ def ensure_image(say: Callable[[str], None]) -> str:
 
 
 def _sources() -> list[Path]:
-    code = [path for package in PACKAGES for path in (_ROOT / package).rglob("*.py")]
-    return [*sorted(code), _ROOT / "deploy" / "Dockerfile", _ROOT / "deploy" / "requirements.txt"]
+    return [*source_files(), ROOT / "deploy" / "Dockerfile", ROOT / "deploy" / "requirements.txt"]

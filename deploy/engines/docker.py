@@ -11,7 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from controlbus.harness import EMULATOR, MONITOR
+from controlbus.harness.launcher import Action, read_news
+from controlbus.names import EMULATOR, MONITOR
 from controlbus.security import create_keys
 from deploy.containers.docker import PROJECT_LABEL, call, checked, docker, find_compose
 from deploy.containers.files import Deployment, compose_file, current_user
@@ -25,7 +26,7 @@ from deploy.engines.supervision import (
     show_progress,
 )
 from deploy.errors import RunError
-from deploy.plan import plan
+from deploy.roles import save_settings
 from monitor.pacing import Pacer
 from monitor.record import replace_file
 from monitor.result import Result
@@ -35,6 +36,8 @@ _SERVICE = '{{.Label "com.docker.compose.service"}}'
 
 
 class ContainerSupervisor(Supervisor):
+    """Watches one Compose project, and carries out process faults with Docker's commands."""
+
     def __init__(self, job: Job, folder: Path, project: str) -> None:
         super().__init__()
         self._job, self._folder, self._project = job, folder, project
@@ -67,7 +70,7 @@ class ContainerSupervisor(Supervisor):
         try:
             while not (interrupted or self.finished or self.error):
                 try:
-                    self.hear(json.loads(news.get(timeout=0.1)))
+                    self.hear(read_news(news.get(timeout=0.1)))
                 except Empty:
                     for pacer in pacers:
                         pacer.offer()
@@ -89,7 +92,7 @@ class ContainerSupervisor(Supervisor):
         done = call(["docker", "logs", self._ids[name]])
         return done.stdout + done.stderr
 
-    def obey(self, order: str, name: str) -> None:
+    def obey(self, order: Action, name: str) -> None:
         # These may fail harmlessly, if the user has already done the same by hand.
         if name in self._paused and order != "resume":
             call(["docker", "unpause", self._ids[name]])
@@ -121,7 +124,7 @@ class ContainerSupervisor(Supervisor):
 def run(job: Job) -> Result:
     assert job.folder is not None
     compose, folder = find_compose(), job.folder.resolve()
-    open_record(folder, plan(job.scenario, "docker", job.clock, job.trace, supervised=True))
+    open_record(folder, job.plan.monitor)
 
     def say(text: str) -> None:
         if job.show is not None:
@@ -135,17 +138,17 @@ def run(job: Job) -> Result:
     supervisor = ContainerSupervisor(job, folder, project)
     with job.interruption() as interrupted:
         scratch = Path(tempfile.mkdtemp(prefix="coalsense-"))
-        janitor = subprocess.Popen(
-            helper_command("deploy.containers.docker", "janitor", project, scratch),
+        cleaner = subprocess.Popen(
+            helper_command("deploy.containers.docker", "clean_up", project, scratch),
             stdin=subprocess.PIPE,
             start_new_session=True,
         )
         try:
             file = _prepare(job, image, folder, scratch)
             say(f"Starting the containers of {project}")
-            # Compose holds the janitor's input too, so tidying cannot begin while it is at work.
-            leash = [janitor.stdin.fileno()] if janitor.stdin and os.name == "posix" else []
-            checked([*compose, "-p", project, "-f", str(file), "up", "-d"], "compose up", leash)
+            # Compose holds the cleaner's input too, so tidying cannot begin while it is at work.
+            held = [cleaner.stdin.fileno()] if cleaner.stdin and os.name == "posix" else []
+            checked([*compose, "-p", project, "-f", str(file), "up", "-d"], "compose up", held)
             supervisor.watch(interrupted)
         except RunError as error:
             supervisor.error = str(error)
@@ -153,20 +156,20 @@ def run(job: Job) -> Result:
             try:
                 supervisor.close()
             finally:
-                janitor.communicate()
+                cleaner.communicate()
         return close_record(folder, supervisor.error)
 
 
 def _prepare(job: Job, image: str, folder: Path, scratch: Path) -> Path:
     deployment = Deployment(
-        job.scenario,
+        job.plan.node_names,
         image,
-        job.clock,
-        job.trace,
-        keys=str(scratch / "keys") if job.scenario.bus.curve else None,
+        keys=str(scratch / "keys") if job.plan.monitor.curve else None,
+        settings_file=str(scratch / "emulator.msgpack"),
         run_folder=str(scratch / "run"),
         user=current_user(),
     )
+    save_settings(scratch / "emulator.msgpack", job.plan.for_emulator(supervised=True))
     # Compose cannot mount a path with a colon in it, so it is given a link.
     (scratch / "run").symlink_to(folder)
     if deployment.keys is not None:

@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from deploy.scenario.schema import Scenario
+from deploy.plan import Plan
+from monitor.progress import Progress
 
 
 @dataclass(frozen=True)
 class Job:
-    scenario: Scenario
+    """A plan, and where its record and its progress go."""
+
+    plan: Plan
     folder: Path | None = None
     """An empty directory for the record. The engines with real processes need one."""
-    clock: str = "lockstep"
-    trace: bool = False
-    show: Callable[[dict[str, Any]], None] | None = None
+    show: Callable[[Progress], None] | None = None
     """Called now and then with the monitor's progress."""
 
     @contextmanager

@@ -1,18 +1,16 @@
 """Algorithm 2 with full knowledge and no messages: the fast engine, and the agents' reference."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
-from deploy import plan
+from msgspec.structs import asdict
+
 from deploy.engines.job import Job
-from deploy.scenario.consistency import roster_of
-from deploy.scenario.duration import ending_of
-from deploy.scenario.no_effect import scenario_warnings
-from deploy.scenario.schema import Scenario
+from deploy.plan import Plan
 from monitor.history import note_changes
-from monitor.record import RunWriter, action_text
+from monitor.record import RunWriter, SlotRow, action_text
 from monitor.result import Result, switches_per_minute
-from pu_emulator.terrain import Terrain
+from pu_emulator.physics.terrain import Terrain
 from sensing_game.algorithm import Action, Formation
 from sensing_game.baselines import partition_for
 from sensing_game.choices import BulkChoices
@@ -22,18 +20,18 @@ from sensing_game.rules import FOREVER
 
 
 class ModelRun:
-    def __init__(self, scenario: Scenario) -> None:
+    """Plays a plan on one Partition that knows every SNR. No SU, message or PU is simulated."""
+
+    def __init__(self, plan: Plan) -> None:
         self.slot = 0
         self.switches: list[list[int]] = []
         self.converged_slot: int | None = None
         self.first_converged_slot: int | None = None
         self.ended: str | None = None
-        self._scenario = scenario
-        self._roster = roster = roster_of(scenario)
-        self._rules = plan.rules_of(scenario, roster)
-        self._ending = ending_of(scenario, roster)
-        self.terrain = Terrain(plan.site_of(scenario, roster), plan.world_seed(scenario.seed))
-        self._choices = BulkChoices(plan.draw_seed(scenario.seed), len(roster.su_spans))
+        self._plan, self._rules = plan, plan.agents.rules
+        self._roster = roster = plan.world.roster
+        self.terrain = Terrain(plan.world.site, plan.world.seed)
+        self._choices = BulkChoices(plan.agents.draw_seed, len(roster.su_spans))
         self._initial = self._seat({}, 0)
         self.partition = partition_for(
             self._rules, self.terrain.pu_snr, self.terrain.su_snr, self._initial, roster.channels(0)
@@ -45,8 +43,8 @@ class ModelRun:
 
     def slots(self) -> Iterator[Action | None]:
         """Play each slot in turn, giving its action."""
-        ending, formation, terrain = self._ending, self.formation, self.terrain
-        change_slots, moving = self._roster.change_slots, self._scenario.mobility.speed_mps > 0.0
+        ending, formation, terrain = self._plan.world.ending, self.formation, self.terrain
+        change_slots, moving = self._roster.change_slots, self._plan.world.site.step_m > 0.0
         play, last_change = formation.play, FOREVER if ending.slots else ending.last_change
         for slot in range(ending.slots or ending.max_slots):
             self.slot, action = slot, None
@@ -62,8 +60,8 @@ class ModelRun:
                 if formation.active:
                     self._playing_slots += 1
                     action = play(slot)
-                    if action is not None and action[0] == "SWITCH":
-                        self._note_switch(*action[1:])
+                    if action is not None and action.name == "SWITCH":
+                        self._note_switch(action)
             if formation.active:
                 self.converged_slot = None
             elif self.converged_slot is None:
@@ -85,22 +83,17 @@ class ModelRun:
 
     def result(self, unfinished: str = "interrupted") -> Result:
         partition, metrics, slots = self.partition, self.metrics(), self.slot + 1
-        counts: dict[str, Any] = {
-            "fa_computations": partition.fa_computations,
-            "fa_skipped_empty": partition.fa_skipped_empty,
-            "fa_skipped_no_candidate": self.formation.slots_without_candidate,
-        }
         # Under `eager` the model stops at the first SU with a move, while real SUs must all look;
         # and OR needs further rates. Neither count would be one that SUs could make.
-        if self._rules.search == "eager" or self._rules.rule == "or":
-            counts = dict.fromkeys(counts)
-        return Result(
-            **plan.labels_of(self._scenario, "model"),
+        counted = self._rules.search != "eager" and self._rules.rule != "or"
+        result = Result(
+            **asdict(self._plan.monitor.labels),
             **vars(metrics),
-            **counts,
-            **self._optimum(metrics),
+            fa_computations=partition.fa_computations if counted else None,
+            fa_skipped_empty=partition.fa_skipped_empty if counted else None,
+            fa_skipped_no_candidate=self.formation.slots_without_candidate if counted else None,
             ended=self.ended or unfinished,
-            warnings=list(scenario_warnings(self._scenario, self._roster)),
+            warnings=list(self._plan.monitor.warnings),
             slots=slots,
             converged=self.converged_slot is not None,
             converged_slot=self.converged_slot,
@@ -117,24 +110,24 @@ class ModelRun:
                 len(self._roster.su_spans), self._playing_slots, self._sizes_after_switches
             ),
         )
+        return self._with_optimum(result) if self._plan.optimum else result
 
-    def _optimum(self, metrics: Metrics) -> dict[str, Any]:
-        if not self._scenario.game.optimum:
-            return {}
+    def _with_optimum(self, result: Result) -> Result:
         from sensing_game.optimum import best_partition
 
         sus, channels = list(self.partition.channel_of), list(self.partition.coalitions)
         best, channel_of = best_partition(self._rules, self.terrain.pu_snr, sus, channels)
-        return {
-            "optimum_payoff_sum": best,
-            "optimum_ratio": metrics.payoff_sum / best if best else None,
-            "optimum_channel_of": channel_of,
-        }
+        return replace(
+            result,
+            optimum_payoff_sum=best,
+            optimum_ratio=result.payoff_sum / best if best else None,
+            optimum_channel_of=channel_of,
+        )
 
     def _seat(self, before: dict[int, int], slot: int) -> dict[int, int]:
         channels, seats = self._roster.channels(slot), {}
         for su in self._roster.sus(slot):
-            seat = before.get(su) or plan.initial_channel(self._scenario, su) or 0
+            seat = before.get(su) or self._plan.initial_channels[su - 1] or 0
             seats[su] = seat if seat in channels else self._choices.channel(slot, su, channels)
         return seats
 
@@ -142,21 +135,21 @@ class ModelRun:
         channels = self._roster.channels(self.slot)
         self.partition.reset(self.terrain.pu_snr, self.terrain.su_snr, channel_of, channels)
 
-    def _note_switch(self, su: int, home: int, target: int) -> None:
-        coalitions = self.partition.coalitions
-        self.switches.append([self.slot, su, home, target])
+    def _note_switch(self, action: Action) -> None:
+        coalitions, home, target = self.partition.coalitions, action.origin, action.channel
+        self.switches.append([self.slot, action.su, home, target])
         self._sizes_after_switches.append(
             (len(coalitions[home].members), len(coalitions[target].members))
         )
 
 
 def run(job: Job) -> Result:
-    model = ModelRun(job.scenario)
+    model = ModelRun(job.plan)
     if job.folder is None:
         for _ in model.slots():
             pass
         return model.result()
-    writer = RunWriter(job.folder, job.scenario.to_toml(), trace=False)
+    writer = RunWriter(job.folder, job.plan.monitor.scenario_toml, trace=False)
     with job.interruption() as interrupted:
         writer.result(model.result("running"))
         for _ in _recorded(model, writer):
@@ -175,14 +168,17 @@ def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
         if version != model.terrain.version:
             writer.placement(slot, model.terrain.positions())
         if now != placed or version != model.terrain.version:
-            before_action = now | {action[1]: action[2]} if action else now
+            before_action = now | {action.su: action.origin} if action else now
             note_changes(writer.event, slot, placed, before_action, {})
-            if action and action[0] == "SWITCH":
-                writer.event(slot, "switch", su=action[1], origin=action[2], channel=action[3])
+            if action and action.name == "SWITCH":
+                writer.event(
+                    slot, "switch", su=action.su, origin=action.origin, channel=action.channel
+                )
             placed, version, payoffs = dict(now), model.terrain.version, model.payoff_sum()
         if converged != (model.converged_slot is not None):
             converged = not converged
             writer.event(slot, "converged" if converged else "unsettled")
         asleep = len(now) - len(model.formation.active)
-        writer.slot(slot, len(now), asleep, action_text(*action[:2]) if action else "", payoffs)
+        acted = action_text(action.name, action.su) if action else ""
+        writer.slot(SlotRow(slot, len(now), asleep, acted, payoffs))
         yield

@@ -3,27 +3,29 @@
 from collections.abc import Iterator
 from itertools import count
 
-from agent.settings import AgentSettings
 from agent.station import Station
-from controlbus.air import Air
-from controlbus.messages import ACT_PHASE, PROBE, PROBE_PHASE, REPLY_PHASE, SENSE_PHASE, Message
-from controlbus.telemetry import Report, SlotRecord
+from controlbus.harness.telemetry import Report, SlotRecord
+from controlbus.memory import MemoryBus
+from controlbus.messages import ACT_PHASE, PROBE_PHASE, REPLY_PHASE, SENSE_PHASE, Message, Probe
 from deploy.engines.job import Job
-from deploy.plan import plan
+from deploy.plan import Plan
+from deploy.roles import make_radio
 from monitor.observer import Observer
 from monitor.pacing import Pacer
 from monitor.record import RunWriter
 from monitor.result import Result
-from monitor.settings import MonitorSettings
-from pu_emulator.stage import EmulatorSettings
 from pu_emulator.world import Opening, World
 
 
 class Simulation:
-    def __init__(self, settings: EmulatorSettings) -> None:
-        self.world = World(settings.world)
+    """Does in turn for each SU what the emulator's lockstep clock and the sockets would do."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.world = World(plan.world)
         self.stations: dict[int, Station] = {}
-        self._settings = settings
+        self._plan = plan
+        sus = range(1, len(plan.initial_channels) + 1)
+        self._radios = {su: make_radio(su, plan.agents) for su in sus}
 
     def slots(self) -> Iterator[SlotRecord]:
         world = self.world
@@ -37,37 +39,40 @@ class Simulation:
                 return
 
     def _start(self, su: int) -> Station:
-        settings = self._settings
-        plain = settings.shared_agent_settings | settings.own_agent_settings[su - 1]
-        self.stations[su] = Station(AgentSettings.revive(plain))
+        plan = self._plan
+        self.stations[su] = Station(
+            su, plan.initial_channels[su - 1], plan.agents, self._radios[su]
+        )
         return self.stations[su]
 
     def _play(self, opening: Opening) -> list[Report]:
-        stations, snrs_for, air = self.stations, self.world.snrs_for, Air()
-        cast = [stations.get(su) or self._start(su) for su in opening.up]
-        slot, busy, heard_by = opening.slot, opening.busy, air.broadcasts_for
+        stations = [self.stations.get(su) or self._start(su) for su in opening.up]
+        bus = MemoryBus()
         sent: list[Message] = []
-        for station in cast:
-            sent += station.begin(slot, busy, snrs_for(station.su, station.snr_version))
+        for station in stations:
+            spectrum, snrs = self.world.inputs_of(station.su, opening, station.snr_version)
+            self._radios[station.su].advance(opening.slot, spectrum)
+            sent += station.begin(opening.slot, snrs)
         for phase in (PROBE_PHASE, REPLY_PHASE, ACT_PHASE, SENSE_PHASE):
-            air.carry(sent)
-            probed = phase == REPLY_PHASE and any(message[0] == PROBE for message in sent)
+            bus.carry(sent)
+            probed = phase == REPLY_PHASE and Probe in map(type, sent)
             sent = []
-            for station in cast:
+            for station in stations:
                 if probed or station.wants == phase:
-                    sent += station.step(phase, heard_by(station.su))
-        air.carry(sent)
+                    sent += station.step(phase, bus.broadcasts_for(station.su))
+        bus.carry(sent)
         return [
-            each.finish(heard_by(each.su) + air.votes_for(each.su, each.knowledge.channel))
-            for each in cast
+            each.finish(
+                bus.broadcasts_for(each.su) + bus.votes_for(each.su, each.knowledge.channel)
+            )
+            for each in stations
         ]
 
 
 def run(job: Job) -> Result:
-    settings = plan(job.scenario, "sim", trace=job.trace)
-    watching = MonitorSettings.revive(settings.monitor_settings)
-    writer = RunWriter(job.folder, watching.scenario_toml, job.trace) if job.folder else None
-    observer, simulation, show = Observer(watching, writer), Simulation(settings), job.show
+    settings, show = job.plan.monitor, job.show
+    writer = RunWriter(job.folder, settings.scenario_toml, settings.trace) if job.folder else None
+    observer, simulation = Observer(settings, writer), Simulation(job.plan)
     pacers = [Pacer(2.0, lambda: observer.save("running"))] if writer else []
     if show is not None:
         pacers.append(Pacer(0.2, lambda: show(observer.progress())))

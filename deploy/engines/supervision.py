@@ -6,16 +6,18 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from controlbus.harness import EMULATOR, MONITOR, RELAY
+import msgspec
+
+from controlbus.harness.launcher import Action, Assembled, Ended, News, Order, Waiting
+from controlbus.harness.release import ROOT
+from controlbus.names import EMULATOR, MONITOR, RELAY
 from deploy.engines.job import Job
 from monitor.observer import Observer
-from monitor.process import PROGRESS_FILE
+from monitor.progress import PROGRESS_FILE, Progress
 from monitor.record import RunWriter, replace_file, result_text
 from monitor.result import Result
 from monitor.settings import MonitorSettings
-from pu_emulator.stage import EmulatorSettings
 
 _RESPAWNS = 5
 
@@ -29,7 +31,7 @@ class Supervisor:
         self._assembled = self._over = False
         self._respawns: Counter[str] = Counter()
 
-    def obey(self, order: str, name: str) -> None:
+    def obey(self, order: Action, name: str) -> None:
         raise NotImplementedError
 
     def acknowledge(self) -> None:
@@ -39,14 +41,16 @@ class Supervisor:
     def log_of(self, name: str) -> str:
         raise NotImplementedError
 
-    def hear(self, news: dict[str, Any]) -> None:
-        """A line of the emulator's standard output."""
-        self._assembled |= "assembled" in news
-        self._over |= "ended" in news
-        if "order" in news:
-            self.obey(news["order"], news["node"])
-        elif "waiting" in news:
-            self.acknowledge()
+    def hear(self, news: News) -> None:
+        match news:
+            case Assembled():
+                self._assembled = True
+            case Ended():
+                self._over = True
+            case Order(action=action, node=node):
+                self.obey(action, node)
+            case Waiting():
+                self.acknowledge()
 
     def on_exit(self, name: str, status: int) -> None:
         """A node has ended by itself; a negative status is the signal that killed it."""
@@ -85,20 +89,19 @@ def helper_command(module: str, function: str, *arguments: object) -> list[str]:
         "import sys; sys.path.append(sys.argv[1]); "
         f"from {module} import {function}; {function}(*sys.argv[2:])"
     )
-    return [sys.executable, "-P", "-c", code, *map(str, (Path(__file__).parents[2], *arguments))]
+    return [sys.executable, "-P", "-c", code, *map(str, (ROOT, *arguments))]
 
 
-def open_record(folder: Path, settings: EmulatorSettings) -> None:
+def open_record(folder: Path, settings: MonitorSettings) -> None:
     """An empty but readable record, in case the monitor never gets to write one."""
-    watching = MonitorSettings.revive(settings.monitor_settings)
-    Observer(watching, RunWriter(folder, watching.scenario_toml, watching.trace)).save("running")
+    Observer(settings, RunWriter(folder, settings.scenario_toml, settings.trace)).save("running")
     (folder / "logs").mkdir()
 
 
 def show_progress(job: Job, folder: Path) -> None:
     if job.show is not None:
         with suppress(FileNotFoundError):
-            job.show(json.loads((folder / PROGRESS_FILE).read_text()))
+            job.show(msgspec.json.decode((folder / PROGRESS_FILE).read_bytes(), type=Progress))
 
 
 def close_record(folder: Path, error: str | None) -> Result:

@@ -60,7 +60,7 @@ class Automaton:
             channel,
             promise(None, guard._quiet_through),
             promise(guard._promised_channel, guard._promised_through),
-            *(promise(*entry[2:]) for entry in guard._others.values()),
+            *(promise(other.channel, other.through) for other in guard._others.values()),
         )
         if key not in self._numbers:
             self._numbers[key] = len(self._states)

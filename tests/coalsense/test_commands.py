@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 import coalsense
-from coalsense.examples import NAMES
-from coalsense.stress import draw_scenario
+from coalsense.experiments.stress import draw_scenario
+from coalsense.scenario.examples import NAMES
 from tests.support.commands import COMMAND, read_json, sets
 
 SIM = ["--engine", "sim"]

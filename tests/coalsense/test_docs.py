@@ -9,9 +9,9 @@ from dataclasses import fields
 import pytest
 
 import coalsense
+from coalsense.scenario.schema import SECTIONS
+from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
-from deploy.containers.image import PACKAGES
-from deploy.scenario.schema import SECTIONS
 from tests.support.commands import ROOT
 from tests.support.docker import base_image_or_skip
 

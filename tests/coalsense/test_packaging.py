@@ -9,8 +9,8 @@ import sys
 import pytest
 
 import coalsense
+from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
-from deploy.containers.image import PACKAGES
 from tests.support.commands import ROOT
 from tests.support.docker import base_image_or_skip
 

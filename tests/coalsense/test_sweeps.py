@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import coalsense
-from coalsense.sweeps import runner
-from coalsense.sweeps.design import split_values
-from coalsense.sweeps.statistics import estimate
+from coalsense.analysis.statistics import estimate
+from coalsense.experiments.sweeps import runner
+from coalsense.experiments.sweeps.design import split_values
 from tests.support.commands import is_running, wait_for
 
 VARY = {"bus.loss": [0, "30%"], "game.search": ["probe", "EAGER"]}
@@ -77,11 +77,11 @@ def test_a_killed_sweep_resumes_to_the_same_rows(cli):
 def test_a_run_that_fails_is_a_marked_row(monkeypatch, how):
     execute = runner.execute
 
-    def failing(engine, job):
-        if job.scenario.seed == 7 and how == "dies":
+    def failing(job):
+        if job.plan.monitor.labels.seed == 7 and how == "dies":
             os.kill(os.getpid(), signal.SIGKILL)
-        assert job.scenario.seed != 7, "broken"
-        return execute(engine, job)
+        assert job.plan.monitor.labels.seed != 7, "broken"
+        return execute(job)
 
     monkeypatch.setattr(runner, "execute", failing)
     rows = coalsense.sweep(seeds=40, engine="model", jobs=2)

@@ -8,9 +8,9 @@ import subprocess
 import pytest
 
 import coalsense
-from coalsense.saved_run import SavedRun
-from coalsense.stress import draw_scenario
-from coalsense.verdict import headline
+from coalsense.analysis.saved_run import SavedRun
+from coalsense.analysis.verdict import headline
+from coalsense.experiments.stress import draw_scenario
 from tests.support.commands import COMMAND, ROOT, read_json, sets
 
 SIM = ["--engine", "sim"]

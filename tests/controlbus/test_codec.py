@@ -5,28 +5,32 @@ import msgpack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
-from controlbus import meter
 from controlbus.codec import BadFrame, Codec
-from controlbus.messages import BEACON, DECLARATIONS, FA, MAX_SLOTS, PROBE, VOTE, Message
+from controlbus.messages import FIELDS, MAX_SLOTS, TYPES, Beacon, Fa, Probe, RatesMessage, Vote
+from controlbus.meter import Meter
 from sensing_game.rules import FOREVER
 
 CODEC = Codec(7, [(0, FOREVER)] * 9 + [(50, 60)], 5, 64)
-GOOD = Message(FA, 3, 12, 2, 4, (0, 2, -1.5, -0.5))
+GOOD = Fa(3, 12, 2, 4, snr_version=0, size=2, rates=(-1.5, -0.5))
 
 
 def sealed(content):
     return content + crc_hqx(content, 0xFFFF).to_bytes(2)
 
 
+def with_body(body):
+    return sealed(CODEC.encode(GOOD)[:11] + msgpack.packb(body))
+
+
 def largest(kind, sus, channels, rate):
-    declared = DECLARATIONS[kind]
-    body = [field.top(sus, channels) for field in declared.fields]
-    body += [rate] * 3 * declared.carries_rates
-    return Message(kind, sus, MAX_SLOTS - 1, declared.phases[-1], channels, tuple(body))
+    body = [field.top(sus, channels) for field in FIELDS[kind].values()]
+    body += [(rate,) * 3] * issubclass(kind, RatesMessage)
+    return kind(sus, MAX_SLOTS - 1, kind.phases[-1], channels, *body)
 
 
-@pytest.mark.parametrize("kind", DECLARATIONS)
+@pytest.mark.parametrize("kind", TYPES)
 def test_the_largest_message_is_at_most_24_bytes_at_8_bits_and_500_sus(kind):
     codec, message = Codec(4095, [(0, FOREVER)] * 500, 1000, 8), largest(kind, 500, 1000, 255)
     assert len(codec.encode(message)) <= 24
@@ -42,21 +46,21 @@ def test_the_largest_message_is_at_most_24_bytes_at_8_bits_and_500_sus(kind):
         (b"A" * 1000, "oversized"),
         (sealed(b"A\0\1\x20\x07" + CODEC.encode(GOOD)[5:-2]), "wrong_version"),
         (Codec(8, [(0, FOREVER)] * 9, 5, 64).encode(GOOD), "wrong_run"),
-        (CODEC.encode(GOOD._replace(sender=0)), "unknown_id"),
-        (CODEC.encode(GOOD._replace(sender=11)), "unknown_id"),
-        (CODEC.encode(GOOD._replace(sender=10)), "unknown_id"),
-        (CODEC.encode(GOOD._replace(kind=15)), "malformed"),
-        (CODEC.encode(GOOD._replace(phase=5)), "malformed"),
-        (CODEC.encode(GOOD._replace(body=(0, 2))), "malformed"),
-        (CODEC.encode(GOOD._replace(body={"a": 1})), "malformed"),
+        (CODEC.encode(replace(GOOD, sender=0)), "unknown_id"),
+        (CODEC.encode(replace(GOOD, sender=11)), "unknown_id"),
+        (CODEC.encode(replace(GOOD, sender=10)), "unknown_id"),
+        (sealed(CODEC.encode(GOOD)[:7] + b"\xf2" + CODEC.encode(GOOD)[8:-2]), "malformed"),
+        (CODEC.encode(replace(GOOD, phase=5)), "malformed"),
+        (with_body((0, 2)), "malformed"),
+        (with_body({"a": 1}), "malformed"),
         (sealed(CODEC.encode(GOOD)[:11] + b"\xc1"), "malformed"),
-        (CODEC.encode(GOOD._replace(channel=6)), "out_of_range"),
-        (CODEC.encode(GOOD._replace(body=(0, 2, float("nan")))), "out_of_range"),
-        (CODEC.encode(GOOD._replace(body=(0, 2, float("-inf")))), "out_of_range"),
-        (CODEC.encode(GOOD._replace(body=(0, 2, 0.1))), "out_of_range"),
-        (CODEC.encode(GOOD._replace(body=(0, 11, -1.0))), "out_of_range"),
-        (CODEC.encode(Message(VOTE, 1, 0, 4, 1, (True,))), "out_of_range"),
-        (CODEC.encode(Message(PROBE, 1, 0, 1, 1, (0, 1, 1))), "out_of_range"),
+        (CODEC.encode(replace(GOOD, channel=6)), "out_of_range"),
+        (with_body((0, 2, float("nan"))), "out_of_range"),
+        (with_body((0, 2, float("-inf"))), "out_of_range"),
+        (with_body((0, 2, 0.1)), "out_of_range"),
+        (with_body((0, 11, -1.0)), "out_of_range"),
+        (CODEC.encode(Vote(1, 0, 4, 1, True)), "out_of_range"),
+        (CODEC.encode(Probe(1, 0, 1, 1, 0, 1, 1)), "out_of_range"),
     ],
 )
 def test_a_bad_frame_is_refused_with_its_reason(frame, reason):
@@ -97,8 +101,11 @@ def test_fuzzed_frames_decode_to_a_valid_message_or_are_refused(frame):
 
 
 def test_bit_costs_worked_by_hand():
-    costs = meter.bit_costs(sus=10, channels=5, slots=1000, fa_bits=8)
+    def bits(message):
+        cost = Meter(sus=10, channels=5, slots=1000, fa_bits=8).cost(message, b"")
+        return cost.paper_bits, cost.field_bits
+
     header = 4 + 4 + 10
-    assert costs[VOTE][1] == (1, header + 3 + 1)
-    assert costs[FA][4] == (16, header + 3 + 7 + 4 + 2 + 16)
-    assert costs[BEACON][3] == (0, header + 3 + 7 + 4 + 2 + 8)
+    assert bits(Vote(1, 0, 4, 1, 1)) == (1, header + 3 + 1)
+    assert bits(Fa(1, 0, 0, 1, 0, 1, (7, 7))) == (16, header + 3 + 7 + 4 + 2 + 16)
+    assert bits(Beacon(1, 0, 0, 1, 0, 1, (7,))) == (0, header + 3 + 7 + 4 + 2 + 8)

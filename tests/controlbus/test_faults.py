@@ -4,22 +4,22 @@ from statistics import fmean
 
 import pytest
 
-from controlbus import meter
 from controlbus.codec import Codec
 from controlbus.faults import LinkFault
 from controlbus.link import Link
-from controlbus.messages import HOLD, SLEEP, Message
+from controlbus.messages import Hold, Sleep
+from controlbus.meter import Meter
 from sensing_game.draws import stream
 from sensing_game.rules import FOREVER
 
 
-def arrivals(slots, receiver=1, sender=2, kind=HOLD, first=0, **fault):
+def arrivals(slots, receiver=1, sender=2, kind=Hold, first=0, **fault):
     """For each slot, the send slots of the messages that get through in it."""
     rule = LinkFault(**{"number": 1, "at": 0, "until": FOREVER, "kind": fault.pop("how"), **fault})
-    codec, costs = Codec(0, [(0, FOREVER)] * 5, 1, 64), meter.bit_costs(5, 1, 100, 64)
+    codec, costs = Codec(0, [(0, FOREVER)] * 5, 1, 64), Meter(5, 1, 100, 64)
     link = Link(receiver, codec, costs, [rule], partial(stream, 1), False)
     return [
-        [m.slot for m in link.open(slot) + link.receive([Message(kind, sender, slot, 3, 1, ())])]
+        [m.slot for m in link.open(slot) + link.receive([kind(sender, slot, 3, 1)])]
         for slot in range(first, slots)
     ]
 
@@ -54,9 +54,9 @@ def test_a_window_starts_at_at_and_stops_short_of_until():
 
 
 def test_filters_make_a_fault_one_way_and_selective():
-    cut = {"how": "loss", "senders": [2], "receivers": [1], "kinds": [HOLD]}
+    cut = {"how": "loss", "senders": [2], "receivers": [1], "kinds": [Hold.kind]}
     assert arrivals(1, **cut) == [[]]
-    for spared in ({"receiver": 2, "sender": 1}, {"sender": 3}, {"receiver": 3}, {"kind": SLEEP}):
+    for spared in ({"receiver": 2, "sender": 1}, {"sender": 3}, {"receiver": 3}, {"kind": Sleep}):
         assert arrivals(1, **cut, **spared) == [[0]]
 
 

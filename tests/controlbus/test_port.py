@@ -8,7 +8,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from controlbus.codec import vote_topic
 from controlbus.driver import NodeOptions
-from controlbus.port import Port, marker
+from controlbus.port import Port, Publisher, marker
 from controlbus.security import ALLOW_LIST, Security, SetupError, create_keys
 
 REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED
@@ -45,7 +45,7 @@ def keys(tmp_path):
 
 
 async def join(publisher, subscriber):
-    subscriber.follow([("su-1", publisher.address, publisher.token)])
+    subscriber.follow([Publisher("su-1", publisher.address, publisher.token)])
     assert await publisher.heard_by([marker(2, subscriber.token, subscriber.channel)], 30)
 
 
@@ -57,7 +57,7 @@ async def next_frame(port):
 
 def refused(subscriber, publisher):
     events = subscriber._subscriber.get_monitor_socket(REFUSED | zmq.EVENT_HANDSHAKE_SUCCEEDED)
-    subscriber.follow([("su-1", publisher.address, publisher.token)])
+    subscriber.follow([Publisher("su-1", publisher.address, publisher.token)])
     assert events.poll(30_000)
     return bool(recv_monitor_message(events)["event"] & REFUSED)
 

@@ -10,9 +10,9 @@ import subprocess
 import pytest
 
 import coalsense
+from controlbus.harness.release import PACKAGES
 from deploy.containers.docker import find_compose, remove_project
 from deploy.containers.files import BASE_VARIABLE
-from deploy.containers.image import PACKAGES
 from tests.support.commands import ROOT, read_json, sets, wait_for, wait_for_slot
 from tests.support.docker import base_image_or_skip, docker, project_of, remains_of
 from tests.support.scenarios import assert_copies_add_up

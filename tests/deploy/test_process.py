@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import coalsense
-from coalsense.stress import draw_scenario
+from coalsense.experiments.stress import draw_scenario
 from tests.support.commands import is_running, read_json, read_lines, sets, wait_for, wait_for_slot
 from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up
 

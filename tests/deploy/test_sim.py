@@ -9,11 +9,10 @@ from statistics import fmean
 import pytest
 
 import coalsense
+from coalsense.scenario.planning import plan_of
 from deploy.engines.sim import Simulation
-from deploy.plan import plan
 from monitor.observer import Observer
 from monitor.record import RunWriter
-from monitor.settings import MonitorSettings
 from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up
 
 CHANGES = [
@@ -144,12 +143,10 @@ def test_every_copy_has_a_fate_and_every_fault_its_observed_rate(protocol):
 @pytest.mark.slow
 def test_memory_stays_flat_over_100_000_slots(tmp_path):
     keys = {"slots": 100_000, "bus.loss": 0.3, "fault.1.kind": "delay", "fault.1.rate": 0.1}
-    settings = plan(coalsense.load(None, keys), "sim")
-    observer = Observer(
-        MonitorSettings.revive(settings.monitor_settings), RunWriter(tmp_path, "", False)
-    )
+    plan = plan_of(coalsense.load(None, keys), "sim")
+    observer = Observer(plan.monitor, RunWriter(tmp_path, "", False))
     blocks = []
-    for record in Simulation(settings).slots():
+    for record in Simulation(plan).slots():
         observer.observe(record)
         if record.slot in (19_999, 99_999):
             observer.save("running")

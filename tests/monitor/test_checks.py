@@ -1,25 +1,27 @@
 """Each checker, on a true record and then on one that has been tampered with."""
 
 import pytest
+from msgspec.structs import replace
 
 import coalsense
-from controlbus.messages import HOLD, SWITCH, VOTE
+from agent.voter import Voter
+from coalsense.scenario.planning import plan_of
+from controlbus.harness.telemetry import MachineSlot
+from controlbus.link import LinkNotes
+from controlbus.messages import Hold, Switch, Vote
 from deploy.engines.sim import Simulation
-from deploy.plan import plan
 from monitor.observer import Observer
-from monitor.settings import MonitorSettings
 
 LAST = 199
 
 
-def verdict(slot=None, sus=(), change=None, plant=None, clock="lockstep"):
-    settings = plan(coalsense.load({"slots": LAST + 1}), "sim", clock)
-    observer = Observer(MonitorSettings.revive(settings.monitor_settings))
-    for record in Simulation(settings).slots():
+def verdict(slot=None, sus=(), change=None, machine=None, clock="lockstep"):
+    plan = plan_of(coalsense.load({"slots": LAST + 1}), "sim", clock)
+    observer = Observer(plan.monitor)
+    for record in Simulation(plan).slots():
         if slot in (record.slot, "every"):
-            reports = [r._replace(**change(r)) if r.su in sus else r for r in record.reports]
-            record = record._replace(reports=reports)
-        observer.observe(record._replace(plant=plant))
+            record.reports = [replace(r, **change(r)) if r.su in sus else r for r in record.reports]
+        observer.observe(replace(record, machine=machine))
     return observer.result("slots")
 
 
@@ -36,12 +38,27 @@ def test_a_true_record_passes_everything():
 
 
 def test_a_threshold_a_shade_too_lax_passes_the_limit():
-    result = verdict(180, [1], lambda report: {"miss": report.miss * (1 + 1e-6)})
+    result = verdict(180, [1], lambda report: {"threshold": report.threshold + 1e-6})
     assert (result.over_limit_slots, result.failed_checks, result.exit_status) == (
         1,
         ["pu_limit"],
         1,
     )
+
+
+def test_an_su_that_overrates_its_snr_is_caught_by_its_threshold(monkeypatch):
+    set_snrs = Voter.set_snrs
+    monkeypatch.setattr(Voter, "set_snrs", lambda su, snrs: set_snrs(su, [1.2 * x for x in snrs]))
+    assert "pu_limit" in verdict().failed_checks
+
+
+@pytest.mark.parametrize("detector", ["gaussian", "exact"])
+@pytest.mark.parametrize("samples", [1, 1_000_000])
+def test_rounding_never_takes_a_threshold_past_the_limit(detector, samples):
+    network = {"pu_snr_db": [[150], [149.1], [93.3], [-40]]}
+    keys = {"network": network, "sensing": {"detector": detector, "samples": samples}}
+    assert coalsense.run(keys).max_miss_probability == pytest.approx(0.01, rel=1e-4)
+    assert coalsense.run(keys).over_limit_slots == 0
 
 
 def test_an_su_on_the_wrong_channel_is_unstable():
@@ -57,18 +74,18 @@ def test_one_su_awake_or_of_another_mind_is_not_converged(change):
 
 
 def test_switches_that_break_eq_3_at_the_same_time_are_counted():
-    result = verdict(LAST, [1, 2], lambda r: {"action": SWITCH, "channel": elsewhere(r)})
+    result = verdict(LAST, [1, 2], lambda r: {"action": Switch.kind, "channel": elsewhere(r)})
     assert (result.bad_switches, result.simultaneous_switch_slots) == (2, 1)
 
 
 def test_two_holders_are_counted():
-    assert verdict(180, [1, 2], lambda report: {"action": HOLD}).multiple_winner_slots == 1
+    assert verdict(180, [1, 2], lambda report: {"action": Hold.kind}).multiple_winner_slots == 1
 
 
 @pytest.mark.parametrize("error", [1, -1])
 def test_a_copy_that_vanishes_or_appears_fails_the_accounting(error):
     def miscount(report):
-        return {"heard": [n + error * (kind == VOTE) for kind, n in enumerate(report.heard)]}
+        return {"heard": [n + error * (kind == Vote.kind) for kind, n in enumerate(report.heard)]}
 
     result = verdict(180, [1], miscount)
     assert (result.unaccounted_copies, result.failed_checks) == (1, ["accounting"])
@@ -80,14 +97,11 @@ def test_a_changed_vote_changes_the_digest():
 
 def test_lateness_is_called_lateness():
     def late(report):
-        fates = [(kind, "late", count) for kind, count in enumerate(report.heard) if count]
-        return {"heard": [0] * len(report.heard), "notes": {"fates": fates}}
+        return {"heard": [0] * len(report.heard), "notes": LinkNotes({"late": report.heard})}
 
-    plant = dict.fromkeys(("socket_bytes", "setup_bytes", "harness_bytes", "overran"), 0)
-    plant["unplanned"] = []
-    assert verdict(plant=plant, clock="realtime").kept_up
-    assert not verdict(plant=plant | {"overran": True}, clock="realtime").kept_up
-    result = verdict("every", [1], late, plant, "realtime")
+    assert verdict(machine=MachineSlot(), clock="realtime").kept_up
+    assert not verdict(machine=MachineSlot(overran=True), clock="realtime").kept_up
+    result = verdict("every", [1], late, MachineSlot(), "realtime")
     assert not result.kept_up
     assert result.late_fraction == pytest.approx(0.1, abs=0.03)
     assert set(result.messages["BEACON"]["dropped_by"]) == {"late"}

@@ -1,15 +1,15 @@
-from dataclasses import replace
 from itertools import pairwise
 from math import dist
 
 import pytest
+from msgspec.structs import astuple, replace
 
-from controlbus.telemetry import Report
-from pu_emulator.outcomes import judge
-from pu_emulator.terrain import Site, Terrain
+from controlbus.harness.telemetry import Airtime, Report
+from pu_emulator.physics.outcomes import judge
+from pu_emulator.physics.terrain import Site, Terrain
 
 SITE = Site(6, 3, 100.0, 2.0, 1000.0, 100.0)
-SILENT = Report._make([None] * len(Report._fields))
+SILENT = Report(*[None] * len(Report.__struct_fields__))
 
 
 def test_each_transmission_gets_its_outcome():
@@ -22,9 +22,12 @@ def test_each_transmission_gets_its_outcome():
         (6, 4, None),
         (7, 5, None),
     ]
-    reports = [SILENT._replace(su=su, channel=n, airtime=airtime) for su, n, airtime in deeds]
+    reports = [
+        replace(SILENT, su=su, channel=n, airtime=airtime and Airtime(*airtime))
+        for su, n, airtime in deeds
+    ]
     outcomes, missed = judge(reports, bytes([0, 0, 1, 0, 1, 0]))
-    assert [outcome[2:] for outcome in outcomes] == [
+    assert [(outcome.verdict, outcome.delivered) for outcome in outcomes] == [
         *[("delivered", 0.4), ("delivered", 0.6)],
         *[("su_collision", 0.0)] * 2,
         ("pu_hit", 0.0),
@@ -35,7 +38,7 @@ def test_each_transmission_gets_its_outcome():
 @pytest.mark.parametrize("area_m", [100.0, 1.2])
 def test_snrs_follow_path_loss_with_a_floor_of_one_metre(area_m):
     terrain = Terrain(replace(SITE, area_m=area_m), 1)
-    pus, transmitters, receivers = terrain.positions().values()
+    pus, transmitters, receivers = astuple(terrain.positions())
     for su, (here, there) in enumerate(zip(transmitters, receivers, strict=True)):
         assert terrain.pu_snr[su] == pytest.approx([1000 / max(dist(here, x), 1) ** 2 for x in pus])
         assert terrain.su_snr[su] == pytest.approx([100 / max(dist(here, there), 1) ** 2] * 3)
@@ -50,7 +53,7 @@ def test_nodes_keep_their_speed_and_turn_at_the_boundary():
     terrain, path = Terrain(replace(SITE, step_m=2.0, moves_at=0), 1), []
     for slot in range(500):
         assert terrain.advance(slot)
-        path.append(terrain.positions()["transmitters"][0])
+        path.append(terrain.positions().transmitters[0])
     inside = [(a, b) for a, b in pairwise(path) if all(0 < value < 100 for value in b)]
     assert all(0 <= value <= 100 for point in path for value in point)
     assert 400 < len(inside) < 499

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from sensing_game import fading
-from sensing_game.chi_square import draw_statistic, exact_log_fa, exact_threshold, log_noise_tail
-from sensing_game.detection import channel_miss, coalition_log_fa, detector, log_q, miss_allowance
+from sensing_game.detection import channel_miss, coalition_log_fa, log_q, miss_allowance
+from sensing_game.detectors import fading
+from sensing_game.detectors.chi_square import (
+    ExactDetector,
+    draw_statistic,
+    exact_threshold,
+    log_noise_tail,
+)
 from sensing_game.draws import stream
 from sensing_game.quantiser import Quantiser
 
@@ -34,7 +39,7 @@ def test_exact_threshold_misses_as_often_as_allowed(pu_snr, miss):
 
 
 def test_exact_fa_rate_is_the_chi_square_tail_even_past_underflow():
-    assert exp(exact_log_fa(2.0, 0.01, 5)) == pytest.approx(
+    assert exp(ExactDetector(5).log_fa_at_miss(2.0, 0.01)) == pytest.approx(
         stats.chi2.sf(stats.ncx2.ppf(0.01, 10, 20), 10)
     )
     assert log_noise_tail(4000.0, 2) == pytest.approx(-2000 + log(2001))
@@ -50,7 +55,7 @@ def test_the_drawn_statistic_has_the_chi_square_law(pu_snr):
 @pytest.mark.parametrize("law", ["gaussian", "exact"])
 @pytest.mark.parametrize("mean_snr", [0.5, 20.0, 900.0])
 def test_rayleigh_threshold_meets_the_allowance_on_average(law, mean_snr):
-    fa_rate = exp(detector(5, law, "rayleigh")(mean_snr, 0.01))
+    fa_rate = exp(fading.RayleighDetector(5, law).log_fa_at_miss(mean_snr, 0.01))
 
     def miss_at(snr):
         if law == "exact":
@@ -65,7 +70,7 @@ def test_rayleigh_threshold_meets_the_allowance_on_average(law, mean_snr):
 @pytest.mark.parametrize("samples", [1, 5, 400])
 def test_the_closed_form_for_strong_fading_signals_meets_the_allowance(law, samples):
     mean_snr = 6000 / sqrt(samples)
-    level = fading._level_if_high(mean_snr, 0.01, samples, law)
+    level = fading.RayleighDetector(samples, law).solve(mean_snr, 0.01)
     assert level > fading._HIGH_LEVEL
     assert fading._mean_miss(mean_snr, level, samples, law) == pytest.approx(0.01, rel=1e-8)
 

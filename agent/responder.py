@@ -1,0 +1,47 @@
+"""Tells the other SUs this SU's FA rates when they need them."""
+
+from agent.knowledge import Knowledge
+from controlbus.messages import REPLY_PHASE, SENSE_PHASE, Fa, Message, Probe, RatesMessage
+
+
+class Responder:
+    """Answers probes, and volunteers the rates that partners need to share out a slot.
+
+    Under `eager` nobody probes, so it gives all three of the SU's rates at once.
+    """
+
+    def __init__(self, knowledge: Knowledge, eager: bool) -> None:
+        self._knowledge = knowledge
+        self._reach = 1 if eager else 0
+        self._asked_slot = -1
+        self._asked_sizes: list[int] = []
+
+    def on_probe(self, probe: Probe) -> None:
+        slot, channel = self._knowledge.slot, self._knowledge.channel
+        size = {probe.channel: probe.home_size, probe.target: probe.target_size}.get(channel)
+        if size and probe.slot == slot:
+            if self._asked_slot != slot:
+                self._asked_slot, self._asked_sizes = slot, []
+            self._asked_sizes.append(size)
+
+    def reply(self) -> list[Message]:
+        if self._asked_slot != self._knowledge.slot:
+            return []
+        lowest, highest = min(self._asked_sizes) - 1, max(self._asked_sizes)
+        return [self._knowledge.rates_message(Fa, REPLY_PHASE, lowest, highest)]
+
+    def present_rates(self, message_type: type[RatesMessage], phase: int) -> RatesMessage:
+        knowledge = self._knowledge
+        size = len(knowledge.view.members(knowledge.channel))
+        knowledge.own.centre(size)
+        return knowledge.rates_message(message_type, phase, size - self._reach, size + self._reach)
+
+    def news(self) -> list[Message]:
+        """In the sense phase: the present rates, unless they have been sent already."""
+        knowledge, reach = self._knowledge, self._reach
+        size, told = len(knowledge.view.members(knowledge.channel)), knowledge.told
+        if size != knowledge.own.size:
+            knowledge.own.centre(size)
+        if size in told and (not reach or (max(size - 1, 1) in told and size + 1 in told)):
+            return []
+        return [self.present_rates(Fa, SENSE_PHASE)]

@@ -1,0 +1,1 @@
+"""What follows from a saved run or sweep: its verdict, overhead, plots and report."""

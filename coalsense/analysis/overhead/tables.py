@@ -1,0 +1,71 @@
+"""The overhead statement laid out as tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from coalsense.analysis.overhead.statement import Line, Statement
+from coalsense.analysis.units import si
+from controlbus.meter import LAYERS
+
+Table = tuple[str, Sequence[str], list[Sequence[object]]]
+
+
+def tables(statement: Statement) -> list[Table]:
+    """Titles, headers and rows, for the terminal and for the report."""
+
+    def compared(lines: list[Line]) -> list[Sequence[object]]:
+        return [
+            (
+                x.what,
+                "-" if x.predicted is None else f"{x.predicted:,}",
+                f"{x.measured:,}",
+                x.verdict,
+            )
+            for x in lines
+        ]
+
+    columns, accounts = ("sent", *LAYERS), statement.messages
+    by_type: list[Sequence[object]] = [
+        (name, *(f"{account[column]:,}" for column in columns))
+        for name, account in accounts.items()
+    ]
+    by_type.append(("all", *(f"{sum(a[c] for a in accounts.values()):,}" for c in columns)))
+    all_bits = sum(account["field_bits"] for account in accounts.values()) or 1
+    return [
+        (
+            "The paper's claims",
+            ("", "Predicted", "Measured", "Verdict"),
+            compared(statement.claims),
+        ),
+        (
+            "The meter against a second count",
+            ("", "Senders", "Receivers", "Verdict"),
+            compared(statement.counts),
+        ),
+        ("The whole run, in four layers", ("Type", *columns), by_type),
+        (
+            "What the paper leaves out",
+            ("", "field_bits", "Of all"),
+            [
+                (what, f"{bits:,}", f"{bits / all_bits:.1%}")
+                for what, bits in statement.left_out_field_bits.items()
+            ],
+        ),
+        (
+            "The control rate needed",
+            ("Period", "Slots", "field_bits a slot", "Control rate", "Wire rate", "Control/data"),
+            [_period_row(period, total) for period, total in statement.periods.items()],
+        ),
+    ]
+
+
+def _period_row(period: str, total: dict[str, Any]) -> Sequence[object]:
+    ratio = total["control_to_data"]
+    return (
+        period,
+        f"{total['slots']:,.0f}",
+        f"{total['field_bits'] / total['slots']:,.0f}",
+        si(total["control_bps"], "bit/s"),
+        si(total["wire_bps"], "bit/s"),
+        "-" if ratio is None else f"{100 * ratio:.3g}%",
+    )

@@ -1,0 +1,106 @@
+"""Writes report.html for a run or a sweep. Styles, script and pictures are all inside it."""
+
+import base64
+import io
+from pathlib import Path
+
+import jinja2
+
+from coalsense.analysis import saved_sweep, verdict
+from coalsense.analysis.overhead.statement import statement_of
+from coalsense.analysis.overhead.tables import tables
+from coalsense.analysis.report.run_data import run_data
+from coalsense.analysis.saved_run import SavedRun
+from coalsense.analysis.statistics import summarise, summary_notes, summary_table, sweep_warnings
+from coalsense.analysis.units import si
+from coalsense.scenario.folders import writing_to
+from deploy.errors import InputError
+from monitor.record import replace_file
+
+_SWEEP_METRICS = (
+    "converged",
+    "stable",
+    "first_converged_slot",
+    "last_switch_slot",
+    "payoff_sum",
+    "over_limit_slots",
+)
+_LISTED_ERRORS = 20
+
+
+def write_report(folder: Path, from_slot: int = 0) -> Path:
+    is_sweep = (folder / saved_sweep.MANIFEST).exists()
+    try:
+        context = _sweep(folder) if is_sweep else _run(SavedRun(folder), from_slot)
+    except (KeyError, TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{folder}: its record has been altered or damaged ({error!r})") from None
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = templates.get_template("sweep.html" if is_sweep else "run.html").render(context)
+    with writing_to(folder):
+        replace_file(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _run(run: SavedRun, from_slot: int) -> dict[str, object]:
+    result, scenario, statement = run.result, run.scenario, statement_of(run)
+    facts = {
+        "Engine": result.engine + (f", {result.clock}" if result.clock else ""),
+        "Network": f"{result.sus} SUs, {result.channels} channels",
+        "Game": f"{scenario.game.mac}, {scenario.game.search}, {scenario.game.policy}",
+        "Protocol": scenario.bus.protocol if result.messages else "none",
+        "Seed": result.seed,
+        "Slots": result.slots,
+        "Payoff sum": f"{result.payoff_sum:.4f}",
+        "Throughput by the formulas": si(result.throughput_bps, "bit/s"),
+    }
+    if result.net_throughput_bps is not None:
+        facts["Delivered"] = si(result.net_throughput_bps, "bit/s")
+    return {
+        "name": result.name,
+        "standing": "good" if result.ok else "bad" if result.complete else "partial",
+        "headline": verdict.headline(result),
+        "warnings": verdict.warnings(result),
+        "facts": facts,
+        "faults": (verdict.FAULT_HEADER, verdict.fault_rows(result)),
+        "overhead": tables(statement) if statement else [],
+        "notes": statement.notes if statement else [],
+        "data": run_data(run, scenario, from_slot),
+    }
+
+
+def _sweep(folder: Path) -> dict[str, object]:
+    from coalsense.analysis.sweep_plots import PLOTTED, sweep_plots
+
+    manifest, rows = saved_sweep.read_manifest(folder), list(saved_sweep.read_rows(folder).values())
+    keys, planned = manifest["keys"], len(manifest["settings"]) * manifest["seeds"]
+    errors = [row for row in rows if row["status"] == "error"]
+    failed = sum(row["status"] == "check_failed" for row in rows)
+    plots = {}
+    for metric, figure in sweep_plots(keys, summarise(keys, rows, list(PLOTTED))):
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png")
+        plots[PLOTTED[metric]] = base64.b64encode(picture.getvalue()).decode()
+    done, summaries = len(rows) - len(errors), summarise(keys, rows, _SWEEP_METRICS)
+    return {
+        "name": manifest["name"],
+        "standing": "partial" if done < planned else "bad" if failed else "good",
+        "headline": "Incomplete: " * (done < planned)
+        + f"{done} of {planned} runs were completed, and {failed} of those failed a check.",
+        "warnings": [f"Seed {row['seed']}: {row['error']}" for row in errors[:_LISTED_ERRORS]]
+        + sweep_warnings(rows),
+        "facts": {
+            "Engine": manifest["engine"],
+            "Settings": len(manifest["settings"]),
+            "Seeds": manifest["seeds"],
+        },
+        "summary": summary_table(keys, summaries),
+        "notes": summary_notes(summaries),
+        "plots": plots,
+    }

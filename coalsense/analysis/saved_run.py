@@ -1,0 +1,103 @@
+"""Reads a run directory, finished or not."""
+
+import csv
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from msgspec import ValidationError
+
+from coalsense.scenario.folders import read_json
+from coalsense.scenario.loader import load
+from coalsense.scenario.schema import Scenario
+from deploy.errors import InputError
+from monitor.record import SLOT_COLUMNS
+from monitor.result import FORMAT, Result
+from monitor.warnings import machine_warnings
+
+# Without these a damaged result would read as a run in which nothing happened.
+_FORMAT_1_KEYS = ("slots", "converged", "stable", "over_limit_slots", "channel_of", "payoffs")
+
+
+class SavedRun:
+    """A run directory. The result is read at once, and the other files line by line on demand."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        path = self.folder / "result.json"
+        plain = read_json(path, "a run directory")
+        if plain.get("format") != FORMAT:
+            raise InputError(
+                f"{path}: format: is {plain.get('format')}; this release reads {FORMAT}"
+            )
+        try:
+            self.result = Result.from_dict(plain)
+        except ValidationError as error:
+            raise InputError(f"{path}: {error}") from None
+        if missing := [key for key in _FORMAT_1_KEYS if key not in plain]:
+            raise InputError(f"{path}: {missing[0]}: is missing")
+        if "warnings" not in plain:
+            self.result = self._with_later_keys(self.result)
+
+    @property
+    def scenario(self) -> Scenario:
+        return load(self.folder / "scenario.toml")
+
+    @property
+    def traced(self) -> bool:
+        return (self.folder / "messages.jsonl").exists()
+
+    def events(self) -> Iterator[dict[str, Any]]:
+        return self._objects("events.jsonl", "event")
+
+    def messages(self) -> Iterator[dict[str, Any]]:
+        return self._objects("messages.jsonl", "receivers")
+
+    def slots(self) -> Iterator[dict[str, str]]:
+        path = self.folder / "slots.csv"
+        rows = csv.DictReader(self._lines(path))
+        if not set(SLOT_COLUMNS) <= set(rows.fieldnames or SLOT_COLUMNS):
+            raise InputError(f"{path}: does not have the columns that a run writes")
+        for row in rows:
+            if None in row or None in row.values() or not row["slot"].isdecimal():
+                raise InputError(f"{path}: line {rows.line_num} is damaged")
+            yield row
+
+    def _with_later_keys(self, result: Result) -> Result:
+        """The first release did not write these keys, but they follow from its record."""
+        convergences = (event["slot"] for event in self.events() if event["event"] == "converged")
+        elapsed_s = result.slots * self.scenario.network.slot_ms / 1e3
+        unreached = [
+            f"Fault {fault['number']} never happened: the run ends before slot {fault['at']}."
+            for fault in result.faults
+            if result.complete and fault["at"] >= result.slots
+        ]
+        return replace(
+            result,
+            first_converged_slot=next(convergences, None),
+            net_throughput_bps=result.delivered_bits and result.delivered_bits / elapsed_s,
+            warnings=[*machine_warnings(result), *unreached],
+        )
+
+    def _objects(self, name: str, needed: str) -> Iterator[dict[str, Any]]:
+        path = self.folder / name
+        for number, line in enumerate(self._lines(path), 1):
+            if line.strip():
+                try:
+                    entry = json.loads(line)
+                except ValueError:
+                    entry = None
+                if not isinstance(entry, dict) or not {"slot", needed} <= entry.keys():
+                    raise InputError(f"{path}: line {number} is damaged")
+                yield entry
+
+    def _lines(self, path: Path) -> Iterator[str]:
+        try:
+            with path.open(encoding="utf-8-sig", errors="replace") as file:
+                # A run that was killed may have been cut off in its last line.
+                yield from (line for line in file if self.result.complete or line.endswith("\n"))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from error

@@ -1,0 +1,91 @@
+"""A sweep's directory. Each row is journalled as it comes, so that a killed sweep can resume."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from coalsense.analysis.spreadsheet import write_csv
+from coalsense.analysis.statistics import CAVEATS, Estimate, Row, summarise
+from coalsense.scenario import folders
+from deploy.errors import InputError
+from monitor.record import replace_file
+from monitor.result import SCALAR_KEYS
+
+MANIFEST, JOURNAL = "sweep.json", "runs.jsonl"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    manifest = folders.read_json(folder / MANIFEST, "a sweep")
+    needed = {"name", "engine", "seeds", "keys", "settings"}
+    if manifest.get("format") != 1 or not needed <= manifest.keys():
+        raise InputError(f"{folder / MANIFEST}: is not a sweep of format 1")
+    return manifest
+
+
+def read_rows(folder: Path) -> dict[int, Row]:
+    """By run number. A line that a kill cut short is passed over, and that run is made again."""
+    rows = {}
+    if (folder / JOURNAL).exists():
+        for line in (folder / JOURNAL).read_bytes().splitlines():
+            try:
+                number, row = json.loads(line)
+                rows[int(number)] = dict(row)
+            except (ValueError, TypeError):
+                continue
+    return dict(sorted(rows.items()))
+
+
+@contextmanager
+def journal(folder: Path, manifest: dict[str, Any]) -> Iterator[TextIO]:
+    with folders.writing_to(folder):
+        if not (folder / MANIFEST).exists():
+            replace_file(folders.empty_folder(folder) / MANIFEST, json.dumps(manifest) + "\n")
+        elif read_manifest(folder) != json.loads(json.dumps(manifest)):
+            raise InputError(f"{folder}: holds a different sweep; choose another directory")
+    with open(folder / JOURNAL, "a", encoding="utf-8", buffering=1) as file:
+        if file.tell():
+            file.write("\n")
+        yield file
+
+
+def write_runs(folder: Path, keys: list[str], rows: list[Row]) -> None:
+    columns = list(dict.fromkeys([*keys, "seed", "status", *SCALAR_KEYS]))
+    write_csv(
+        folder / "runs.csv",
+        [*columns, "warnings"],
+        ([*map(row.get, columns), " ".join(row.get("warnings", ()))] for row in rows),
+    )
+
+
+def write_summary(folder: Path, keys: list[str], rows: list[Row]) -> None:
+    from coalsense.analysis.sweep_plots import sweep_plots
+
+    summaries = summarise(keys, rows)
+    header = ["metric", "mean", "ci_low", "ci_high", "runs"]
+    header += ["difference", "difference_ci_low", "difference_ci_high", "cut_off_runs", "note"]
+    write_csv(
+        folder / "summary.csv",
+        [*keys, *header],
+        [
+            [
+                *each.setting,
+                metric,
+                *value,
+                *_interval(each.differences[metric]),
+                each.cut_off_runs,
+                CAVEATS.get(metric),
+            ]
+            for each in summaries
+            for metric, value in each.estimates.items()
+            if value is not None
+        ],
+    )
+    (folder / "plots").mkdir(exist_ok=True)
+    for metric, figure in sweep_plots(keys, summaries):
+        figure.savefig(folder / "plots" / f"{metric}.png")
+
+
+def _interval(value: Estimate | None) -> tuple[float | None, float | None, float | None]:
+    return (None, None, None) if value is None else (value.mean, value.low, value.high)

@@ -1,0 +1,98 @@
+"""The `compose` command: a container file, and beside it what the file refers to."""
+
+import json
+import os
+from pathlib import Path
+
+from coalsense.cli.terminal.text import say, write
+from coalsense.scenario import folders
+from coalsense.scenario.engines import CLOCKS, check_engine
+from coalsense.scenario.planning import plan_of
+from coalsense.scenario.schema import Scenario
+from coalsense.scenario.values import option
+from controlbus.security import Security, SetupError
+from deploy.containers import image as images
+from deploy.containers.files import Deployment, compose_file, current_user, stack_file
+from deploy.errors import InputError
+
+# Linux allows 128 kB for one argument.
+_MAX_ARGUMENT_BYTES = 120_000
+
+
+def write_compose(
+    scenario: Scenario,
+    clock: str,
+    trace: bool,
+    out: Path | None,
+    image: str | None,
+    swarm: bool,
+    keys: Path | None,
+    insecure: bool,
+    overwrite: bool,
+) -> None:
+    clock = option("clock", clock, CLOCKS)
+    check_engine(scenario, "docker", clock)
+    if swarm and image is None:
+        raise InputError("--swarm: needs --image, one that every host can get; Swarm builds none")
+    if keys is None and (scenario.bus.curve or (swarm and not insecure)):
+        why = "bus.curve: is true" if scenario.bus.curve else "--swarm: crosses hosts"
+        raise InputError(
+            f"{why}, so it needs --keys (see `coalsense keys`)" + " or --insecure" * swarm
+        )
+    home = Path.cwd() if out is None else out.parent
+    context = None
+    if image is None:
+        context = home if images.is_context(home) else home / "coalsense-image"
+    deployment = Deployment(
+        plan_of(scenario, "docker", recorded=False).node_names,
+        image or "coalsense:local",
+        ["--engine", "docker", "--clock", clock, *["--trace"] * trace, *_as_options(scenario)],
+        keys=_relative(keys, home) if keys else None,
+        context=_relative(context, home) if context else None,
+        user=current_user() if keys else None,
+    )
+    if keys is not None:
+        try:
+            for name in deployment.names:
+                Security(name, keys)
+        except SetupError as error:
+            raise InputError(str(error)) from None
+    text = stack_file(deployment) if swarm else compose_file(deployment)
+    if out is not None:
+        folders.write_new(out, text, overwrite)
+    with folders.writing_to(home):
+        if not swarm:
+            (home / "runs").mkdir(exist_ok=True)  # Docker would make it root's
+        if context is not None and context != home:
+            images.refresh_context(context)
+            say(f"The image will be built from {context}", error=True)
+    if out is None:
+        write(text)
+    else:
+        say(f"Wrote {out}, with {len(deployment.names)} services")
+
+
+def _relative(path: Path, home: Path) -> str:
+    relative = Path(os.path.relpath(path, home)).as_posix()
+    return relative if relative == "." or relative.startswith("../") else f"./{relative}"
+
+
+def _as_options(scenario: Scenario) -> list[str]:
+    """What differs from the defaults, as --set options, so that the file stands alone."""
+    defaults = Scenario().to_dict()
+    settings: dict[str, object] = {}
+    for key, value in scenario.to_dict().items():
+        if isinstance(value, dict):
+            settings |= {f"{key}.{k}": v for k, v in value.items() if v != defaults[key].get(k)}
+        elif isinstance(value, list):
+            for number, entry in enumerate(value, 1):
+                settings |= {f"{key}.{number}.{k}": v for k, v in entry.items()}
+        elif value != defaults.get(key):
+            settings[key] = value
+    options = []
+    for key, value in settings.items():
+        text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+        if len(text) > _MAX_ARGUMENT_BYTES:
+            raise InputError(f"{key}: is too large for a Compose file; use `run --engine docker`")
+        options += ["--set", f"{key}={text}"]
+    return options

@@ -1,0 +1,58 @@
+"""The monitor as a command of its own, with a run directory to claim and a verdict to print."""
+
+import os
+from pathlib import Path
+
+from coalsense.cli.terminal.live import watching
+from coalsense.cli.terminal.summary import print_summary, print_warnings
+from coalsense.cli.terminal.text import write
+from coalsense.scenario import folders
+from controlbus.driver import NodeOptions, run_node
+from controlbus.security import Context, Security
+from deploy.roles import run_monitor
+from monitor.process import MonitorProcess
+from monitor.record import result_text
+
+
+def run_monitor_node(
+    options: NodeOptions,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    as_owner_of: Path | None,
+    launched: bool,
+) -> int:
+    if launched and out is not None:
+        return run_monitor(options, MonitorProcess(out))
+
+    async def main(context: Context, security: Security) -> int:
+        if as_owner_of is not None:
+            _become_owner(as_owner_of)  # after the keys have been read
+        folder = folders.claim_run_folder(out or folders.new_folder(), overwrite)
+        try:
+            with watching() as show:
+                monitor = MonitorProcess(folder, show)
+                status = await monitor.run(options, context, security)
+        finally:
+            if not (folder / "result.json").exists():
+                (folder / "scenario.toml").unlink()  # no run began, so the claim is given up
+                if out is None:
+                    folder.rmdir()
+        if monitor.result is not None:
+            if as_json:
+                write(result_text(monitor.result))
+            else:
+                print_summary(monitor.result, folder)
+            print_warnings(monitor.result)
+        return status
+
+    return run_node(options, main)
+
+
+def _become_owner(folder: Path) -> None:
+    """A Compose file cannot know who will run it, but a mounted directory says who owns it."""
+    if os.getuid() == 0:
+        owner = folder.stat()
+        os.setgroups([])
+        os.setgid(owner.st_gid)
+        os.setuid(owner.st_uid)

@@ -1,0 +1,37 @@
+"""Plain output. A user's text is printed as text: it cannot move the cursor or start a new line."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def say(*lines: str, error: bool = False) -> None:
+    write("".join(f"{printable(line)}\n" for line in lines), error)
+
+
+def write(text: str, error: bool = False) -> None:
+    """A reader that has gone, as after `| head`, changes neither the run nor its exit status."""
+    output = sys.stderr if error else sys.stdout
+    try:
+        print(text, end="", file=output, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
+
+
+def table_lines(
+    header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 0
+) -> list[str]:
+    """Aligned columns, never cut short. The first `left` are flush left."""
+    cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    ]

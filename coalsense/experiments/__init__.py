@@ -1,0 +1,1 @@
+"""Making runs: one, a sweep, stress, and the paper's figures."""

@@ -1,0 +1,143 @@
+"""Random networks and fault schedules against the protocol's invariants."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from random import Random
+from typing import Any, NamedTuple
+
+from coalsense.experiments.parallel import spread
+from coalsense.experiments.single_run import checked, run
+from coalsense.scenario.loader import key_name, load
+from coalsense.scenario.schema import Scenario
+from controlbus.messages import KINDS
+
+_LAST_FAULT_SLOT = 160
+
+
+class Trial(NamedTuple):
+    seed: int
+    sus: int
+    slots: int
+    over_limit_slots: int
+    complaint: str | None
+    crashed: bool = False
+
+
+def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
+    """Most faults end, and `max_slots` is then the deadline for recovery."""
+    draw = Random(f"stress {seed}")
+    low, high = draw.choices([(2, 6), (7, 12), (13, 30)], [80, 17, 3])[0]
+    sizes = {"sus": draw.randint(low, high), "channels": draw.choice([1, 2, 2, 3, 3, 4, 5])}
+    # Faults are drawn for the network that will really run, so overrides of it come first.
+    resized = {
+        key: value for key, value in overrides.items() if key_name(key).startswith("network")
+    }
+    network = load({"network": sizes}, resized).network
+    sus, channels = network.sus, network.channels
+    beacon_slots = draw.choice([1, 2, 4, 4, 4])
+    keys: dict[str, Any] = {
+        "name": f"stress-{seed}",
+        "seed": seed,
+        "max_slots": 2 * _LAST_FAULT_SLOT + 1000 + 20 * sus * sus * channels,
+        "network": {
+            "sus": sus,
+            "channels": channels,
+            "availability": draw.choice([0.2, 0.2, 0.5, 0.9]),
+            "area_m": draw.choice([30, 100, 100]),
+        },
+        "game": {
+            "mac": draw.choice(["0/X", "1/X"]),
+            "search": draw.choice(["probe", "eager"]),
+            "sharing": draw.choice(["random", "tdma"]),
+        },
+        "bus": {
+            "fa_bits": draw.choice([64, 64, 8, 4]),
+            "beacon_slots": beacon_slots,
+            "lease_slots": beacon_slots * draw.choice([1, 2, 4, 4]),
+            "forget_slots": draw.choice([16, 32, 128]),
+        },
+        "fault": [_draw_fault(draw, sus) for _ in range(draw.randint(1, 6))],
+        "event": [],
+    }
+    if sus > 1 and draw.random() < 0.1:
+        # SU 1 is spared, so that somebody is left.
+        keys["fault"].append({"kind": "crash", "sus": [draw.randint(2, sus)], "at": _slot(draw)})
+    if draw.random() < 0.25:
+        changes: list[dict[str, Any]] = [{"add_channels": 1}]
+        changes += [{"add_sus": 1}] * (sus < 30) + [{"remove_sus": [sus]}] * (sus > 2)
+        changes += [{"remove_channels": [1]}] * (channels > 1)
+        keys["event"] = [{"at": 1 + _slot(draw), **change} for change in draw.sample(changes, 1)]
+    if draw.random() < 0.1:
+        keys["mobility"] = {"speed_mps": draw.choice([1, 10]), "until": 2 + _slot(draw)}
+    if draw.random() < 0.15:
+        endless = _draw_fault(draw, sus)
+        endless |= {"at": draw.choice([0, endless["at"], 2 * _LAST_FAULT_SLOT]), "until": None}
+        keys["fault"].append(endless)
+        if "sus" not in endless or 1 in endless["sus"]:
+            keys["max_slots"] = 2 * _LAST_FAULT_SLOT + 1000  # there may be no recovery to wait for
+    return load(keys, overrides)
+
+
+def _must_recover(scenario: Scenario) -> bool:
+    """A fault that never ends may keep SUs apart for good, unless it only takes some away."""
+    endless = [fault for fault in scenario.fault if fault.until is None]
+    return all(fault.sus and 1 not in fault.sus for fault in endless)
+
+
+def _slot(draw: Random) -> int:
+    """Early more often than late, while switches are still being made."""
+    return int(draw.random() ** 2 * _LAST_FAULT_SLOT / 2)
+
+
+def _draw_fault(draw: Random, sus: int) -> dict[str, Any]:
+    def some() -> list[int]:
+        return sorted(draw.sample(range(1, sus + 1), draw.randint(1, max(sus // 2, 1))))
+
+    kinds = ["loss", "loss", "burst", "delay", "duplicate", "corrupt", "crash", "pause"]
+    kind, at = draw.choice(kinds + ["partition"] * (sus > 1)), _slot(draw)
+    fault: dict[str, Any] = {"kind": kind, "at": at, "until": at + 1 + _slot(draw)}
+    if kind in ("crash", "pause"):
+        return fault | {"sus": some()}
+    rate = draw.choice([0.1, 0.3, 0.5, 0.8, 1.0])
+    if kind == "partition":
+        fault["groups"] = [some()]
+    elif kind == "burst":
+        fault |= {"kind": "loss", "rate": min(rate, 0.8), "burst_slots": draw.randint(6, 30)}
+    else:
+        fault["rate"] = rate
+    if kind == "delay":
+        fault |= {"delay_slots": draw.randint(0, 20), "jitter_slots": draw.randint(0, 20)}
+    for key in ("senders", "receivers"):
+        if draw.random() < 0.25:
+            fault[key] = some()
+    if draw.random() < 0.25:
+        fault["messages"] = draw.sample(list(KINDS), draw.randint(1, 4))
+    return fault
+
+
+def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
+    scenario = draw_scenario(seed, overrides)
+    try:
+        result = run(scenario, "sim")
+    except Exception as error:
+        return Trial(seed, scenario.network.sus, 0, 0, f"crashed with {error!r}", crashed=True)
+    complaints = {
+        "pu_limit": f"{result.over_limit_slots} slots over the PU limit",
+        "converged": "stalled, with SUs awake or views that differ"
+        if result.ended == "stalled"
+        else f"still playing after {result.slots} slots",
+        "stable": "an SU is left with a move",
+        "accounting": f"{result.unaccounted_copies} copies of messages unaccounted for",
+    }
+    excused = () if _must_recover(scenario) else ("converged", "stable")
+    failed = [check for check in result.failed_checks if check not in excused]
+    complaint = "; ".join(complaints[check] for check in failed) or None
+    return Trial(seed, scenario.network.sus, result.slots, result.over_limit_slots, complaint)
+
+
+def stress(
+    runs: int, first_seed: int, overrides: Mapping[str, Any], jobs: int | None = None
+) -> Iterator[Trial]:
+    checked(draw_scenario(first_seed, overrides), "sim")
+    seeds = range(first_seed, first_seed + runs)
+    return spread(partial(try_seed, overrides), seeds, jobs, batch=5)

@@ -1,0 +1,104 @@
+"""Which runs a sweep consists of. Every setting is checked before any run starts."""
+
+import re
+from collections.abc import Iterable, Mapping
+from itertools import product
+from math import prod
+from typing import Any
+
+from coalsense.experiments.single_run import checked
+from coalsense.scenario import loader
+from coalsense.scenario.engines import ENGINES, check_engine
+from coalsense.scenario.schema import Scenario
+from coalsense.scenario.toml import parse_value
+from coalsense.scenario.values import option, plain
+from deploy.errors import InputError
+
+MAX_SETTINGS = 10_000
+MAX_RUNS = 1_000_000
+
+
+class Design:
+    """Run number i is setting i // seeds on the (i % seeds)th seed, so settings are paired."""
+
+    def __init__(
+        self,
+        source: loader.Source,
+        vary: Mapping[str, Iterable[Any]],
+        seeds: int,
+        engine: str,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.keys = [loader.key_name(key) for key in vary]
+        self.seeds = seeds
+        choices = [_values(key, values) for key, values in vary.items()]
+        if "seed" in self.keys:
+            raise InputError("seed: is varied by --seeds, which counts up from the scenario's seed")
+        if type(seeds) is not int or seeds < 1:
+            raise InputError(f"seeds: must be a whole number from 1 up, not {seeds!r}")
+        count = prod(map(len, choices))
+        if count > MAX_SETTINGS or count * seeds > MAX_RUNS:
+            raise InputError(
+                f"a sweep takes at most {MAX_SETTINGS:,} settings and {MAX_RUNS:,} runs"
+            )
+        given = loader.read(source)
+        self.engine = option("engine", engine, ENGINES)
+        self.scenarios: list[Scenario] = []
+        self.settings: list[dict[str, Any]] = []
+        for values in product(*choices):
+            varied = dict(zip(self.keys, values, strict=True))
+            scenario = loader.finish(*given, {**(overrides or {}), **varied})
+            check_engine(scenario, self.engine)
+            resolved = scenario.to_dict()
+            setting = {key: _as_resolved(resolved, key, value) for key, value in varied.items()}
+            if setting in self.settings:
+                raise InputError(f"--vary: the setting {setting} is given twice")
+            self.scenarios.append(scenario)
+            self.settings.append(setting)
+        checked(self.scenarios[0], self.engine)  # looks for Docker, which is slow, so only once
+        self.size = count * seeds
+
+    def manifest(self) -> dict[str, Any]:
+        """All that decides the rows. A sweep resumes only under the same one."""
+        return {
+            "format": 1,
+            "name": self.scenarios[0].name,
+            "engine": self.engine,
+            "seeds": self.seeds,
+            "keys": self.keys,
+            "settings": self.settings,
+            "scenarios": [scenario.to_dict() for scenario in self.scenarios],
+        }
+
+
+def split_values(text: str) -> list[Any]:
+    """V1,V2 where a value may be a quoted string, a list or a table with commas of its own."""
+    values, depth = [""], 0
+    for token in re.findall(r'"[^"]*"|.', text, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    return [parse_value(value.strip()) for value in values]
+
+
+def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    listed = (
+        list(plain(values)) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    )
+    if not listed:
+        raise InputError(f"{key}: needs a list of values to try")
+    return listed
+
+
+def _as_resolved(resolved: dict[str, Any], key: str, given: Any) -> Any:
+    """0.3 for "30%" and "0/X" for "0/x"; but a CSV file is known by its name."""
+    value: Any = resolved
+    for part in key.split("."):
+        value = value[int(part) - 1] if isinstance(value, list) else value.get(part)
+    if isinstance(given, Mapping):
+        return " ".join(f"{name}={each}" for name, each in given.items())
+    if isinstance(value, list | dict):
+        return str(value if isinstance(plain(given), list | tuple) else given)
+    return value

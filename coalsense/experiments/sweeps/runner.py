@@ -1,0 +1,108 @@
+"""Carries out a sweep."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from coalsense.analysis import saved_sweep
+from coalsense.analysis.statistics import Row
+from coalsense.experiments.parallel import cores, spread
+from coalsense.experiments.single_run import execute
+from coalsense.experiments.sweeps.design import Design
+from coalsense.scenario.loader import Source
+from coalsense.scenario.planning import plan_of
+from coalsense.scenario.schema import Scenario
+from deploy.engines.job import Job
+from monitor.result import SCALAR_KEYS
+
+
+class Task(NamedTuple):
+    """One run of a sweep."""
+
+    number: int
+    scenario: Scenario
+    seed: int
+    engine: str
+
+
+_scalars = attrgetter(*SCALAR_KEYS)
+_LARGEST_BATCH = {"model": 200, "sim": 4}
+
+
+def sweep(
+    scenario: Source = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    seeds: int = 10,
+    *,
+    engine: str = "sim",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> list[dict[str, Any]]:
+    """Run every combination of `vary` on the same `seeds` seeds, counting up from the scenario's.
+
+    Gives a row for each run: the varied keys, `status` ("ok", "check_failed" or "error") and the
+    result's scalar keys. With `out` it writes a sweep directory, or resumes the one that is there.
+    """
+    design = Design(scenario, vary or {}, seeds, engine)
+    return carry_out(design, jobs, scheduler, None if out is None else Path(out))
+
+
+def carry_out(
+    design: Design,
+    jobs: int | None,
+    scheduler: str | None,
+    folder: Path | None,
+    advance: Callable[[int], None] = lambda steps: None,
+) -> list[Row]:
+    with saved_sweep.journal(folder, design.manifest()) if folder else nullcontext() as journal:
+        earlier = saved_sweep.read_rows(folder) if folder else {}
+        rows = {number: row for number, row in earlier.items() if row["status"] != "error"}
+        advance(len(rows))
+        tasks = [
+            Task(number, scenario, scenario.seed + offset, design.engine)
+            for index, scenario in enumerate(design.scenarios)
+            for offset in range(design.seeds)
+            if (number := index * design.seeds + offset) not in rows
+        ]
+        batch = min(_LARGEST_BATCH.get(design.engine, 1), len(tasks) // (8 * (jobs or cores())) + 1)
+        try:
+            for number, outcome in spread(_run, tasks, jobs, batch, scheduler, _failed):
+                setting = design.settings[number // design.seeds]
+                rows[number] = {**setting, **outcome, **setting}
+                if journal is not None:
+                    journal.write(json.dumps([number, rows[number]]) + "\n")
+                advance(1)
+        finally:
+            ordered = [rows[number] for number in sorted(rows)]
+            if folder is not None:
+                saved_sweep.write_runs(folder, design.keys, ordered)
+    if folder is not None:
+        saved_sweep.write_summary(folder, design.keys, ordered)
+    return ordered
+
+
+def _run(task: Task) -> tuple[int, Row]:
+    number, scenario, seed, engine = task
+    try:
+        seeded = scenario.model_copy(update={"seed": seed})
+        result = execute(Job(plan_of(seeded, engine, recorded=False)))
+    except Exception as error:
+        return _failed(task, f"{type(error).__name__}: {error}")
+    if result.ended == "interrupted":
+        raise KeyboardInterrupt
+    row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
+    row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
+    row["warnings"] = result.warnings
+    return number, row
+
+
+def _failed(task: Task, why: str) -> tuple[int, Row]:
+    number, scenario, seed, engine = task
+    known = {"name": scenario.name, "engine": engine, "seed": seed, "ok": False, "complete": False}
+    failure = {"status": "error", "error": why, "warnings": []}
+    return number, dict.fromkeys(SCALAR_KEYS) | known | failure

@@ -1,0 +1,186 @@
+"""The checks that involve more than one key."""
+
+from collections.abc import Iterable
+
+from coalsense.scenario.schema import (
+    DEFAULT_MAX_SLOTS,
+    FAULT_KEYS,
+    MAX_CHANNELS,
+    MAX_SUS,
+    Fault,
+    Scenario,
+)
+from sensing_game.rules import FOREVER, Roster
+
+MAX_OPTIMUM_SUS = 14
+MAX_SNR_DB = 150.0
+TABLE_KEYS = ("pu_snr", "su_snr", "pu_snr_db", "su_snr_db")
+
+
+class Inconsistent(Exception):
+    def __init__(self, key: str, cause: str) -> None:
+        self.key, self.cause = key, cause
+
+
+def roster_of(scenario: Scenario) -> Roster:
+    """Newcomers take the next free numbers, in the order in which they come."""
+    if not scenario.event:
+        return Roster.fixed(scenario.network.sus, scenario.network.channels)
+    sus = [(0, FOREVER)] * scenario.network.sus
+    channels = [(0, FOREVER)] * scenario.network.channels
+    events = dict(enumerate(scenario.event, 1))
+    for number in sorted(events, key=lambda number: events[number].at):
+        event = events[number]
+        for what, spans, added, removed, limit in (
+            ("sus", sus, event.add_sus, event.remove_sus, MAX_SUS),
+            ("channels", channels, event.add_channels, event.remove_channels, MAX_CHANNELS),
+        ):
+            for gone in removed or ():
+                first, end = spans[gone - 1] if 1 <= gone <= len(spans) else (0, 0)
+                if not first < event.at < end:
+                    cause = f"{gone} is not there to remove in slot {event.at}"
+                    raise Inconsistent(f"event.{number}.remove_{what}", cause)
+                spans[gone - 1] = first, event.at
+            spans += [(event.at, FOREVER)] * (added or 0)
+            if len(spans) > limit:
+                raise Inconsistent(f"event.{number}.add_{what}", f"passes the limit of {limit}")
+    return Roster(sus, channels)
+
+
+def check(scenario: Scenario) -> None:
+    roster = roster_of(scenario)
+    sus, channels = len(roster.su_spans), len(roster.channel_spans)
+    _check_network(scenario, sus, channels)
+    _check_game(scenario, sus)
+    for number, event in enumerate(scenario.event, 1):
+        if not (event.add_sus or event.add_channels or event.remove_sus or event.remove_channels):
+            cause = "needs add_sus, add_channels, remove_sus or remove_channels"
+            raise Inconsistent(f"event.{number}", cause)
+        if not (roster.sus(event.at) and roster.channels(event.at)):
+            raise Inconsistent(f"event.{number}", "leaves no SU or no channel")
+    for number, fault in enumerate(scenario.fault, 1):
+        _check_fault(f"fault.{number}", fault, sus)
+    _check_mobility(scenario)
+    for key in ("fault", "event") if scenario.slots is None else ():
+        for number, change in enumerate(getattr(scenario, key), 1):
+            if change.at >= scenario.max_slots:
+                cause = f"is {change.at}, but the run ends at max_slots = {scenario.max_slots}"
+                raise Inconsistent(f"{key}.{number}.at", cause)
+
+
+def _check_network(scenario: Scenario, sus: int, channels: int) -> None:
+    network = scenario.network
+    added = ", counting those that events add" if scenario.event else ""
+    for key in ("availability", "bandwidth_hz"):
+        values = getattr(network, key)
+        if isinstance(values, tuple) and len(values) != channels:
+            cause = f"has {len(values)} values for {channels} channels{added}"
+            raise Inconsistent(f"network.{key}", cause)
+    widths = (
+        network.bandwidth_hz if isinstance(network.bandwidth_hz, tuple) else [network.bandwidth_hz]
+    )
+    if not all(0.0 < width <= 1e15 for width in widths):
+        raise Inconsistent("network.bandwidth_hz", "must be above 0 and at most 1e15")
+    if network.initial is not None:
+        if len(network.initial) not in (network.sus, sus):
+            cause = f"has {len(network.initial)} channels for {network.sus} SUs"
+            raise Inconsistent("network.initial", cause)
+        _check_ids("network.initial", network.initial[: network.sus], network.channels, "channel")
+        _check_ids("network.initial", network.initial, channels, "channel")
+    for key in TABLE_KEYS:
+        table = getattr(network, key)
+        if table is None:
+            continue
+        if not key.endswith("_db") and getattr(network, f"{key}_db") is not None:
+            raise Inconsistent(f"network.{key}", f"and network.{key}_db are both given; keep one")
+        shape = rows, columns = len(table), len(table[0])
+        if shape != (sus, channels) and not (key.startswith("su") and shape == (sus, 1)):
+            hint = "; it looks transposed" if shape == (channels, sus) else ""
+            raise Inconsistent(
+                f"network.{key}",
+                f"has {rows} rows and {columns} columns, but there are {sus} SUs and "
+                f"{channels} channels{added}{hint}",
+            )
+        _check_snrs(key, table)
+    if max(network.pu_power_mw, network.su_power_mw) > network.noise_power_mw * 1e15:
+        raise Inconsistent("network.noise_power_mw", "is over 150 dB below a transmit power")
+    if scenario.sensing.time_ms >= network.slot_ms:
+        raise Inconsistent("sensing.time_ms", f"must be below network.slot_ms, {network.slot_ms:g}")
+
+
+def _check_snrs(key: str, table: Iterable[tuple[float, ...]]) -> None:
+    in_db = key.endswith("_db")
+    highest = MAX_SNR_DB if in_db else 10.0 ** (MAX_SNR_DB / 10.0)
+    for number, row in enumerate(table, 1):
+        for wrong, value, cause in (
+            (not in_db and min(row) < 0.0, min(row), f"is negative; for decibels use {key}_db"),
+            (max(row) > highest, max(row), f"is above the limit of {MAX_SNR_DB:g} dB"),
+        ):
+            if wrong:
+                place = f"row {number}, column {row.index(value) + 1}"
+                raise Inconsistent(f"network.{key}", f"{place}: {value:g} {cause}")
+
+
+def _check_game(scenario: Scenario, sus: int) -> None:
+    game, bus = scenario.game, scenario.bus
+    if game.bargaining == "coarse" and (game.mac != "1/X" or scenario.sensing.rule != "and"):
+        raise Inconsistent("game.bargaining", 'coarse needs game.mac = "1/X" and the AND rule')
+    if game.optimum and sus > MAX_OPTIMUM_SUS:
+        raise Inconsistent("game.optimum", f"is limited to {MAX_OPTIMUM_SUS} SUs, not {sus}")
+    for key in ("lease_slots", "forget_slots"):
+        if getattr(bus, key) < bus.beacon_slots:
+            raise Inconsistent(
+                f"bus.{key}", f"must be at least bus.beacon_slots, {bus.beacon_slots}"
+            )
+
+
+def _check_fault(key: str, fault: Fault, sus: int) -> None:
+    needed, optional = FAULT_KEYS[fault.kind]
+    given = set(fault.model_dump(exclude_none=True)) - {"kind", "at", "until"}
+    if extra := sorted(given - needed - optional):
+        takes = ", ".join(["at", "until", *sorted(needed | optional)])
+        raise Inconsistent(f"{key}.{extra[0]}", f"is not a key of a {fault.kind} fault: {takes}")
+    if missing := sorted(needed - given):
+        raise Inconsistent(f"{key}.{missing[0]}", f"is needed for a {fault.kind} fault")
+    _check_window(key, fault.at, fault.until)
+    for name in ("sus", "senders", "receivers", "messages", "groups"):
+        if getattr(fault, name) == ():
+            raise Inconsistent(f"{key}.{name}", "is empty, so the fault would do nothing")
+    for name in ("sus", "senders", "receivers"):
+        _check_ids(f"{key}.{name}", getattr(fault, name) or (), sus, "SU")
+    grouped = [su for group in fault.groups or () for su in group]
+    _check_ids(f"{key}.groups", grouped, sus, "SU")
+    if len(set(grouped)) < len(grouped):
+        raise Inconsistent(f"{key}.groups", "names an SU twice")
+    if fault.groups and len(fault.groups) == 1 and len(grouped) in (0, sus):
+        raise Inconsistent(f"{key}.groups", "separates nobody")
+    if fault.burst_slots and fault.rate and fault.rate < 1.0:
+        shortest = 1.0 / (1.0 - fault.rate)
+        if fault.burst_slots < shortest * (1.0 - 1e-9):
+            raise Inconsistent(
+                f"{key}.burst_slots",
+                f"must be at least {shortest:.4g}, the mean burst that chance gives at this rate",
+            )
+
+
+def _check_mobility(scenario: Scenario) -> None:
+    mobility = scenario.mobility
+    _check_window("mobility", mobility.at, mobility.until)
+    if not mobility.speed_mps:
+        return
+    if any(getattr(scenario.network, key) is not None for key in TABLE_KEYS):
+        raise Inconsistent("mobility.speed_mps", "needs random placement, not measured SNRs")
+    if (mobility.until, scenario.slots, scenario.max_slots) == (None, None, DEFAULT_MAX_SLOTS):
+        cause = "a moving network never converges: set slots, or mobility.until"
+        raise Inconsistent("mobility.speed_mps", cause)
+
+
+def _check_window(key: str, at: int, until: int | None) -> None:
+    if until is not None and until <= at:
+        raise Inconsistent(f"{key}.until", f"is {until}, which is not after at = {at}")
+
+
+def _check_ids(key: str, ids: Iterable[int], count: int, what: str) -> None:
+    for number in ids:
+        if not 1 <= number <= count:
+            raise Inconsistent(key, f"{what} {number} does not exist; they run from 1 to {count}")

@@ -1,0 +1,73 @@
+"""How long a scenario must run before its verdict means anything."""
+
+from math import prod
+
+from coalsense.scenario.schema import Fault, Scenario
+from pu_emulator.ending import Ending
+from sensing_game.rules import FOREVER, Roster
+
+_NEGLIGIBLE = 1e-9
+
+
+def ending_of(scenario: Scenario, roster: Roster) -> Ending:
+    changes = [*roster.change_slots]
+    for fault in scenario.fault:
+        changes += [fault.at, fault.until or 0]
+    if scenario.mobility.speed_mps:
+        changes.append(scenario.mobility.until or FOREVER)
+    last_change = max(changes)
+    # Time to forget the silent, and for one SU to try every channel, several times over.
+    stall_slots = 4 * scenario.bus.forget_slots + 8 * len(roster.channel_spans)
+    watch_slots = max(stall_slots, scenario.bus.lease_slots) if _needs_watching(scenario) else 0
+    return Ending(
+        slots=scenario.slots,
+        max_slots=scenario.max_slots,
+        last_change=last_change,
+        earliest_end=last_change + watch_slots,
+        stall_slots=stall_slots,
+        forgets=scenario.bus.protocol == "robust",
+    )
+
+
+def may_yet_pass_the_limit(scenario: Scenario) -> bool:
+    """Whether SUs with no strict guard can forget a live SU, however long all has gone well."""
+    bus = scenario.bus
+    if bus.protocol == "paper" or bus.guard == "strict":
+        return False
+    beacon_arrives = (1.0 - bus.loss) * prod(
+        1.0 - _chance_of_missing(fault) for fault in _endless_on_beacons(scenario)
+    )
+    return (1.0 - beacon_arrives) ** (bus.forget_slots // bus.beacon_slots) > _NEGLIGIBLE
+
+
+def _needs_watching(scenario: Scenario) -> bool:
+    """Whether a fault that never ends could still be hiding its effect when the SUs converge.
+
+    Random loss from slot 0 cannot: the whole run was played under it.
+    """
+    robust = scenario.bus.protocol == "robust"
+    # Under `robust` a run goes on in any case until the dead are forgotten.
+    if any(
+        fault.at and fault.until is None and not (fault.sus and robust) for fault in scenario.fault
+    ):
+        return True
+    cuts_a_link = any(
+        fault.kind == "partition" or (fault.kind in ("loss", "corrupt") and fault.rate == 1.0)
+        for fault in _endless_on_beacons(scenario)
+    )
+    return (robust and cuts_a_link) or may_yet_pass_the_limit(scenario)
+
+
+def _endless_on_beacons(scenario: Scenario) -> list[Fault]:
+    return [
+        fault
+        for fault in scenario.fault
+        if fault.until is None and (fault.messages is None or "BEACON" in fault.messages)
+    ]
+
+
+def _chance_of_missing(fault: Fault) -> float:
+    """The most that a beacon can be lost or delayed with, given that the one before it was."""
+    if fault.kind in ("duplicate", "crash", "pause"):
+        return 0.0
+    return 1.0 if fault.rate is None or fault.burst_slots else fault.rate

@@ -1,0 +1,36 @@
+"""Which scenarios each engine can run."""
+
+from coalsense.scenario.schema import Scenario
+from deploy.errors import InputError
+
+ENGINES = ("model", "sim", "process", "docker")
+CLOCKS = ("lockstep", "realtime")
+MAX_SUS = {"model": 5000, "sim": 1000, "process": 1000, "docker": 200, "node": 1000}
+MAX_MESH_SUS = 200
+
+
+def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> None:
+    """Refuse what this engine cannot do, and name the one that can."""
+    game, sensing, bus = scenario.game, scenario.sensing, scenario.bus
+    sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
+    if sus > MAX_SUS[engine]:
+        raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
+    if clock == "realtime" and engine in ("model", "sim"):
+        raise InputError(f"clock: the {engine} engine has no real time; use --engine process")
+    if engine == "model":
+        for key, given in (("bus.loss", bus.loss), ("fault", scenario.fault)):
+            if given:
+                raise InputError(f"{key}: the model engine has no faults; use --engine sim")
+        return
+    for key, value, default in (
+        ("sensing.rule", sensing.rule, "and"),
+        ("sensing.fading", sensing.fading, "none"),
+        ("game.policy", game.policy, "two-layer"),
+        ("game.bargaining", game.bargaining, "fine"),
+        ("game.optimum", game.optimum, False),
+    ):
+        if value != default:
+            shown = str(value).lower()
+            raise InputError(f"{key}: {shown} runs only in the model engine; use --engine model")
+    if engine != "sim" and bus.topology == "mesh" and sus > MAX_MESH_SUS:
+        raise InputError(f'bus.topology: a mesh takes {MAX_MESH_SUS} SUs, not {sus}; use "relay"')

@@ -1,0 +1,33 @@
+"""The bundled scenarios."""
+
+import os
+from pathlib import Path
+
+from coalsense.scenario.folders import write_new
+from coalsense.scenario.values import choose
+from deploy.errors import InputError
+
+FOLDER = Path(__file__).parent
+NAMES = ("default", "lossy", "partition", "crash", "mobility", "measured", "fig6")
+
+
+def write_example(name: str, out: Path | None, overwrite: bool) -> list[Path]:
+    """Returns the files that were written, the scenario first."""
+    is_file_name = name.casefold().endswith(".toml")
+    try:
+        example = choose(Path(name).stem if is_file_name else name, NAMES)
+    except ValueError as error:
+        if not is_file_name:
+            raise InputError(f"NAME: {error}") from None
+        example = "default"
+    target = out or Path(name if is_file_name else f"{example}.toml")
+    copies = {target: FOLDER / f"{example}.toml"}
+    copies |= {
+        target.parent / table.name: table for table in sorted(FOLDER.glob(f"{example}-*.csv"))
+    }
+    for path in copies:
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path}: already exists; choose another, or pass --force")
+    for path, source in copies.items():
+        write_new(path, source.read_text(encoding="utf-8"), overwrite)
+    return list(copies)

@@ -1,0 +1,153 @@
+"""Every message of the harness plane. Each is a msgpack array that starts with its type's tag.
+
+`Hello`, `Fetch` and `Stop` must keep their fields in every release, so that nodes of two releases
+can still tell each other that they differ.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from controlbus.harness.release import FIRST_RELEASE
+from controlbus.harness.telemetry import OwnSnrs, Report, Spectrum
+from controlbus.messages import ACCESS_PHASE
+from controlbus.port import Publisher
+
+Count = Annotated[int, Meta(ge=0)]
+Phase = Annotated[int, Meta(ge=0, le=ACCESS_PHASE)]
+
+RELEASE_CHECK_OFFSET = 1 << 62
+"""The first release ignores a hello with a version. It answers a fetch, and so shows itself."""
+
+
+class _Message(Struct, array_like=True, tag=str.lower):
+    pass
+
+
+class Hello(_Message):
+    """An SU or the relay has opened a new set of sockets."""
+
+    name: str
+    address: str
+    """Of its publisher."""
+    token: Annotated[int, Meta(ge=0, lt=1 << 32)]
+    """Random, to tell this set of sockets from the node's earlier ones."""
+    release: str = FIRST_RELEASE
+
+
+class Wired(_Message):
+    """The answer to `Wire`."""
+
+    serial: int
+    heard: bool
+    """Whether all the subscriptions came."""
+    setup_bytes: Count
+
+
+class Done(_Message):
+    """In lockstep, an SU has played a phase. It says how many messages it sent, but not what."""
+
+    slot: int
+    phase: Phase
+    broadcasts: Count
+    votes: Count
+    channel: Annotated[int, Meta(ge=1, lt=1 << 16)]
+    wants: Phase
+    """The next phase in which it has something to do."""
+    probed: bool
+
+
+class SlotReport(_Message):
+    """An SU has finished a slot."""
+
+    slot: int
+    report: Report
+    socket_bytes: Count
+    setup_bytes: Count
+    timed_out: bool
+    """Whether it gave up waiting for a message."""
+
+
+class Fetch(_Message):
+    """The monitor asks for the journal from this offset on."""
+
+    offset: Count
+    release: str = FIRST_RELEASE
+
+
+class Finished(_Message):
+    """The monitor has the whole journal."""
+
+
+ToEmulator = Hello | Wired | Done | SlotReport | Fetch | Finished
+
+
+class RunFacts(Struct, frozen=True):
+    """What every SU and the relay need to know about how the run is wired and timed."""
+
+    id: int
+    realtime: bool
+    relayed: bool
+    wait_s: float
+    """How long an SU waits for a message that is due."""
+    silence_s: float
+    """How long a node bears the emulator's silence before it opens new sockets."""
+
+
+class Welcome(_Message):
+    """The answer to `Hello`, once the node is to take part."""
+
+    run: RunFacts
+    agent_settings: bytes = b""
+    initial_channel: int | None = None
+
+
+class Wire(_Message):
+    """Subscribe to these publishers, then wait for these subscribers."""
+
+    serial: int
+    publishers: list[Publisher] | None
+    """None: the same as before."""
+    markers: list[bytes]
+    timeout_s: float
+
+
+class Begin(_Message):
+    """A slot begins."""
+
+    slot: int
+    spectrum: Spectrum
+    snrs: OwnSnrs | None
+    """None if the SU has them already."""
+
+
+class Step(_Message):
+    """In lockstep: play this phase, once `expected` messages have come in this slot."""
+
+    slot: int
+    phase: Phase
+    expected: Count
+
+
+class JournalChunk(_Message):
+    """The answer to `Fetch`."""
+
+    data: bytes
+    run_id: int
+
+
+class Ping(_Message):
+    """The emulator is alive."""
+
+
+class Reset(_Message):
+    """Forget everything, as if killed and started again."""
+
+
+class Stop(_Message):
+    """The run is over; or, with a reason, the node is turned away."""
+
+    reason: str = ""
+
+
+FromEmulator = Welcome | Wire | Begin | Step | JournalChunk | Ping | Reset | Stop

@@ -1,0 +1,24 @@
+"""A run's present state, as a live view needs it."""
+
+from msgspec import Struct
+
+PROGRESS_FILE = "progress.json"
+
+
+class Progress(Struct):
+    slot: int
+    channels: list[int]
+    channel_of: list[tuple[int, int]]
+    asleep: list[int]
+    acting: list[tuple[int, str]]
+    """Each SU that sent an action in this slot, and the action's name."""
+    down: list[tuple[int, str]]
+    cut_off: list[int]
+    """The SUs whose views lack some live SU."""
+    payoff_sum: float
+    miss: float
+    miss_limit: float
+    over_limit_slots: int
+    switch_count: int
+    field_bits: int
+    converged: bool

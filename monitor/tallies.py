@@ -1,0 +1,122 @@
+"""The small tallies."""
+
+from dataclasses import replace
+from hashlib import blake2b
+from zlib import crc32
+
+import msgpack
+
+from controlbus.harness.telemetry import Placement
+from monitor.history import History
+from monitor.record import SlotRow
+from monitor.result import Result
+from monitor.slot import Slot
+from monitor.tally import Tally, ratio
+from sensing_game.complexity import predicted_fa_computations
+from sensing_game.metrics import measure
+from sensing_game.rules import Rules
+
+
+class Formulas(Tally):
+    """What the first and last partitions are worth by the paper's formulas."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._placement = Placement((), ())
+        self._initial_payoff_sum = 0.0
+
+    def observe(self, slot: Slot) -> None:
+        self._placement = slot.placement
+        if slot.number == 0:
+            self._initial_payoff_sum = slot.sensing.ideal_opportunity
+
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.payoff_sum = slot.sensing.ideal_opportunity
+
+    def add_to(self, result: Result) -> Result:
+        placement = self._placement
+        metrics = measure(self._rules, placement.pu_snr, placement.su_snr, result.channel_of)
+        return replace(result, **vars(metrics), initial_payoff_sum=self._initial_payoff_sum)
+
+
+class Opportunities(Tally):
+    """What the guard costs: idle slots that voters can find, against what the paper's SUs could."""
+
+    def __init__(self, history: History, lease_slots: int) -> None:
+        self._history, self._lease_slots = history, lease_slots
+        self._kept = self._ideal = self._steady_kept = self._steady_ideal = 0.0
+
+    def observe(self, slot: Slot) -> None:
+        sensing = slot.sensing
+        self._kept += sensing.kept_opportunity
+        self._ideal += sensing.ideal_opportunity
+        if slot.converged and slot.number > self._history.last_move_slot + self._lease_slots:
+            self._steady_kept += sensing.kept_opportunity
+            self._steady_ideal += sensing.ideal_opportunity
+
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.opportunity = slot.sensing.opportunity
+
+    def add_to(self, result: Result) -> Result:
+        return replace(
+            result,
+            opportunities_kept=ratio(self._kept, self._ideal),
+            opportunities_kept_steady=ratio(self._steady_kept, self._steady_ideal),
+        )
+
+
+class FaComputations(Tally):
+    """The FA rates that SUs computed, and the number that eq. (22) gives for the same run."""
+
+    def __init__(self, history: History, sus: int) -> None:
+        self._history, self._sus = history, sus
+        self._made = self._skipped_empty = self._skipped_no_candidate = self._playing_slots = 0
+        self._was_converged = True  # nobody plays in slot 0
+
+    def observe(self, slot: Slot) -> None:
+        self._playing_slots += not self._was_converged
+        self._was_converged = slot.converged
+        for report in slot.reports:
+            self._made += report.fa_computations
+            self._skipped_empty += report.fa_skipped_empty
+            self._skipped_no_candidate += report.fa_skipped_no_candidate
+
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.fa_computations = sum([report.fa_computations for report in slot.reports])
+
+    def add_to(self, result: Result) -> Result:
+        return replace(
+            result,
+            fa_computations=self._made,
+            fa_skipped_empty=self._skipped_empty,
+            fa_skipped_no_candidate=self._skipped_no_candidate,
+            fa_computations_predicted=predicted_fa_computations(
+                self._sus, self._playing_slots, self._history.sizes_after_switches
+            ),
+        )
+
+
+class Digest(Tally):
+    """A hash of every channel, action, vote and transmission. Released runs must keep theirs."""
+
+    def __init__(self) -> None:
+        self._hash = blake2b(digest_size=16)
+        self._pack = msgpack.Packer().pack
+        self._packed = b""
+
+    def observe(self, slot: Slot) -> None:
+        actions, votes = [r.action for r in slot.reports], [r.vote for r in slot.reports]
+        # Rounded, because the last bit of a share can depend on the C library.
+        airtimes = [
+            (r.su, round(r.airtime.start * 1e6), round(r.airtime.end * 1e6))
+            for r in slot.reports
+            if r.airtime is not None
+        ]
+        self._packed = self._pack((slot.number, slot.sus, slot.channels, actions, votes, airtimes))
+        self._hash.update(self._packed)
+
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        row.checksum = f"x{crc32(self._packed):08x}"
+
+    def add_to(self, result: Result) -> Result:
+        return replace(result, digest=self._hash.hexdigest())

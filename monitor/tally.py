@@ -1,0 +1,31 @@
+"""What every check and tally of the monitor looks like."""
+
+from typing import Protocol
+
+from monitor.record import SlotRow
+from monitor.result import Result
+from monitor.slot import Slot
+
+
+class Emit(Protocol):
+    """Adds a line to events.jsonl."""
+
+    def __call__(self, slot: int, event: str, **details: object) -> None: ...
+
+
+class Tally:
+    """Follows one thing through a run. A check is a tally whose figures the verdict rests on."""
+
+    def observe(self, slot: Slot) -> None:
+        """Called for each slot in turn."""
+
+    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+        """Called after `observe`, if slots.csv is being written."""
+
+    def add_to(self, result: Result) -> Result:
+        """`result` has the figures of the tallies before this one."""
+        return result
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None

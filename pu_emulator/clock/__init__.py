@@ -1,0 +1,1 @@
+"""The slot clock, and its connections to the real nodes."""

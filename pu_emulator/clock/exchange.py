@@ -1,0 +1,221 @@
+"""The emulator's end of the harness plane: who is connected, and what they have answered."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import zmq
+from msgspec import DecodeError, msgpack
+
+from controlbus import meter
+from controlbus.driver import PULSE_S, Reader, bind, send, split_address
+from controlbus.harness.messages import (
+    RELEASE_CHECK_OFFSET,
+    Fetch,
+    Finished,
+    FromEmulator,
+    Hello,
+    JournalChunk,
+    Ping,
+    Stop,
+    ToEmulator,
+)
+from controlbus.harness.release import FIRST_RELEASE, release
+from controlbus.names import MONITOR, RELAY, su_name
+from controlbus.security import Context, Security, SetupError
+from pu_emulator.clock.journal import Journal
+
+_MORE = int(zmq.SNDMORE)
+
+Incoming = TypeVar("Incoming", bound=ToEmulator)
+
+
+@dataclass
+class Peer:
+    """One set of sockets of an SU or of the relay, which is number 0."""
+
+    number: int
+    name: str
+    identity: bytes
+    address: str
+    token: int
+    welcomed: bool = False
+    lost: bool = False
+    channel: int = 0
+    snr_version: int = -1
+
+
+class BadMessage(Exception):
+    """Raised by a handler for a message of the right types that this run cannot have sent."""
+
+
+class Exchange:
+    """Admits nodes, checks what they send and passes it to a handler, and serves the journal.
+
+    Nothing is read except while the caller waits in `serve_until` or `serve_through`.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        security: Security,
+        address: str,
+        numbers: Iterable[int],
+        journal: Journal,
+        run_id: int,
+    ) -> None:
+        self.peers: dict[int, Peer] = {}
+        self.on_rejoin: Callable[[Peer], None] = lambda earlier: None
+        self.unplanned: list[str] = []
+        """What has happened that the scenario did not schedule, until the clock takes it."""
+        self.refused: dict[str, str] = {}
+        """The nodes of another release that tried to join, and what they were told."""
+        self.harness_bytes = 0
+        self.journal_read = False
+        self.retired: set[int] = set()
+        self._numbers = {su_name(number) if number else RELAY: number for number in numbers}
+        self._journal, self._run_id, self._curve = journal, run_id, security.curve
+        self._by_identity: dict[bytes, Peer] = {}
+        self._handlers: dict[type, Callable[..., None]] = {}
+        self._encode = msgpack.Encoder().encode
+        self._decoder: msgpack.Decoder[ToEmulator] = msgpack.Decoder(ToEmulator)
+        self._next_ping = 0.0
+        self._socket = context.socket(zmq.ROUTER)
+        self._socket.sndhwm = self._socket.rcvhwm = 0
+        self._reader = Reader(self._socket)
+        self.host, self.port = bind(self._socket, address, security)
+
+    def handle(
+        self, message_type: type[Incoming], handler: Callable[[Peer, Incoming], None]
+    ) -> None:
+        self._handlers[message_type] = handler
+
+    def send(self, peer: Peer, message: FromEmulator) -> None:
+        self._send(peer.identity, message)
+
+    def drop(self, number: int) -> None:
+        peer = self.peers.pop(number, None)
+        if peer is not None:
+            peer.lost = True
+            self._by_identity.pop(peer.identity, None)
+
+    def wake(self) -> None:
+        self._reader.wake()
+
+    async def serve_until(self, done: Callable[[], object], timeout_s: float) -> bool:
+        """Answer the nodes until `done()`, or until no SU or relay has spoken for `timeout_s`."""
+        quiet_s = 0.0
+        while True:
+            if self._drain(done):
+                quiet_s = 0.0
+            if done():
+                return True
+            if quiet_s >= timeout_s:
+                return False
+            if not await self._reader.wait():
+                quiet_s += PULSE_S
+
+    async def serve_through(self, deadline: float) -> None:
+        """Answer the nodes until `time.monotonic()` reaches `deadline`."""
+        while True:
+            self._drain(lambda: time.monotonic() >= deadline)
+            left_s = deadline - time.monotonic()
+            if left_s <= 0.0:
+                return
+            alarm = asyncio.get_running_loop().call_later(left_s, self._reader.wake)
+            await self._reader.wait()
+            alarm.cancel()
+
+    def close(self) -> None:
+        self._reader.close(linger_ms=1000)
+
+    def _drain(self, enough: Callable[[], object]) -> bool:
+        now = time.monotonic()
+        if now >= self._next_ping:
+            self._next_ping = now + 2 * PULSE_S
+            for peer in self.peers.values():
+                self.send(peer, Ping())
+        heard, take = False, self._reader.take
+        while (identity := take()) is not None:
+            frame = self._reader.last_part()
+            self.harness_bytes += meter.zmtp_bytes(len(frame), self._curve)
+            heard |= self._dispatch(identity, frame)
+            if enough():
+                break
+        return heard
+
+    def _dispatch(self, identity: bytes, frame: bytes) -> bool:
+        """Returns whether the frame is a sign of life that is worth waiting on."""
+        peer = self._by_identity.get(identity)
+        try:
+            message = self._decoder.decode(frame)
+            if peer is None:
+                return self._answer_stranger(identity, message)
+            if handler := self._handlers.get(type(message)):
+                handler(peer, message)
+        except (DecodeError, UnicodeError, BadMessage) as error:
+            if peer is not None:
+                self.unplanned.append(f"{peer.name} sent a bad harness message: {error}")
+            return False
+        return True
+
+    def _answer_stranger(self, identity: bytes, message: ToEmulator) -> bool:
+        match message:
+            case Hello(name=name) if message.release != release():
+                self._send(identity, Stop(self._refuse(name, message.release)))
+            case Hello():
+                return self._admit(identity, message)
+            case Fetch() if message.offset == RELEASE_CHECK_OFFSET:
+                pass
+            case Fetch() if message.release != release():
+                reason = self._refuse(MONITOR, message.release)
+                if message.release != FIRST_RELEASE:  # whose monitor would crash on a Stop
+                    self._send(identity, Stop(reason))
+            case Fetch(offset=offset):
+                chunk = self._journal.read(min(offset, self._journal.length))
+                self._send(identity, JournalChunk(chunk, self._run_id))
+                # Once the run is over, a monitor that is still reading is worth waiting for.
+                return len(self.retired) == len(self._numbers) and not self.peers
+            case Finished():
+                self.journal_read = True
+        return False
+
+    def _refuse(self, name: str, other_release: str) -> str:
+        name = name if name in self._numbers or name == MONITOR else "a node"
+        reason = (
+            f"{name} is of release {other_release[:40]!a} and the PU emulator is of "
+            f"{release()!r}: all nodes must run the same code"
+        )
+        if self.refused.get(name) != reason:
+            self.refused[name] = reason
+            print(f"pu: {reason}", file=sys.stderr)
+        return reason
+
+    def _admit(self, identity: bytes, hello: Hello) -> bool:
+        try:
+            split_address(hello.address)
+        except SetupError as error:
+            self._send(identity, Stop(str(error)))
+            return False
+        name, number = hello.name, self._numbers.get(hello.name)
+        if number is None or number in self.retired:
+            self._send(identity, Stop(f"this run has no {name}" if number is None else ""))
+            return False
+        earlier = self.peers.get(number)
+        if earlier is not None:
+            # Two processes under one id would break each other's promises.
+            self.send(earlier, Stop(f"another process has joined as {name}"))
+            self.drop(number)
+            self.on_rejoin(earlier)
+        peer = Peer(number, name, identity, hello.address, hello.token)
+        self.peers[number] = self._by_identity[identity] = peer
+        return True
+
+    def _send(self, identity: bytes, message: FromEmulator) -> None:
+        frame = self._encode(message)
+        self.harness_bytes += meter.zmtp_bytes(len(frame), self._curve)
+        send(self._socket, identity, _MORE)
+        send(self._socket, frame)

@@ -1,0 +1,1 @@
+"""What is true: positions, SNRs, detectors' readings and collisions."""

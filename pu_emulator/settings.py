@@ -1,0 +1,49 @@
+"""What the emulator is told about a run."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from pu_emulator.ending import Ending
+from pu_emulator.physics.terrain import Site
+from sensing_game.rules import Roster
+
+
+class ProcessFault(Struct, frozen=True):
+    """A crash or a pause."""
+
+    kind: str
+    sus: Sequence[int]
+    at: int
+    until: int
+
+
+class WorldSettings(Struct, frozen=True):
+    """The truth about a run, which no SU is told."""
+
+    seed: int
+    site: Site
+    availability: Sequence[float]
+    roster: Roster
+    process_faults: Sequence[ProcessFault]
+    ending: Ending
+
+
+class EmulatorSettings(Struct, frozen=True):
+    """The SUs' and the monitor's settings are packed, and are passed on unread."""
+
+    world: WorldSettings
+    agent_settings: bytes
+    initial_channels: Sequence[int | None]
+    monitor_settings: bytes
+    relayed: bool
+    realtime: bool
+    slot_s: float
+    timeout_s: float
+    supervised: bool
+    """A launcher reads orders from standard output, carries them out, and answers with SIGUSR1."""
+
+    @property
+    def node_numbers(self) -> range:
+        """Every SU, and 0 for the relay if there is one."""
+        return range(0 if self.relayed else 1, len(self.initial_channels) + 1)

@@ -1,7 +1,6 @@
 """The game's formulas, for a notebook. SNRs are linear, and SUs and channels count from 1."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from coalsense.scenario import planning
 from coalsense.scenario.consistency import roster_of
@@ -123,13 +122,27 @@ def _member_log_fa(rules: Rules, pu_snr: float, population: int, coalition: int)
 
 
 def _keys(
-    network: dict[str, Any], mac: str, samples: int, miss_limit: float, rule: str, detector: str
-) -> dict[str, Any]:
+    network: Mapping[str, object],
+    mac: str,
+    samples: int,
+    miss_limit: float,
+    rule: str,
+    detector: str,
+) -> dict[str, object]:
     sensing = {"samples": samples, "miss_limit": miss_limit, "rule": rule, "detector": detector}
     return {"network": network, "sensing": sensing, "game": {"mac": mac}}
 
 
-def _rules(table: SnrTable, availability: float, *settings: Any) -> Rules:
+def _rules(
+    table: SnrTable,
+    availability: float,
+    mac: str,
+    samples: int,
+    miss_limit: float,
+    rule: str,
+    detector: str,
+) -> Rules:
     """Through the scenario, so that the arguments get the same checks as its keys."""
-    scenario = load(_keys({"pu_snr": table, "availability": availability}, *settings))
+    network = {"pu_snr": table, "availability": availability}
+    scenario = load(_keys(network, mac, samples, miss_limit, rule, detector))
     return planning.rules_of(scenario, roster_of(scenario))

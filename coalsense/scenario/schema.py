@@ -51,6 +51,7 @@ class Network(Section):
     su_snr: Table | None = None
     pu_snr_db: Table | None = None
     su_snr_db: Table | None = None
+    snr_header: Flag | None = None
 
 
 class Sensing(Section):
@@ -162,3 +163,5 @@ SECTIONS: dict[str, type[Section]] = {
     "fault": Fault,
     "event": Event,
 }
+LISTS = ("fault", "event")
+"""The sections of which a scenario can have many."""

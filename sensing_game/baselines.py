@@ -31,8 +31,12 @@ class _SettledPartition(Partition):
         return joined.payoffs[0] * link_rate_bps(bandwidth_hz, self.su_snr[su - 1][channel - 1])
 
 
-class _HedonicPartition(_SettledPartition):
-    """A reconstruction of Hao et al. (2012): equal shares, energy efficiency, and no going back."""
+class HedonicPartition(_SettledPartition):
+    """A reconstruction of Hao et al. (2012): equal shares, energy efficiency, and no going back.
+
+    An SU never joins a (channel, partners) that it has joined or left before. There are only so
+    many of those, so the game converges.
+    """
 
     def reset(
         self,
@@ -42,18 +46,19 @@ class _HedonicPartition(_SettledPartition):
         channels: Iterable[int],
     ) -> None:
         super().reset(pu_snr, su_snr, channel_of, channels)
-        self._left: set[tuple[int, int, tuple[int, ...]]] = set()
+        self._history: set[tuple[int, int, tuple[int, ...]]] = set()
 
     def move(self, su: int, target: int, own: float | None = None) -> None:
         home = self.channel_of[su]
+        self._history.add((su, target, tuple(self.coalitions[target].members)))
         super().move(su, target, own)
-        self._left.add((su, home, tuple(self.coalitions[home].members)))
+        self._history.add((su, home, tuple(self.coalitions[home].members)))
 
     def _utility(self, su: int, channel: int, joined: Settlement) -> float:
         return efficiency_bpj(self.rules, super()._utility(su, channel, joined), joined.airtimes[0])
 
     def _allowed(self, su: int, target: int) -> bool:
-        return (su, target, tuple(self.coalitions[target].members)) not in self._left
+        return (su, target, tuple(self.coalitions[target].members)) not in self._history
 
 
 class _FixedPartition(Partition):
@@ -75,7 +80,7 @@ def partition_for(
     if rules.policy == "alone":
         kind = _FixedPartition
     elif rules.policy == "hedonic":
-        kind = _HedonicPartition
+        kind = HedonicPartition
     elif rules.rule == "or" or rules.bargaining == "coarse":
         kind = _SettledPartition
     preference = gains if rules.policy in ("selfish", "hedonic") else prefers

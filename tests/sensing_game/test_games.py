@@ -79,19 +79,22 @@ def test_without_the_social_condition_some_runs_cycle_and_say_so():
     assert {(each.ended, each.exit_status) for each in cycling} == {("max_slots", 1)}
 
 
-def test_hedonic_sus_share_equally_and_never_rejoin_a_coalition():
-    result = model(seed=3, game__policy="hedonic")
-    seats, left = dict(result.initial), set()
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_hedonic_sus_share_equally_never_rejoin_a_coalition_and_so_converge(seed):
+    result = model(seed=seed, game__policy="hedonic", max_slots=10_000)
+    seats, history = dict(result.initial), set()
 
-    def coalition(su):
-        return su, seats[su], frozenset(each for each in seats if seats[each] == seats[su])
+    def partners(su):
+        return frozenset(each for each in seats if seats[each] == seats[su])
 
-    for _, su, _, target in result.switches:
-        left.add(coalition(su))
+    for _, su, home, target in result.switches:
+        history.add((su, home, partners(su)))
         seats[su] = target
-        assert coalition(su) not in left
+        assert (su, target, partners(su)) not in history
+        history.add((su, target, partners(su)))
     assert result.switch_count > 0
-    assert result.shares == pytest.approx({su: 1 / len(coalition(su)[2]) for su in seats})
+    assert result.converged
+    assert result.shares == pytest.approx({su: 1 / len(partners(su)) for su in seats})
 
 
 @pytest.mark.parametrize("mac", ["0/X", "1/X"])

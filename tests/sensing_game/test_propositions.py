@@ -106,6 +106,21 @@ def test_proposition_4_a_merger_never_helps_an_outsider(partition):
     assert worth([outsider, one + other, *rest], "1/X")[0] <= worth(partition, "1/X")[0] + SLACK
 
 
+@given(partitions(1), macs)
+def test_proposition_5_no_split_pays_more_in_all_or_to_an_su_left_alone(partition, mac):
+    everyone = merged(partition)
+    paid = coalsense.payoffs(everyone, mac=mac)
+    assert fsum(worth(partition, mac)) <= fsum(paid) + SLACK
+    (leaver, *partners), *rest = partition
+    alone = worth([[leaver], *filter(None, [partners]), *rest], mac)[0]
+    assert alone <= paid[0] + SLACK
+
+
+def test_proposition_5_does_not_stop_a_group_from_gaining_by_leaving_together():
+    together = fsum(coalsense.payoffs([9, 9, 0], mac="0/X")[:2])
+    assert worth([[9, 9], [0]], "0/X")[0] > 1.4 * together
+
+
 @given(st.lists(snrs, min_size=2, max_size=8), st.floats(-1, 1))
 def test_proposition_6_nbs_is_eq_20_and_maximises_the_nash_product(members, nudge):
     alone, grand = worth([[snr] for snr in members], "0/X"), worth([members], "0/X")[0]

@@ -1,19 +1,28 @@
 """What the paper's text implies for a run. No meter, codec or SU code is used here."""
 
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from deploy.engines.model import ModelRun
 from deploy.scenario.schema import Scenario
 
 
-@dataclass(frozen=True)
+@dataclass
 class FaExchange:
-    """Numbers of FA rates sent up to convergence."""
+    """How many FA rates are broadcast up to convergence, under each reading of the paper.
 
-    paper: int
-    """One from each SU on the channel being tried, as section III-C has it."""
-    needed: int
-    """What eq. (3) and the sharing of slots need, if nothing is remembered between probes."""
+    The paper gives no count, so none of these is its prediction.
+    """
+
+    target_channel: int = 0
+    """Section III-C: at each probe, one from each SU on the channel being tried."""
+    both_channels: int = 0
+    """Section IV: at each probe, one from each other SU on that channel and on the prober's."""
+    on_change: int = 0
+    """Each SU broadcasts its three rates once, and after that only one that is new."""
+    nothing_remembered: int = 0
+    """Our `paper` SU: at each probe, the two that eq. (3) uses from each SU on both channels."""
 
 
 def action_bits(slots: int) -> int:
@@ -25,19 +34,42 @@ def vote_bits(sus: int, slots: int) -> int:
     return sus * slots
 
 
+def rates_for_nobody(initial: Mapping[int, int], switches: Iterable[Sequence[int]]) -> int:
+    """How often eq. (22) counts a lone SU's rate at one SU fewer, a population of none."""
+    sizes = Counter(initial.values())
+    count = sum(size == 1 for size in sizes.values())
+    for _, _, home, target in switches:
+        sizes[home] -= 1
+        sizes[target] += 1
+        count += (sizes[home] == 1) + (sizes[target] == 1)
+    return count
+
+
 def fa_exchange(scenario: Scenario) -> FaExchange:
     """Replays Algorithm 2 in the model engine, on a fixed network, counting channels' members."""
-    model, paper = ModelRun(scenario), 0
-    needed = scenario.network.sus  # each SU's first rate, for its partners
+    model = ModelRun(scenario)
+
+    def size(channel: int) -> int:
+        return len(model.partition.coalitions[channel].members)
+
+    def rates_held(channel: int) -> int:
+        return 3 if size(channel) > 1 else 2
+
+    rates = FaExchange(
+        on_change=sum(map(rates_held, model.partition.channel_of.values())),
+        nothing_remembered=scenario.network.sus,  # partners need one to share out a slot
+    )
     for action in model.slots():
         target = model.formation.last_tried
         if action is not None and target:
             name, _, home, _ = action
             moved = name == "SWITCH"
-            there = len(model.partition.coalitions[target].members) - moved
-            partners = len(model.partition.coalitions[home].members) - (not moved)
-            paper += there
-            needed += 2 * (there + partners) + moved
+            rivals, partners = size(target) - moved, size(home) - (not moved)
+            rates.target_channel += rivals
+            rates.both_channels += rivals + partners
+            rates.nothing_remembered += 2 * (rivals + partners) + moved
+            if moved:  # a partner that is left alone has no new rate
+                rates.on_change += rates_held(target) + rivals + (partners if partners > 1 else 0)
         if model.converged_slot is not None:
             break
-    return FaExchange(paper, needed)
+    return rates

@@ -1,9 +1,10 @@
 """The overhead statement laid out as tables."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from coalsense.overhead.statement import Line, Statement
+from coalsense.overhead.lines import Line
+from coalsense.overhead.periods import Period
+from coalsense.overhead.statement import Statement
 from coalsense.terminal.text import si
 from controlbus.meter import LAYERS
 
@@ -33,7 +34,7 @@ def tables(statement: Statement) -> list[Table]:
     all_bits = sum(account["field_bits"] for account in accounts.values()) or 1
     return [
         (
-            "The paper's claims",
+            "Predicted against measured",
             ("", "Predicted", "Measured", "Verdict"),
             compared(statement.claims),
         ),
@@ -54,18 +55,18 @@ def tables(statement: Statement) -> list[Table]:
         (
             "The control rate needed",
             ("Period", "Slots", "field_bits a slot", "Control rate", "Wire rate", "Control/data"),
-            [_period_row(period, total) for period, total in statement.periods.items()],
+            [_period_row(name, period) for name, period in statement.periods.items()],
         ),
     ]
 
 
-def _period_row(period: str, total: dict[str, Any]) -> Sequence[object]:
-    ratio = total["control_to_data"]
+def _period_row(name: str, period: Period) -> Sequence[object]:
+    ratio = period.control_to_data
     return (
-        period,
-        f"{total['slots']:,.0f}",
-        f"{total['field_bits'] / total['slots']:,.0f}",
-        si(total["control_bps"], "bit/s"),
-        si(total["wire_bps"], "bit/s"),
+        name,
+        f"{period.slots:,.0f}",
+        f"{period.field_bits / period.slots:,.0f}",
+        si(period.control_bps, "bit/s"),
+        si(period.wire_bps, "bit/s"),
         "-" if ratio is None else f"{100 * ratio:.3g}%",
     )

@@ -1,0 +1,143 @@
+"""Sets each prediction beside its measurement, and each count beside a second count."""
+
+from dataclasses import dataclass
+
+from coalsense.overhead import prediction
+from coalsense.saved_run import SavedRun
+from controlbus.messages import DECLARATIONS, SWITCH
+from deploy.scenario.schema import Scenario
+from monitor.result import Result
+
+_ACTIONS = ("SWITCH", "HOLD", "SLEEP")
+
+
+@dataclass(frozen=True)
+class Line:
+    """One quantity, as it was predicted and as it was measured."""
+
+    what: str
+    predicted: int | None
+    """None where the prediction's assumptions do not hold in this run."""
+    measured: int
+    verdict: str
+    """"equal", "under" or "over"; or "n/a" with no prediction, or one that is only a reading."""
+
+
+def claims(run: SavedRun, notes: list[str]) -> list[Line]:
+    """Adds to `notes` what a reader needs to understand the lines."""
+    result, scenario = run.result, run.scenario
+    faultless = not result.faults and result.replayable
+    fixed = not (scenario.event or scenario.mobility.speed_mps)
+    as_published = faultless and fixed and scenario.game.search == "probe"
+    if not as_published:
+        notes.append(
+            "Predictions assume no faults, and so lockstep; most also assume the paper's search "
+            "on a fixed network. Those that do not cover this run are left out."
+        )
+    if scenario.bus.protocol == "robust":
+        notes.append(
+            "Under `robust`, SUs remember FA rates and beacons carry them too, so fewer replies "
+            "are sent; and an SU does not vote for a lease after it switches."
+        )
+    played = max(result.slots - 1, 0) if result.converged_slot is None else result.converged_slot
+    busiest = max((len(row["actions"].split()) for row in run.slots()), default=0)
+    return [
+        _graded(
+            "Actions, 2 bits a slot (bits)",
+            prediction.action_bits(played) if as_published else None,
+            _paper_bits_to_converge(result, *_ACTIONS),
+        ),
+        _graded(
+            "Actions in the busiest slot (bits)",
+            prediction.action_bits(1) if faultless else None,
+            busiest * DECLARATIONS[SWITCH].paper_bits,
+        ),
+        *_computations(result, played, as_published, notes),
+        *_fa_exchange(result, scenario, as_published and result.converged, notes),
+        _graded(
+            "Votes, 1 bit an SU a slot (bits)",
+            prediction.vote_bits(result.sus, result.slots)
+            if faultless and not scenario.event
+            else None,
+            result.messages["VOTE"]["paper_bits"],
+        ),
+    ]
+
+
+def counts(result: Result, notes: list[str]) -> list[Line]:
+    """What the senders counted, as `predicted`, beside what the receivers did."""
+    accounts = result.messages.values()
+    fated = sum(
+        a["delivered"] + a["dropped"] - a["dropped_by"].get("transport", 0) for a in accounts
+    )
+    exact = result.replayable
+    copies = sum(a["copies"] for a in accounts)
+    lines = [_graded("Copies sent / given a fate", copies if exact else None, fated)]
+    if result.socket_bytes is not None:
+        # An SU that is still stopped when it is killed, or at the end, never reads its queue.
+        exact = exact and not any(fault["kind"] == "pause" for fault in result.faults)
+        sent = result.wire_bytes if exact else None
+        lines.append(_graded("Wire bytes sent / seen at the sockets", sent, result.socket_bytes))
+    if not exact:
+        notes.append("With pauses, real time or an unplanned death, the two counts need not agree.")
+    return lines
+
+
+def _computations(result: Result, played: int, covered: bool, notes: list[str]) -> list[Line]:
+    counted = needed = None
+    if covered:
+        empty = prediction.rates_for_nobody(result.initial, result.switches)
+        untried = played if result.channels == 1 else 0
+        counted = result.fa_computations_predicted
+        needed = counted - empty - untried
+        notes.append(
+            f"Eq. (22) counts {empty:,} FA rates that nobody needs: a lone SU's, for one SU fewer."
+            + f" It also counts {untried:,} for slots with no channel to try." * bool(untried)
+        )
+    made = result.fa_computations or 0
+    return [
+        _graded("FA computations, eq. (22)", counted, made),
+        _graded("FA computations, eq. (22) less the needless", needed, made),
+    ]
+
+
+def _fa_exchange(result: Result, scenario: Scenario, covered: bool, notes: list[str]) -> list[Line]:
+    rates = prediction.fa_exchange(scenario) if covered else prediction.FaExchange()
+    sent = _paper_bits_to_converge(result, "FA")
+    readings = {
+        "sec. III-C: target channel": rates.target_channel,
+        "sec. IV: both channels": rates.both_channels,
+        "three rates, on change": rates.on_change,
+    }
+    if covered:
+        notes.append(
+            "The paper gives no count for the FA exchange, so the cost under each reading of it "
+            "has no verdict. Our `paper` SU remembers nothing, and asks at every probe for two "
+            "rates from each SU on both channels. That is our choice."
+        )
+    fa_bits, asks = scenario.bus.fa_bits, covered and scenario.bus.protocol == "paper"
+    return [
+        *(
+            Line(
+                f"FA exchange, {reading} (bits)", count * fa_bits if covered else None, sent, "n/a"
+            )
+            for reading, count in readings.items()
+        ),
+        _graded(
+            "FA exchange, as our `paper` SU asks (bits)",
+            rates.nothing_remembered * fa_bits if asks else None,
+            sent,
+        ),
+    ]
+
+
+def _paper_bits_to_converge(result: Result, *names: str) -> int:
+    accounts = result.messages_until_converged or result.messages
+    return sum(accounts[name]["paper_bits"] for name in names)
+
+
+def _graded(what: str, predicted: int | None, measured: int) -> Line:
+    if predicted is None:
+        return Line(what, None, measured, "n/a")
+    verdict = "equal" if measured == predicted else "under" if measured < predicted else "over"
+    return Line(what, predicted, measured, verdict)

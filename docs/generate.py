@@ -1,6 +1,7 @@
 """Writes the pages that follow from code or data. A test checks that they are up to date."""
 
 import csv
+import re
 from pathlib import Path
 
 from controlbus import meter
@@ -55,25 +56,49 @@ def messages():
     return "\n".join(lines) + "\n"
 
 
-def figures():
-    def found(claim):
-        value, low, high = (f"{float(claim[x] or 0):.3g}" for x in ("value", "ci_low", "ci_high"))
-        return value if low == high else f"{value} [{low}, {high}]"
+def read(name):
+    with open(DOCS / "figures" / name, newline="") as file:
+        return list(csv.DictReader(file))
 
-    with open(DOCS / "figures" / "claims.csv", newline="") as file:
-        rows = [
-            [
-                claim["figure"],
-                claim["claim"],
-                f"{claim['measure']}: {claim['criterion']}",
-                found(claim),
-                claim["verdict"] if claim["verdict"] == "holds" else f"**{claim['verdict']}**",
-            ]
-            for claim in csv.DictReader(file)
+
+def with_interval(row, key, form):
+    value, low, high = (format(float(row[x] or 0), form) for x in (key, "ci_low", "ci_high"))
+    return value if low == high else f"{value} [{low}, {high}]"
+
+
+def efficiency_table():
+    rows, by_reading = read("efficiency.csv"), {}
+    for row in rows:
+        reading = row["energy"], row["average"], row["baseline_maximises"], row["runs"]
+        by_reading.setdefault(reading, []).append(with_interval(row, "lead_percent", "+.1f"))
+    header = ["Energy counted", "Efficiency is", "A hedonic SU maximises", "Seeds"]
+    games = dict.fromkeys(row["game"] for row in rows)
+    return table([*header, *games], [[*reading, *leads] for reading, leads in by_reading.items()])
+
+
+def claims_table():
+    rows = [
+        [
+            claim["figure"],
+            claim["claim"],
+            f"{claim['measure']}: {claim['criterion']}",
+            with_interval(claim, "value", ".3g"),
+            claim["runs"],
+            claim["verdict"] if claim["verdict"] == "holds" else f"**{claim['verdict']}**",
         ]
-    before = (DOCS / "figures.md").read_text(encoding="utf-8").partition(NOTICE)[0]
-    header = ["Fig.", "Claim", "Test", "Measured", "Verdict"]
-    return before + "\n".join([NOTICE, "", *table(header, rows)]) + "\n"
+        for claim in read("claims.csv")
+    ]
+    return table(["Fig. or section", "Claim", "Test", "Measured", "Runs", "Verdict"], rows)
+
+
+def figures():
+    """The page as it stands, with the table after each notice written anew."""
+    tables = iter([efficiency_table(), claims_table()])
+    return re.sub(
+        rf"{re.escape(NOTICE)}\n(\n(\|.*\n)+)?",
+        lambda _: "\n".join([NOTICE, "", *next(tables), ""]),
+        (DOCS / "figures.md").read_text(encoding="utf-8"),
+    )
 
 
 PAGES = {"messages.md": messages, "figures.md": figures}

@@ -1,19 +1,21 @@
 """A claim from the paper's text, and the rule by which a measurement bears it out or not."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
-
-from matplotlib.figure import Figure
 
 from coalsense.sweeps.statistics import Estimate
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
+DEPENDS = "depends on a definition that the paper does not give"
 
 
 class Claim(NamedTuple):
-    """A row of claims.csv. The claim is in our words."""
+    """A row of claims.csv: something that the paper says, in our words, and how it fared.
+
+    `figure` is the paper's figure ("6a"), or its section ("III-A") for a claim that has none.
+    `value` is the `measure`, with its 95% interval, and `criterion` is what it had to meet.
+    """
 
     figure: str
     claim: str
@@ -25,11 +27,18 @@ class Claim(NamedTuple):
     runs: int
     verdict: str
 
+    @property
+    def source(self) -> str:
+        return f"{'Fig.' if self.figure[:1].isdigit() else 'Sec.'} {self.figure}"
+
 
 def judge(
     figure: str, claim: str, measure: str, found: Estimate, above: float = -inf, below: float = inf
 ) -> Claim:
-    """It holds if the whole interval is within the bounds, and fails if all of it is outside."""
+    """It holds if the whole interval is within the bounds, and fails if all of it is outside.
+
+    Otherwise it is undecided, as it is when nothing could be measured and the value is NaN.
+    """
     low = found.mean if found.low is None else found.low
     high = found.mean if found.high is None else found.high
     if above < low and high < below:
@@ -40,30 +49,17 @@ def judge(
     return Claim(figure, claim, measure, " and ".join(bounds), *found, verdict)
 
 
-def exactly(value: float) -> Estimate:
-    """A value from a formula, with no sampling error."""
-    return Estimate(value, None, None, 1)
+def judge_always(figure: str, claim: str, measure: str, exceptions: Sequence[bool]) -> Claim:
+    """A claim about every run, which one exception refutes. `exceptions` has an entry a run."""
+    runs = len(exceptions)
+    count = Estimate(sum(exceptions) if runs else float("nan"), None, None, runs)
+    return judge(figure, claim, measure, count, below=1)
 
 
-def scaled(found: Estimate, factor: float) -> Estimate:
-    assert factor > 0.0
-    low, high = (None if end is None else end * factor for end in (found.low, found.high))
-    return Estimate(found.mean * factor, low, high, found.runs)
-
-
-@dataclass(frozen=True)
-class Plate:
-    name: str
-    figure: Figure
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    claims: list[Claim] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Effort:
-    quick: bool
-    jobs: int | None
-
-    def seeds(self, full: int) -> int:
-        return max(full // 100, 2) if self.quick else full
+def across_readings(readings: Sequence[Claim]) -> Claim:
+    """One claim, judged under several definitions. The row shows the first one's value."""
+    first, *_ = readings
+    verdicts = {reading.verdict for reading in readings}
+    if {HOLDS, FAILS} <= verdicts:
+        return first._replace(verdict=DEPENDS)
+    return first if len(verdicts) == 1 else first._replace(verdict=UNDECIDED)

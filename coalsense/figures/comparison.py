@@ -1,181 +1,108 @@
 """Figs. 6 and 7: the two-layer game against the hedonic game, and AND against OR, as SUs arrive."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 from matplotlib.axes import Axes
 
 from coalsense import plotting
-from coalsense.figures.claims import Claim, Effort, Plate, judge, scaled
-from coalsense.figures.timelines import SLOTS, Timeline, mean_of
-from coalsense.sweeps.statistics import Estimate
+from coalsense.figures import comparison_claims, efficiency
+from coalsense.figures.comparison_claims import Games
+from coalsense.figures.experiment import Findings, Sampling, Table
+from coalsense.figures.timelines import Timeline, play
 
-_SEEDS = 1000
-_MACS = ("0/X", "1/X")
+# A few seeds with a very short link carry much of the mean rate, so a lead in it needs many.
+_SEEDS = 3000
+_SENSING_ONLY_SEEDS = 1000
+_VARIANT_SEEDS = 300
 _PANELS = {
     "rate_kbps": "(a) Mean rate of an SU (kbit/s)",
     "dissatisfied_rate_sus": "(b) SUs dissatisfied with their rate",
     "rate_loss_percent": "(c) Their loss of rate (%)",
-    "efficiency_mbit_per_j": "(d) Mean energy efficiency (Mbit/J)",
+    "efficiency_mbit_per_j": "(d) Mean efficiency, our definition (Mbit/J)",
     "dissatisfied_energy_sus": "(e) SUs dissatisfied with their efficiency",
     "energy_loss_percent": "(f) Their loss of efficiency (%)",
 }
+_NOT_DRAWN = ("jain_index", "searching")
 _HEADER = ("curve", "metric", "slot", "mean", "ci_low", "ci_high", "runs")
-_BETTER = {
-    "rate_kbps": "throughput",
-    "efficiency_mbit_per_j": "mean energy efficiency",
-    "network_mbit_per_j": "overall energy efficiency",
-    "fairness": "equality of rates",
-}
-_UNITS = {
-    "rate_kbps": "kbit/s an SU",
-    "efficiency_mbit_per_j": "Mbit/J",
-    "network_mbit_per_j": "all bits over all joules, Mbit/J",
-    "fairness": "Jain's index",
-}
 
 
-def plates(effort: Effort) -> Iterator[Plate]:
-    games = {
-        (policy, mac): Timeline({"game.policy": policy, "game.mac": mac}, effort, _SEEDS)
-        for mac in _MACS
-        for policy in ("two-layer", "hedonic")
-    }
-    curves = {f"{policy.capitalize()}, {mac}": game for (policy, mac), game in games.items()}
-    figure, axes = plotting.panels(2, 3)
-    rows = [
-        row
-        for each, metric in zip(axes, _PANELS, strict=True)
-        for row in _draw(
-            each, {name: (game, metric) for name, game in curves.items()}, _PANELS[metric]
-        )
-    ]
+def experiment(sampling: Sampling) -> Findings:
+    many, more, few = map(sampling.seeds, (_SEEDS, _SENSING_ONLY_SEEDS, _VARIANT_SEEDS))
+    jobs, hedonic = sampling.jobs, {"game.policy": "hedonic"}
+    two_layer_runs, hedonic_runs = play({}, many, jobs), play(hedonic, many, jobs)
+    games = Games(
+        two_layer={
+            "0/X": Timeline(two_layer_runs, jobs),
+            "1/X": Timeline(play({"game.mac": "1/X"}, many, jobs), jobs),
+        },
+        # With equal shares the MAC changes only what an SU would get alone, not where it goes.
+        hedonic={
+            mac: Timeline(hedonic_runs, jobs, partial(replace, mac=mac)) for mac in ("0/X", "1/X")
+        },
+        selfish=Timeline(play({"game.policy": "selfish"}, many, jobs), jobs),
+        coarse=Timeline(play({"game.mac": "1/X", "game.bargaining": "coarse"}, few, jobs), jobs),
+        fused_by_or=Timeline(two_layer_runs, jobs, partial(replace, rule="or")),
+    )
+    baselines = efficiency.Baselines(
+        own=games.hedonic["0/X"],
+        own_sensing_only=Timeline(play(hedonic, more, jobs, efficiency.for_sensing_energy), jobs),
+        coalition=Timeline(play(hedonic, few, jobs, efficiency.for_the_coalition), jobs),
+    )
+    played_with_or = Timeline(play({"sensing.rule": "or"}, few, jobs), jobs)
+    return Findings(
+        [_fig6(games), _fig7(games, played_with_or), efficiency.table(games.leaders, baselines)],
+        [*efficiency.claims(games.leaders, baselines), *comparison_claims.claims(games)],
+    )
+
+
+def _fig6(games: Games) -> Table:
+    curves = {}
+    for mac in games.two_layer:
+        curves[f"Two-layer, {mac}"] = games.two_layer[mac]
+        curves[f"Hedonic, {mac}"] = games.hedonic[mac]
+    figure, panels = plotting.panels(2, 3)
+    for axes, (metric, title) in zip(panels, _PANELS.items(), strict=True):
+        _draw(axes, curves, metric, title)
     figure.suptitle(
         "Fig. 6: 10 SUs on 5 channels; 6 channels from slot 2000; 14 SUs from slot 4000"
     )
-    plotting.legend(figure, axes[0])
-    selfish = Timeline({"game.policy": "selfish"}, effort, _SEEDS)
-    yield Plate("fig6", figure, _HEADER, rows, _claims(games, selfish))
-
-    yield _fusion_rules(games["two-layer", "0/X"], Timeline({"sensing.rule": "or"}, effort, _SEEDS))
+    plotting.legend(figure, panels[0])
+    rows = [row for metric in (*_PANELS, *_NOT_DRAWN) for row in _rows(curves, metric)]
+    return Table("fig6", _HEADER, rows, figure)
 
 
-def _fusion_rules(with_and: Timeline, with_or: Timeline) -> Plate:
-    """The paper does not say whether its OR curve comes from playing again, so here are both."""
+def _fig7(games: Games, played_with_or: Timeline) -> Table:
     curves = {
-        "AND": (with_and, "coalition_fa_rate"),
-        "OR, on AND's coalitions": (with_and, "coalition_fa_rate_if_or"),
-        "OR, playing the game with OR": (with_or, "coalition_fa_rate"),
+        "AND": games.two_layer["0/X"],
+        "OR, on the same coalitions": games.fused_by_or,
+        "Our extension: the game played with OR": played_with_or,
     }
     figure, (axes,) = plotting.panels(1, 1)
-    rows = _draw(axes, curves, "Fig. 7: the network of Fig. 6, 0/X")
+    _draw(axes, curves, "coalition_fa_rate", "Fig. 7: the network of Fig. 6, 0/X")
     axes.set_ylabel("Mean FA rate of a coalition")
-    plotting.legend(figure, axes, columns=2)
-    baseline, *others = (game.settled(metric) for game, metric in curves.values())
-    cases = "on the same coalitions", "when the game is played with each"
-    claims = [
-        judge(
-            "7",
-            f"OR gives higher FA rates than AND ({case})",
-            "OR less AND",
-            mean_of(rates - baseline),
-            above=0,
-        )
-        for case, rates in zip(cases, others, strict=True)
+    plotting.legend(figure, axes, columns=1)
+    return Table("fig7", _HEADER, _rows(curves, "coalition_fa_rate"), figure)
+
+
+def _rows(curves: Mapping[str, Timeline], metric: str) -> list[tuple[object, ...]]:
+    return [
+        (label, metric, slot, *found)
+        for label, game in curves.items()
+        for slot, found in game.over_time(metric).items()
     ]
-    return Plate("fig7", figure, _HEADER, rows, claims)
 
 
-def _draw(
-    axes: Axes, curves: Mapping[str, tuple[Timeline, str]], title: str
-) -> list[tuple[object, ...]]:
-    rows: list[tuple[object, ...]] = []
-    for index, (label, (game, metric)) in enumerate(curves.items()):
-        points = [(slot, e) for slot, e in zip(SLOTS, game.over_time(metric), strict=True) if e]
-        slots, style = [slot for slot, _ in points], plotting.style(index)
+def _draw(axes: Axes, curves: Mapping[str, Timeline], metric: str, title: str) -> None:
+    for index, (label, game) in enumerate(curves.items()):
+        by_slot, style = game.over_time(metric), plotting.style(index)
+        slots, points = list(by_slot), by_slot.values()
         # Staggered, so that curves which coincide still show their own markers.
-        axes.plot(
-            slots, [e.mean for _, e in points], label=label, markevery=(7 * index + 3, 28), **style
-        )
-        lows, highs = ([e[end] or e.mean for _, e in points] for end in (1, 2))
+        markers = 7 * index + 3, 28
+        axes.plot(slots, [each.mean for each in points], label=label, markevery=markers, **style)
+        lows = [each.mean if each.low is None else each.low for each in points]
+        highs = [each.mean if each.high is None else each.high for each in points]
         axes.fill_between(slots, lows, highs, color=style["color"], alpha=0.12, linewidth=0)
-        rows += [(label, metric, slot, *e) for slot, e in points]
     axes.set_title(title, fontsize="medium")
     axes.set(xlabel="Slot", xlim=(0, 6000))
-    return rows
-
-
-def _claims(games: Mapping[tuple[str, str], Timeline], selfish: Timeline) -> list[Claim]:
-    def gap(one: Timeline, other: Timeline, metric: str) -> Estimate:
-        return mean_of(one.settled(metric) - other.settled(metric))
-
-    claims = []
-    for mac in _MACS:
-        ours, theirs = games["two-layer", mac], games["hedonic", mac]
-        for figure, (metric, what) in zip(("6a", "6d", "6d", "6"), _BETTER.items(), strict=True):
-            claim = f"The two-layer game has better {what} than the hedonic game ({mac})"
-            claims.append(
-                judge(
-                    figure,
-                    claim,
-                    f"difference, {_UNITS[metric]}",
-                    gap(ours, theirs, metric),
-                    above=0,
-                )
-            )
-        claim = f"It is fairer: fewer SUs would have a higher rate alone ({mac})"
-        found = gap(ours, theirs, "dissatisfied_rate_sus")
-        claims.append(judge("6b", claim, "two-layer less hedonic, SUs", found, below=0))
-        unhappy = mean_of(ours.settled("dissatisfied_rate_sus"))
-        claims.append(
-            judge(
-                "6b",
-                f"No SU has a lower rate than it would alone ({mac})",
-                "dissatisfied SUs",
-                unhappy,
-                below=1e-9,
-            )
-        )
-    zero, one = (games["two-layer", mac] for mac in _MACS)
-    claims += [
-        judge(
-            "6e",
-            "Under 1/X the two-layer game can leave more SUs dissatisfied with their efficiency",
-            "two-layer less hedonic, SUs",
-            gap(one, games["hedonic", "1/X"], "dissatisfied_energy_sus"),
-            above=0,
-        ),
-        judge(
-            "6f",
-            "What those SUs lose is negligible (1/X)",
-            "their loss, %",
-            mean_of(one.settled("energy_loss_percent")),
-            below=5,
-        ),
-        judge(
-            "6e",
-            "SUs are more often satisfied under 0/X than under 1/X",
-            "SUs dissatisfied with efficiency, 1/X less 0/X",
-            gap(one, zero, "dissatisfied_energy_sus"),
-            above=0,
-        ),
-    ]
-    for figure, metric in (("6a", "rate_kbps"), ("6d", "efficiency_mbit_per_j")):
-        relative = scaled(gap(one, zero, metric), 100 / mean_of(zero.settled(metric)).mean)
-        claim = f"The two MAC models give very similar {_BETTER[metric]}"
-        claims.append(judge(figure, claim, "1/X less 0/X, % of 0/X", relative, above=-10, below=10))
-    payoffs = zero.of("payoff_sum")
-    for slot in (2000, 4000):
-        before, after = (
-            payoffs[:, SLOTS.index(slot - 1)],
-            payoffs[:, SLOTS.index(slot) : SLOTS.index(slot + 500)],
-        )
-        dip = mean_of(100 * (after.min(axis=1) / before - 1))
-        claim = f"The change in slot {slot} causes no great disruption (0/X)"
-        claims.append(
-            judge("6", claim, "lowest payoff sum in the next 500 slots, % change", dip, above=-10)
-        )
-    for metric, what in _BETTER.items():
-        claim = f"Without the social condition its {what} still beats the hedonic game's (0/X)"
-        found = gap(selfish, games["hedonic", "0/X"], metric)
-        claims.append(judge("6", claim, f"difference, {_UNITS[metric]}", found, above=0))
-    return claims

@@ -1,53 +1,58 @@
 """Fig. 8: what it costs to converge, against the number of channels."""
 
-from collections.abc import Iterator
-from statistics import fmean
+from collections.abc import Sequence
 
-from coalsense.figures.claims import Effort, Plate, exactly, judge
-from coalsense.figures.curves import HEADER, draw_curves, where
+from coalsense.figures.claims import Claim, judge
+from coalsense.figures.curves import draw_curves, seed_means, where
+from coalsense.figures.estimates import difference, exactly
+from coalsense.figures.experiment import Findings, Sampling
 from coalsense.sweeps.runner import sweep
-from coalsense.sweeps.statistics import estimate
+from coalsense.sweeps.statistics import Row
+from deploy.errors import RunError
 
 _CHANNELS = range(2, 11)
-_MAX_SLOTS = 5000
-_COSTS = {
-    "converged_slot": ("(a) Convergence time (slots)", "converges sooner"),
-    "switch_count": ("(b) Switches", "needs fewer switches"),
-    "fa_computations_predicted": ("(c) FA computations, eq. (22)", "needs fewer FA computations"),
+_PANELS = {
+    "first_converged_slot": "(a) Convergence time (slots)",
+    "switch_count": "(b) Switches",
+    "fa_computations_predicted": "(c) FA computations, eq. (22)",
 }
 
 
-def plates(effort: Effort) -> Iterator[Plate]:
+def experiment(sampling: Sampling) -> Findings:
     vary = {"game.policy": ["two-layer", "hedonic"], "network.channels": _CHANNELS}
-    rows = sweep(
-        {"max_slots": _MAX_SLOTS}, vary, effort.seeds(300), engine="model", jobs=effort.jobs
-    )
-    # The hedonic game can cycle. Such runs are shown apart, which can only favour it in (a) to (c).
-    for row in rows:
-        row["unsettled"] = not row["converged"]
-        if row["unsettled"]:
-            row |= dict.fromkeys(_COSTS)
-    ours, theirs = (where(rows, "game.policy", policy) for policy in ("two-layer", "hedonic"))
-    panels = {metric: label for metric, (label, _) in _COSTS.items()}
-    panels["unsettled"] = f"Fraction not converged in {_MAX_SLOTS} slots"
-    title = "Fig. 8: 10 SUs, 0/X; (a) to (c) are over the runs that converged"
-    figure, data = draw_curves(
-        title, {"Two-layer": ours, "Hedonic": theirs}, "channels", "Channels", panels
-    )
+    rows = sweep(None, vary, len(sampling.seeds(300)), engine="model", jobs=sampling.jobs)
+    if not all(row["converged"] for row in rows):
+        raise RunError("Fig. 8: a run did not converge, so the cost of converging has no mean")
+    two_layer, hedonic = (where(rows, "game.policy", policy) for policy in vary["game.policy"])
+    curves = {"Two-layer": two_layer, "Hedonic": hedonic}
+    table = draw_curves("fig8", "Fig. 8: 10 SUs, 0/X", curves, "channels", "Channels", _PANELS)
+    return Findings([table], [*claims(two_layer, hedonic), bound_claim(two_layer)])
 
-    claims = []
-    for panel, (metric, (_, what)) in zip("abc", _COSTS.items(), strict=True):
-        gaps: dict[int, list[float]] = {}
-        for one, other in zip(ours, theirs, strict=True):
-            if one["converged"] and other["converged"]:
-                gaps.setdefault(one["seed"], []).append(one[metric] - other[metric])
-        found = estimate([fmean(by_channels) for by_channels in gaps.values()])
-        claim = f"The two-layer game {what} than the hedonic game"
-        claims.append(
-            judge(f"8{panel}", claim, "two-layer less hedonic, 2 to 10 channels", found, below=0)
+
+def claims(two_layer: Sequence[Row], hedonic: Sequence[Row]) -> list[Claim]:
+    return [
+        judge(
+            figure,
+            f"The two-layer game {what} than the hedonic game",
+            "two-layer less hedonic, mean over 2 to 10 channels",
+            difference(seed_means(two_layer, metric), seed_means(hedonic, metric)),
+            below=0,
         )
-    worst = max(row["switch_count"] / row["channels"] ** row["sus"] for row in ours)
-    found = exactly(worst)._replace(runs=len(ours))
-    claim = "Switches are far fewer than the bound N^M"
-    claims.append(judge("8b", claim, "largest ratio to it in any run", found, below=0.1))
-    yield Plate("fig8", figure, HEADER, data, claims)
+        for figure, metric, what in (
+            ("8a", "first_converged_slot", "converges sooner"),
+            ("8b", "switch_count", "needs fewer switches"),
+            ("8c", "fa_computations_predicted", "needs fewer FA computations"),
+        )
+    ]
+
+
+def bound_claim(rows: Sequence[Row]) -> Claim:
+    """On 2 channels only: on more, N^M is so large that even a game that cycles might pass."""
+    ratios = [row["switch_count"] / 2 ** row["sus"] for row in where(rows, "channels", 2)]
+    return judge(
+        "8b",
+        "Switches are far fewer than the bound N^M",
+        "largest ratio to it on 2 channels, where it is tightest",
+        exactly(max(ratios), len(ratios)),
+        below=0.1,
+    )

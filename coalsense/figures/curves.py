@@ -2,27 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 
-from matplotlib.figure import Figure
+import numpy as np
 
 from coalsense import plotting
+from coalsense.figures.estimates import Array
+from coalsense.figures.experiment import Table
 from coalsense.sweeps.statistics import Row, by_seed, estimate
 
-HEADER = ("curve", "metric", "x", "mean", "ci_low", "ci_high", "runs")
+_HEADER = ("curve", "metric", "x", "mean", "ci_low", "ci_high", "runs")
 
 
 def where(rows: Sequence[Row], key: str, value: object) -> list[Row]:
     return [row for row in rows if row[key] == value]
 
 
+def seed_means(rows: Sequence[Row], metric: str) -> Array:
+    """One value a seed, since runs that share a seed are not independent."""
+    seeds = sorted({row["seed"] for row in rows})
+    return np.array([np.mean([row[metric] for row in where(rows, "seed", x)]) for x in seeds])
+
+
 def draw_curves(
+    name: str,
     title: str,
     curves: Mapping[str, Sequence[Row]],
     key: str,
     x_label: str,
     y_labels: Mapping[str, str],
-) -> tuple[Figure, list[tuple[object, ...]]]:
-    """A panel for each metric in `y_labels`. Returns the figure and its data."""
-    figure, axes = plotting.panels(*((2, 2) if len(y_labels) == 4 else (1, len(y_labels))))
+) -> Table:
+    """A panel for each metric in `y_labels`."""
+    figure, axes = plotting.panels(1, len(y_labels))
     data: list[tuple[object, ...]] = []
     for each, (metric, y_label) in zip(axes, y_labels.items(), strict=True):
         for index, (label, rows) in enumerate(curves.items()):
@@ -34,4 +43,4 @@ def draw_curves(
         each.set(xlabel=x_label, ylabel=y_label)
     figure.suptitle(title)
     plotting.legend(figure, axes[0])
-    return figure, data
+    return Table(name, _HEADER, data, figure)

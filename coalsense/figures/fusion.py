@@ -1,76 +1,66 @@
 """Fig. 3: the AND rule against the OR rule for two SUs whose SNRs average 5."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from math import exp
 
 from coalsense import plotting
-from coalsense.figures.claims import Effort, Plate, exactly, judge
+from coalsense.figures.claims import Claim, judge
+from coalsense.figures.estimates import exactly
+from coalsense.figures.experiment import Findings, Sampling, Table
 from coalsense.formulas import log_false_alarm
 from sensing_game.detection import coalition_log_fa
 
-_STEPS = 100
+_SNR_SUM = 10.0
+_SNRS = [step / 10 for step in range(101)]
+
+FaRates = Mapping[float, float]
+"""The pair's FA rate, by the first SU's SNR."""
 
 
-def plates(effort: Effort) -> Iterator[Plate]:
-    snrs = [10.0 * step / _STEPS for step in range(_STEPS + 1)]
-    rates = {
-        rule: [
-            exp(
-                coalition_log_fa(
-                    [log_false_alarm(x, 2, miss_limit=1e-4, rule=rule) for x in (snr, 10.0 - snr)],
-                    rule,
-                )
-            )
-            for snr in snrs
-        ]
-        for rule in ("and", "or")
-    }
+def fa_rates(rule: str) -> FaRates:
+    def of_pair(snrs: tuple[float, float]) -> float:
+        each = [log_false_alarm(snr, 2, miss_limit=1e-4, rule=rule) for snr in snrs]
+        return exp(coalition_log_fa(each, rule))
+
+    return {snr: of_pair((snr, _SNR_SUM - snr)) for snr in _SNRS}
+
+
+def experiment(sampling: Sampling) -> Findings:
+    with_and, with_or = fa_rates("and"), fa_rates("or")
     figure, (axes,) = plotting.panels(1, 1)
-    for index, rule in enumerate(rates):
-        axes.semilogy(
-            snrs, rates[rule], label=f"{rule.upper()} rule", markevery=10, **plotting.style(index)
-        )
+    for index, (label, rates) in enumerate({"AND rule": with_and, "OR rule": with_or}.items()):
+        style = plotting.style(index)
+        axes.semilogy(_SNRS, list(rates.values()), label=label, markevery=10, **style)
     axes.set(
         title=r"Fig. 3: two SUs, $\lambda_1 + \lambda_2 = 10$, $P_{MD} = 10^{-4}$, 5 samples",
         xlabel=r"$\lambda_1$, the first SU's PU-to-SU SNR (linear)",
         ylabel="Coalition FA rate",
     )
     plotting.legend(figure, axes)
+    rows = [(snr, with_and[snr], with_or[snr]) for snr in _SNRS]
+    table = Table("fig3", ("pu_snr_1", "and_fa_rate", "or_fa_rate"), rows, figure)
+    return Findings([table], claims(with_and, with_or))
 
-    def best_snr(rule: str) -> float:
-        return snrs[rates[rule].index(min(rates[rule]))]
 
-    middle, ratio = _STEPS // 2, [a / o for a, o in zip(rates["and"], rates["or"], strict=True)]
-    gap = "gap between the two SNRs at the lowest FA rate"
-    claims = [
-        judge(
-            "3",
-            "OR does best when the SNRs are equal",
-            gap,
-            exactly(abs(2 * best_snr("or") - 10)),
-            below=0.1,
-        ),
-        judge(
-            "3",
-            "AND does best when the SNRs differ most",
-            gap,
-            exactly(abs(2 * best_snr("and") - 10)),
-            above=9.9,
-        ),
-        judge(
-            "3",
+def claims(with_and: FaRates, with_or: FaRates) -> list[Claim]:
+    def over_the_rest(rates: FaRates, *snrs: float) -> float:
+        """Below 1 only for a strict minimum, so that a flat curve does not pass."""
+        rest = min(rate for snr, rate in rates.items() if snr not in snrs)
+        return max(rates[snr] for snr in snrs) / rest
+
+    best = "its FA rate there over its lowest elsewhere"
+    ratios = [
+        ("OR does best when the SNRs are equal", best, over_the_rest(with_or, 5)),
+        ("AND does best when the SNRs differ most", best, over_the_rest(with_and, 0, 10)),
+        (
             "OR beats AND for equal SUs",
-            "AND's FA rate over OR's at SNRs 5 and 5",
-            exactly(ratio[middle]),
-            above=1,
+            "OR's FA rate over AND's at SNRs 5 and 5",
+            with_or[5] / with_and[5],
         ),
-        judge(
-            "3",
+        (
             "AND beats OR for unequal SUs",
             "AND's FA rate over OR's at SNRs 1 and 9",
-            exactly(ratio[_STEPS // 10]),
-            below=1,
+            with_and[1] / with_or[1],
         ),
     ]
-    rows = list(zip(snrs, rates["and"], rates["or"], strict=True))
-    yield Plate("fig3", figure, ("pu_snr_1", "and_fa_rate", "or_fa_rate"), rows, claims)
+    return [judge("3", claim, measure, exactly(ratio), below=1) for claim, measure, ratio in ratios]

@@ -1,11 +1,11 @@
-"""Our own figures: what loss and coarse FA rates do."""
+"""Our own figures: what loss and coarse FA rates do. The paper models neither."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 
-from coalsense.figures.claims import Effort, Plate
-from coalsense.figures.curves import HEADER, draw_curves, where
+from coalsense.figures.curves import draw_curves, where
+from coalsense.figures.experiment import Findings, Sampling
 from coalsense.sweeps.runner import sweep
-from coalsense.sweeps.statistics import by_seed
+from coalsense.sweeps.statistics import Row, by_seed
 
 _SLOTS = 600
 _PROTOCOLS = {
@@ -13,57 +13,66 @@ _PROTOCOLS = {
     "robust, guard off": {"guard": "off"},
     "paper": {"protocol": "paper"},
 }
+_LOSS_PANELS = {
+    "loss-convergence": {
+        "stable": "Fraction of runs that end stable",
+        "first_converged_slot": "First convergence, if any (slot)",
+        "last_switch_slot": "Last switch (slot)",
+    },
+    "loss-throughput": {"throughput_percent": "Delivered, % of the same run with no loss"},
+    "loss-protection": {"over_limit_percent": "Slots over the PU limit (%)"},
+}
 _BITS = (4, 5, 6, 8, 12, 16, 64)
 
 
-def loss_plates(effort: Effort) -> Iterator[Plate]:
-    curves, losses = {}, [0, 0.3, 0.7] if effort.quick else [step / 10 for step in range(8)]
-    for label, bus in _PROTOCOLS.items():
-        rows = sweep(
-            {"slots": _SLOTS, "bus": bus}, {"bus.loss": losses}, effort.seeds(40), jobs=effort.jobs
-        )
-        loss_free = by_seed(where(rows, "bus.loss", 0), "observed_throughput_bps")
-        for row in rows:
-            row["loss_percent"] = round(100 * row["bus.loss"])
-            row["settled"] = row["converged"] and row["stable"]
-            row["throughput_percent"] = (
-                100 * row["observed_throughput_bps"] / loss_free[row["seed"]]
-            )
-            row["over_limit_percent"] = 100 * row["over_limit_slots"] / _SLOTS
-        curves[label] = rows
-    for name, y_labels in {
-        "loss-convergence": {
-            "settled": "Fraction of runs converged and stable",
-            "converged_slot": "Convergence time, if converged (slots)",
-        },
-        "loss-throughput": {"throughput_percent": "Delivered, % of the same run with no loss"},
-        "loss-protection": {"over_limit_percent": "Slots over the PU limit (%)"},
-    }.items():
-        title = f"10 SUs, 5 channels, {_SLOTS} slots"
-        figure, data = draw_curves(title, curves, "loss_percent", "Messages lost (%)", y_labels)
-        yield Plate(name, figure, HEADER, data)
+def loss_experiment(sampling: Sampling) -> Findings:
+    percents = (0, 30, 70) if sampling.quick else range(0, 80, 10)
+    curves = {label: _under_loss(bus, percents, sampling) for label, bus in _PROTOCOLS.items()}
+    title = f"10 SUs, 5 channels, {_SLOTS} slots, loss from slot 1"
+    return Findings(
+        [
+            draw_curves(name, title, curves, "loss_percent", "Messages lost (%)", panels)
+            for name, panels in _LOSS_PANELS.items()
+        ]
+    )
 
 
-def precision_plates(effort: Effort) -> Iterator[Plate]:
+def _under_loss(bus: Mapping[str, str], percents: Sequence[int], sampling: Sampling) -> list[Row]:
+    rows = []
+    for percent in percents:
+        # The paper takes the first partition as known, so slot 0's announcements all arrive.
+        faults = [{"kind": "loss", "rate": percent / 100, "at": 1}] if percent else []
+        scenario = {"slots": _SLOTS, "bus": bus, "fault": faults}
+        found = sweep(scenario, seeds=len(sampling.seeds(40)), jobs=sampling.jobs)
+        rows += [row | {"loss_percent": percent} for row in found]
+    loss_free = by_seed(where(rows, "loss_percent", 0), "net_throughput_bps")
+    for row in rows:
+        row["throughput_percent"] = 100 * row["net_throughput_bps"] / loss_free[row["seed"]]
+        row["over_limit_percent"] = 100 * row["over_limit_slots"] / _SLOTS
+    return rows
+
+
+def precision_experiment(sampling: Sampling) -> Findings:
     curves = {}
     for mac in ("0/X", "1/X"):
         rows = sweep(
             {"game": {"mac": mac}},
             {"bus.fa_bits": _BITS},
-            effort.seeds(2000),
+            len(sampling.seeds(2000)),
             engine="model",
-            jobs=effort.jobs,
+            jobs=sampling.jobs,
         )
         exact = by_seed(where(rows, "bus.fa_bits", 64), "payoff_sum")
         mean = sum(exact.values()) / len(exact)
         for row in rows:
             row["payoff_percent"] = 100 + 100 * (row["payoff_sum"] - exact[row["seed"]]) / mean
         curves[mac] = rows
-    y_labels = {"payoff_percent": "Sum of payoffs, % of that at 64 bits"}
-    figure, data = draw_curves(
-        "10 SUs, 5 channels", curves, "bus.fa_bits", "Bits for an FA rate", y_labels
+    panels = {"payoff_percent": "Sum of payoffs, % of that at 64 bits"}
+    table = draw_curves(
+        "fa-bits", "10 SUs, 5 channels", curves, "bus.fa_bits", "Bits for an FA rate", panels
     )
-    axes = figure.axes[0]
+    assert table.figure is not None
+    (axes,) = table.figure.axes
     axes.set_xscale("log", base=2)
     axes.set_xticks(_BITS, [str(bits) for bits in _BITS])
-    yield Plate("fa-bits", figure, HEADER, data)
+    return Findings([table])

@@ -1,64 +1,87 @@
 """Fig. 9: switches a minute while everything moves, starting from a stable partition."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise, product
-from statistics import fmean
+from operator import itemgetter
 
 from coalsense.api import run
-from coalsense.figures.claims import Effort, Plate, judge, scaled
-from coalsense.figures.curves import HEADER, draw_curves, where
+from coalsense.figures.claims import Claim, judge
+from coalsense.figures.curves import draw_curves, seed_means, where
+from coalsense.figures.estimates import difference, mean_of, percent_above
+from coalsense.figures.experiment import Findings, Sampling
 from coalsense.parallel import spread
-from coalsense.sweeps.statistics import Row, estimate
+from coalsense.sweeps.statistics import Row
 from deploy.scenario.loader import load
 
-# The paper's text does not give its speeds.
-_SPEEDS_MPS = (1, 2, 4, 8)
+# The paper's text gives neither its speeds nor its numbers of channels.
+SPEEDS_MPS = (1, 2, 4, 8)
+_MODERATE_SPEEDS_MPS = (1, 2)
 _CHANNELS = (2, 4, 6, 8, 10)
 _RATE = "switches_per_minute"
 
 
-def plates(effort: Effort) -> Iterator[Plate]:
-    seeds = range(1, effort.seeds(100) + 1)
-    rows = list(spread(_one_minute, list(product(_SPEEDS_MPS, _CHANNELS, seeds)), effort.jobs, 5))
-    curves = {f"{speed} m/s": where(rows, "speed", speed) for speed in _SPEEDS_MPS}
-    figure, data = draw_curves(
-        "Fig. 9: 10 SUs, 0/X", curves, "channels", "Channels", {_RATE: "Switches a minute"}
-    )
-    rate = {(row["speed"], row["channels"], row["seed"]): row[_RATE] for row in rows}
-    claims = []
-    for slow, fast in pairwise(_SPEEDS_MPS):
-        found = estimate(
-            [fmean(rate[fast, n, s] - rate[slow, n, s] for n in _CHANNELS) for s in seeds]
-        )
-        claim = f"Doubling the speed adds 10 to 40 switches a minute ({slow} to {fast} m/s)"
-        claims.append(
-            judge("9", claim, "added, mean over 2 to 10 channels", found, above=10, below=40)
-        )
-    for speed in _SPEEDS_MPS[:2]:
-        change = estimate([rate[speed, 10, seed] - rate[speed, 4, seed] for seed in seeds])
-        found = scaled(change, 100 / max(fmean(rate[speed, 4, seed] for seed in seeds), 1e-9))
-        claim = f"At moderate speed the number of channels hardly matters ({speed} m/s)"
-        claims.append(
-            judge("9", claim, "10 channels against 4, % change", found, above=-25, below=25)
-        )
-    unsettled = estimate([not row["converged"] for row in sorted(rows, key=str)])
-    claims.append(
+def one_minute(
+    speed_mps: float, channels: Sequence[int], seeds: range, jobs: int | None
+) -> list[Row]:
+    """A row for each number of channels and each seed."""
+    rows = spread(partial(_one_run, speed_mps), list(product(channels, seeds)), jobs, 5)
+    return sorted(rows, key=itemgetter("channels", "seed"))
+
+
+def experiment(sampling: Sampling) -> Findings:
+    seeds = sampling.seeds(100)
+    by_speed = {speed: one_minute(speed, _CHANNELS, seeds, sampling.jobs) for speed in SPEEDS_MPS}
+    curves = {f"{speed} m/s": rows for speed, rows in by_speed.items()}
+    panels = {_RATE: "Switches a minute", "stable": "Fraction stable at the end"}
+    table = draw_curves("fig9", "Fig. 9: 10 SUs, 0/X", curves, "channels", "Channels", panels)
+    insensitive = [
+        channels_claim(speed, *(where(by_speed[speed], "channels", count) for count in (4, 10)))
+        for speed in _MODERATE_SPEEDS_MPS
+    ]
+    return Findings([table], [*speed_claims(by_speed), *insensitive])
+
+
+def speed_claims(by_speed: Mapping[int, Sequence[Row]]) -> list[Claim]:
+    doubling = [
         judge(
             "9",
-            "Constant movement prevents convergence",
-            "fraction of runs not converged",
-            unsettled,
-            above=0.9,
+            f"Doubling the speed adds 10 to 40 switches a minute ({slow} to {fast} m/s)",
+            "added, mean over 2 to 10 channels",
+            difference(seed_means(by_speed[fast], _RATE), seed_means(by_speed[slow], _RATE)),
+            above=10,
+            below=40,
         )
+        for slow, fast in pairwise(by_speed)
+    ]
+    # Not `converged`: any movement at all wakes every SU, even if no SU then has a move.
+    slowest = min(by_speed)
+    unstable = judge(
+        "9",
+        f"Constant movement prevents convergence ({slowest} m/s, the slowest)",
+        "fraction of runs that end on an unstable partition",
+        mean_of(1 - seed_means(by_speed[slowest], "stable")),
+        above=0.5,
     )
-    yield Plate("fig9", figure, HEADER, data, claims)
+    return [*doubling, unstable]
 
 
-def _one_minute(task: tuple[int, int, int]) -> Row:
-    speed, channels, seed = task
+def channels_claim(speed_mps: int, few: Sequence[Row], many: Sequence[Row]) -> Claim:
+    return judge(
+        "9",
+        f"At moderate speed the number of channels hardly matters ({speed_mps} m/s)",
+        "switches on 10 channels above those on 4, %",
+        percent_above(seed_means(many, _RATE), seed_means(few, _RATE)),
+        above=-25,
+        below=25,
+    )
+
+
+def _one_run(speed_mps: float, task: tuple[int, int]) -> Row:
+    channels, seed = task
     still = load(None, {"network.channels": channels, "seed": seed})
     stable = list(run(still, "model").channel_of.values())
-    moving = load(still, {"network.initial": stable, "mobility.speed_mps": speed, "slots": 600})
+    moving = load(still, {"network.initial": stable, "mobility.speed_mps": speed_mps, "slots": 600})
     result = run(moving, "model")
-    found = {_RATE: result.switches_per_minute, "converged": result.converged}
-    return {"speed": speed, "channels": channels, "seed": seed, "status": "ok"} | found
+    found = {_RATE: result.switches_per_minute, "stable": result.stable}
+    return {"channels": channels, "seed": seed, "status": "ok"} | found

@@ -1,19 +1,28 @@
-"""Draws every figure into one directory."""
+"""Runs every experiment, and writes its figures, tables and claims into one directory."""
 
 from collections.abc import Callable
 from pathlib import Path
 
-from coalsense.figures import comparison, complexity, fusion, impairments, mobility
-from coalsense.figures.claims import Claim, Effort
+from coalsense.figures import (
+    comparison,
+    complexity,
+    fusion,
+    impairments,
+    mobility,
+    stability,
+)
+from coalsense.figures.claims import Claim
+from coalsense.figures.experiment import Experiment, Sampling, Table
 from coalsense.spreadsheet import write_csv
 
-FIGURES = (
-    fusion.plates,
-    comparison.plates,
-    complexity.plates,
-    mobility.plates,
-    impairments.loss_plates,
-    impairments.precision_plates,
+FIGURES: tuple[Experiment, ...] = (
+    fusion.experiment,
+    comparison.experiment,
+    complexity.experiment,
+    mobility.experiment,
+    stability.experiment,
+    impairments.loss_experiment,
+    impairments.precision_experiment,
 )
 
 
@@ -21,12 +30,18 @@ def draw_all(
     folder: Path, quick: bool, jobs: int | None, advance: Callable[[int], None]
 ) -> list[Claim]:
     claims: list[Claim] = []
-    for plates in FIGURES:
-        for plate in plates(Effort(quick, jobs)):
-            plate.figure.savefig(folder / f"{plate.name}.png")
-            plate.figure.savefig(folder / f"{plate.name}.pdf", metadata={"CreationDate": None})
-            write_csv(folder / f"{plate.name}.csv", plate.header, plate.rows)
-            claims += plate.claims
+    for experiment in FIGURES:
+        findings = experiment(Sampling(quick, jobs))
+        for table in findings.tables:
+            _write(folder, table)
+        claims += findings.claims
         advance(1)
     write_csv(folder / "claims.csv", Claim._fields, claims)
     return claims
+
+
+def _write(folder: Path, table: Table) -> None:
+    write_csv(folder / f"{table.name}.csv", table.header, table.rows)
+    if table.figure is not None:
+        table.figure.savefig(folder / f"{table.name}.png")
+        table.figure.savefig(folder / f"{table.name}.pdf", metadata={"CreationDate": None})

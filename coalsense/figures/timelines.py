@@ -1,96 +1,153 @@
-"""The Fig. 6 network played slot by slot, for several games on the same seeds."""
+"""Plays the network of Fig. 6 in the model engine, and measures it over time."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from math import nan
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coalsense.examples import FOLDER
-from coalsense.figures.claims import Effort
+from coalsense.figures.estimates import Array, mean_of
 from coalsense.parallel import spread
-from coalsense.sweeps.statistics import Estimate, estimate
+from coalsense.sweeps.statistics import Estimate
 from deploy.engines.model import ModelRun
 from deploy.scenario.loader import load
+from deploy.scenario.schema import Scenario
 from sensing_game.metrics import measure
+from sensing_game.partition import Partition
+from sensing_game.rules import Rules, SnrTable
 
-METRICS = (
-    "rate_kbps",
-    "dissatisfied_rate_sus",
-    "rate_loss_percent",
-    "efficiency_mbit_per_j",
-    "dissatisfied_energy_sus",
-    "energy_loss_percent",
-    "coalition_fa_rate",
-    "coalition_fa_rate_if_or",
-    "network_mbit_per_j",
-    "fairness",
-    "payoff_sum",
-)
-# Every 25th slot, and the last before each change.
-SLOTS = sorted({*range(0, 6000, 25), 1999, 3999, 5999})
-SETTLED = [SLOTS.index(slot) for slot in (1999, 3999, 5999)]
+CHANGE_SLOTS = (2000, 4000)
+END_SLOTS = (1999, 3999, 5999)
+"""The last slot before each change, and the last of the run."""
+SLOTS = sorted({*range(0, 6000, 25), *END_SLOTS})
 
-Array = NDArray[np.float64]
+_BATCH = 20
+
+
+@dataclass(frozen=True)
+class Run:
+    """One seed's game: the partition in each of SLOTS, and all that is needed to measure it."""
+
+    seed: int
+    rules: Rules
+    pu_snr: SnrTable
+    su_snr: SnrTable
+    partitions: list[dict[int, int]]
+    searching: list[bool]
+    """Whether some SU was still awake."""
+
+
+class Point(NamedTuple):
+    """The network in one slot. A loss is NaN where no SU is dissatisfied."""
+
+    rate_kbps: float
+    network_kbps: float
+    efficiency_mbit_per_j: float
+    network_mbit_per_j: float
+    network_power_mw: float
+    dissatisfied_rate_sus: float
+    rate_loss_percent: float
+    dissatisfied_energy_sus: float
+    energy_loss_percent: float
+    coalition_fa_rate: float
+    jain_index: float
+
+
+def play(
+    overrides: Mapping[str, object],
+    seeds: range,
+    jobs: int | None,
+    variant: Callable[[Partition], Partition] | None = None,
+) -> list[Run]:
+    """`variant` turns the first partition into one whose SUs have another preference."""
+    one_seed = partial(_play, load(FOLDER / "fig6.toml", overrides), variant)
+    return sorted(spread(one_seed, seeds, jobs, _BATCH), key=attrgetter("seed"))
 
 
 class Timeline:
-    """Values by seed, sampled slot and metric. A loss is NaN where no SU is dissatisfied."""
+    """Every field of Point, for each run and each of SLOTS.
 
-    def __init__(self, overrides: Mapping[str, Any], effort: Effort, seeds: int) -> None:
-        played = spread(
-            partial(_play, overrides), range(1, effort.seeds(seeds) + 1), effort.jobs, 10
-        )
-        self._values = np.array([values for _, values in sorted(played, key=lambda pair: pair[0])])
+    `change_rules` measures the same partitions under other rules than they were formed under.
+    """
 
-    def over_time(self, metric: str) -> list[Estimate | None]:
-        return [_estimate(column) for column in self.of(metric).T]
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        jobs: int | None,
+        change_rules: Callable[[Rules], Rules] = replace,
+    ) -> None:
+        by_seed = dict(spread(partial(_measure, change_rules), runs, jobs, _BATCH))
+        self._values = np.array([by_seed[run.seed] for run in runs])
+        self._searching = np.array([run.searching for run in runs], dtype=np.float64)
 
     def of(self, metric: str) -> Array:
-        return self._values[:, :, METRICS.index(metric)]
+        """A row for each seed and a column for each of SLOTS. "searching" is a metric too."""
+        if metric == "searching":
+            return self._searching
+        return self._values[:, :, Point._fields.index(metric)]
+
+    def at(self, metric: str, slot: int) -> Array:
+        return self.of(metric)[:, SLOTS.index(slot)]
+
+    def over_time(self, metric: str) -> dict[int, Estimate]:
+        """The mean over the seeds, in the slots that have one."""
+        means = {slot: mean_of(self.at(metric, slot)) for slot in SLOTS}
+        return {slot: found for slot, found in means.items() if found.low is not None}
 
     def settled(self, metric: str) -> Array:
-        """For each seed, the mean over the ends of the three periods."""
-        ends = self.of(metric)[:, SETTLED]
-        counts = np.sum(~np.isnan(ends), axis=1)
-        means: Array = np.where(counts, np.nansum(ends, axis=1) / np.maximum(counts, 1), np.nan)
+        """For each seed, the mean over END_SLOTS."""
+        ends = np.array([self.at(metric, slot) for slot in END_SLOTS])
+        counts = np.sum(~np.isnan(ends), axis=0)
+        means: Array = np.where(counts, np.nansum(ends, axis=0) / np.maximum(counts, 1), np.nan)
         return means
 
 
-def mean_of(values: Array) -> Estimate:
-    return _estimate(values) or Estimate(0.0, None, None, 0)
-
-
-def _estimate(values: Array) -> Estimate | None:
-    known = values[~np.isnan(values)].tolist()
-    return estimate(known) if known else None
-
-
-def _play(overrides: Mapping[str, Any], seed: int) -> tuple[int, Array]:
-    model = ModelRun(load(FOLDER / "fig6.toml", {**overrides, "seed": seed}))
-    or_rules = replace(model.partition.rules, rule="or")
-    snrs = model.terrain.pu_snr, model.terrain.su_snr
-    wanted, seats = set(SLOTS), None
-    rows: list[tuple[float | None, ...]] = []
-    row: tuple[float | None, ...] = ()
+def _play(scenario: Scenario, variant: Callable[[Partition], Partition] | None, seed: int) -> Run:
+    model = ModelRun(scenario.model_copy(update={"seed": seed}))
+    rules = replace(model.partition.rules)  # a copy without its caches, which cannot be pickled
+    if variant is not None:
+        model.partition = model.formation.partition = variant(model.partition)
+    run = Run(seed, rules, model.terrain.pu_snr, model.terrain.su_snr, [], [])
+    wanted = set(SLOTS)
+    latest: dict[int, int] = {}
     for _ in model.slots():
         if model.slot in wanted:
-            if seats != model.partition.channel_of:
-                seats, found = dict(model.partition.channel_of), model.metrics()
-                row = (
-                    found.throughput_bps / len(seats) / 1e3,
-                    found.dissatisfied_rate_sus,
-                    found.dissatisfied_rate_loss and 100 * found.dissatisfied_rate_loss,
-                    found.energy_efficiency_bpj and found.energy_efficiency_bpj / 1e6,
-                    found.dissatisfied_energy_sus,
-                    found.dissatisfied_energy_loss and 100 * found.dissatisfied_energy_loss,
-                    found.coalition_fa_rate,
-                    measure(or_rules, *snrs, seats).coalition_fa_rate,
-                    found.network_efficiency_bpj and found.network_efficiency_bpj / 1e6,
-                    found.fairness,
-                    found.payoff_sum,
-                )
-            rows.append(row)
-    return seed, np.array(rows, dtype=np.float64)
+            if latest != model.partition.channel_of:
+                latest = dict(model.partition.channel_of)
+            run.partitions.append(latest)
+            run.searching.append(bool(model.formation.active))
+    return run
+
+
+def _measure(change_rules: Callable[[Rules], Rules], run: Run) -> tuple[int, Array]:
+    rules, points, latest = change_rules(run.rules), [], None
+    for channel_of in run.partitions:
+        if channel_of != latest:
+            latest, point = channel_of, np.array(_point(rules, run, channel_of))
+        points.append(point)
+    return run.seed, np.array(points)
+
+
+def _point(rules: Rules, run: Run, channel_of: Mapping[int, int]) -> Point:
+    def times(factor: float, value: float | None) -> float:
+        return nan if value is None else factor * value
+
+    found = measure(rules, run.pu_snr, run.su_snr, channel_of)
+    delivered_bps = found.throughput_bps * (1 - rules.sensing_s / rules.slot_s)
+    return Point(
+        rate_kbps=found.throughput_bps / len(channel_of) / 1e3,
+        network_kbps=found.throughput_bps / 1e3,
+        efficiency_mbit_per_j=times(1e-6, found.energy_efficiency_bpj),
+        network_mbit_per_j=times(1e-6, found.network_efficiency_bpj),
+        network_power_mw=1e3 * delivered_bps / (found.network_efficiency_bpj or nan),
+        dissatisfied_rate_sus=found.dissatisfied_rate_sus,
+        rate_loss_percent=times(100, found.dissatisfied_rate_loss),
+        dissatisfied_energy_sus=found.dissatisfied_energy_sus,
+        energy_loss_percent=times(100, found.dissatisfied_energy_loss),
+        coalition_fa_rate=times(1, found.coalition_fa_rate),
+        jain_index=times(1, found.fairness),
+    )

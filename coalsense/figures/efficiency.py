@@ -1,0 +1,114 @@
+"""The lead in energy efficiency, under several readings of what the paper leaves undefined.
+
+It says neither how efficiency is measured nor exactly what an SU of the hedonic game maximises.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import NamedTuple
+
+from coalsense.figures.claims import Claim, across_readings, judge
+from coalsense.figures.estimates import percent_above
+from coalsense.figures.experiment import Table
+from coalsense.figures.timelines import Timeline
+from coalsense.sweeps.statistics import Estimate
+from sensing_game.baselines import HedonicPartition
+from sensing_game.partition import Partition
+from sensing_game.preference import gains, link_rate_bps
+from sensing_game.rules import Rules
+from sensing_game.settlement import Settlement, efficiency_bpj
+
+
+@dataclass(frozen=True)
+class Baselines:
+    """The hedonic game on the same seeds, by the efficiency that its SUs maximise."""
+
+    own: Timeline
+    own_sensing_only: Timeline
+    coalition: Timeline
+
+
+class Reading(NamedTuple):
+    """One definition of efficiency and of the baseline, and a game's lead under it, in %."""
+
+    energy: str
+    average: str
+    baseline_maximises: str
+    baseline_searching: float
+    """The part of the points measured at which the baseline had not yet converged."""
+    lead: Estimate
+
+
+def readings(game: Timeline, baselines: Baselines) -> list[Reading]:
+    def reading(energy: str, average: str, aim: str, baseline: Timeline, metric: str) -> Reading:
+        lead = percent_above(game.settled(metric), baseline.settled(metric))
+        return Reading(energy, average, aim, float(baseline.settled("searching").mean()), lead)
+
+    both, own, shared = "sensing and sending", "its own", "its coalition's"
+    by_su, overall = "mean over SUs", "all bits over all joules"
+    return [
+        reading(both, by_su, own, baselines.own, "efficiency_mbit_per_j"),
+        reading(both, overall, own, baselines.own, "network_mbit_per_j"),
+        # Every SU spends the same on sensing, so efficiency is then in proportion to rate.
+        reading("sensing only", "either", own, baselines.own_sensing_only, "rate_kbps"),
+        reading(both, by_su, shared, baselines.coalition, "efficiency_mbit_per_j"),
+        reading(both, overall, shared, baselines.coalition, "network_mbit_per_j"),
+    ]
+
+
+def claims(games: Mapping[str, Timeline], baselines: Baselines) -> list[Claim]:
+    def judged(name: str, reading: Reading) -> Claim:
+        claim = f"The two-layer game has better energy efficiency than the hedonic game ({name})"
+        return judge(
+            "6d", claim, "lead under every reading, %; the first is shown", reading.lead, above=0
+        )
+
+    return [
+        across_readings([judged(name, reading) for reading in readings(game, baselines)])
+        for name, game in games.items()
+    ]
+
+
+def table(games: Mapping[str, Timeline], baselines: Baselines) -> Table:
+    header = ("game", "energy", "average", "baseline_maximises", "baseline_searching")
+    rows = [
+        (
+            name,
+            each.energy,
+            each.average,
+            each.baseline_maximises,
+            each.baseline_searching,
+            *each.lead,
+        )
+        for name, game in games.items()
+        for each in readings(game, baselines)
+    ]
+    return Table("efficiency", (*header, "lead_percent", "ci_low", "ci_high", "runs"), rows)
+
+
+def for_sensing_energy(start: Partition) -> Partition:
+    """A hedonic game whose SUs count no energy for sending."""
+    return _restarted(HedonicPartition, replace(start.rules, transmit_power_w=0.0), start)
+
+
+def for_the_coalition(start: Partition) -> Partition:
+    """A hedonic game whose SUs join the coalition with the most bits for its joules."""
+    return _restarted(_CoalitionEfficiency, start.rules, start)
+
+
+def _restarted(kind: type[Partition], rules: Rules, start: Partition) -> Partition:
+    return kind(rules, start.pu_snr, start.su_snr, start.channel_of, start.coalitions, gains)
+
+
+class _CoalitionEfficiency(HedonicPartition):
+    """Needs the partners' link rates, which no real SU is told, so no scenario can ask for it."""
+
+    def _utility(self, su: int, channel: int, joined: Settlement) -> float:
+        members = [su, *(each for each in self.coalitions[channel].members if each != su)]
+        bandwidth_hz = self.rules.bandwidth_hz[channel - 1]
+        rates = [
+            payoff * link_rate_bps(bandwidth_hz, self.su_snr[member - 1][channel - 1])
+            for member, payoff in zip(members, joined.payoffs, strict=True)
+        ]
+        return efficiency_bpj(self.rules, fmean(rates), fmean(joined.airtimes))

@@ -1,0 +1,5 @@
+"""Where the command line imports these from. Delete this file once it uses `output`."""
+
+from coalsense.figures.output import FIGURES, draw_all
+
+__all__ = ["FIGURES", "draw_all"]

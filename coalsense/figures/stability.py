@@ -1,0 +1,90 @@
+"""The paper's two claims of stability: within a channel (Proposition 5) and across channels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from math import fsum
+
+from coalsense.figures.claims import Claim, judge_always
+from coalsense.figures.experiment import Findings, Sampling
+from coalsense.formulas import coalition_values, payoffs
+from coalsense.parallel import spread
+from deploy.engines.model import ModelRun
+from deploy.scenario.loader import load
+from sensing_game.baselines import partition_for
+from sensing_game.preference import TOLERANCE
+
+_SUS_ON_THE_CHANNEL = 5
+
+
+def experiment(sampling: Sampling) -> Findings:
+    seeds, jobs = sampling.seeds(200), sampling.jobs
+    grand = [grand_coalition_claim(mac, "and", seeds, jobs) for mac in ("0/X", "1/X")]
+    return Findings(claims=[*grand, nash_claim("two-layer", sampling.seeds(1000), jobs)])
+
+
+def grand_coalition_claim(mac: str, rule: str, seeds: range, jobs: int | None) -> Claim:
+    return judge_always(
+        "III-A",
+        f"Proposition 5: the SUs on a channel all form one coalition ({mac})",
+        f"placements of {_SUS_ON_THE_CHANNEL} SUs in which some split is worth more, "
+        "in all or to an SU left alone",
+        list(spread(partial(_placement_splits, mac, rule), seeds, jobs, 10)),
+    )
+
+
+def nash_claim(policy: str, seeds: range, jobs: int | None) -> Claim:
+    gains = spread(partial(_an_su_would_gain, policy), seeds, jobs, 50)
+    return judge_always(
+        "II-A",
+        "The final partition is Nash-stable: no SU could raise its own rate by moving",
+        "converged runs in which one could",
+        [gain for gain in gains if gain is not None],
+    )
+
+
+def gains_by_splitting(pu_snrs: Sequence[float], mac: str, rule: str) -> bool:
+    """Whether any split of these SUs beats their grand coalition, in all or for one left alone."""
+    paid = payoffs(pu_snrs, mac=mac, rule=rule)
+    for split in _splits(len(pu_snrs)):
+        coalitions = [[pu_snrs[su] for su in members] for members in split]
+        values = coalition_values(coalitions, mac=mac, rule=rule)
+        if fsum(values) > fsum(paid) * (1 + TOLERANCE):
+            return True
+        for (su, *partners), value in zip(split, values, strict=True):
+            if not partners and value > paid[su] * (1 + TOLERANCE):
+                return True
+    return False
+
+
+def _splits(sus: int) -> Iterator[list[list[int]]]:
+    """Every way to divide SUs 0 to `sus` - 1 into coalitions."""
+    if sus == 0:
+        yield []
+        return
+    last = sus - 1
+    for split in _splits(last):
+        yield [*split, [last]]
+        for joined in split:
+            yield [[*members, last] if members is joined else members for members in split]
+
+
+def _placement_splits(mac: str, rule: str, seed: int) -> bool:
+    network = {"sus": _SUS_ON_THE_CHANNEL, "channels": 1}
+    terrain = ModelRun(load({"network": network, "seed": seed})).terrain
+    return gains_by_splitting([snr for (snr,) in terrain.pu_snr], mac, rule)
+
+
+def _an_su_would_gain(policy: str, seed: int) -> bool | None:
+    """None if the run does not converge."""
+    model = ModelRun(load(None, {"game.policy": policy, "seed": seed, "max_slots": 2000}))
+    for _ in model.slots():
+        pass
+    if model.converged_slot is None:
+        return None
+    final = model.partition
+    selfish = replace(final.rules, policy="selfish")
+    seen_selfishly = partition_for(
+        selfish, final.pu_snr, final.su_snr, final.channel_of, final.coalitions
+    )
+    return bool(seen_selfishly.improving_moves())

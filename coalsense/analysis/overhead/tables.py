@@ -1,11 +1,13 @@
 """The overhead statement laid out as tables."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from coalsense.analysis.overhead.statement import Line, Statement
+from coalsense.analysis.overhead.lines import Line
+from coalsense.analysis.overhead.periods import Period
+from coalsense.analysis.overhead.statement import Statement
 from coalsense.analysis.units import si
 from controlbus.meter import LAYERS
+from monitor.result import Account
 
 Table = tuple[str, Sequence[str], list[Sequence[object]]]
 
@@ -24,16 +26,16 @@ def tables(statement: Statement) -> list[Table]:
             for x in lines
         ]
 
-    columns, accounts = ("sent", *LAYERS), statement.messages
+    accounts = statement.messages
+    traffic = {name: _traffic(account) for name, account in accounts.items()}
+    traffic["all"] = tuple(map(sum, zip(*traffic.values(), strict=True)))
     by_type: list[Sequence[object]] = [
-        (name, *(f"{account[column]:,}" for column in columns))
-        for name, account in accounts.items()
+        (name, *(f"{count:,}" for count in counts)) for name, counts in traffic.items()
     ]
-    by_type.append(("all", *(f"{sum(a[c] for a in accounts.values()):,}" for c in columns)))
     all_bits = sum(account["field_bits"] for account in accounts.values()) or 1
     return [
         (
-            "The paper's claims",
+            "Predicted against measured",
             ("", "Predicted", "Measured", "Verdict"),
             compared(statement.claims),
         ),
@@ -42,7 +44,7 @@ def tables(statement: Statement) -> list[Table]:
             ("", "Senders", "Receivers", "Verdict"),
             compared(statement.counts),
         ),
-        ("The whole run, in four layers", ("Type", *columns), by_type),
+        ("The whole run, in four layers", ("Type", "sent", *LAYERS), by_type),
         (
             "What the paper leaves out",
             ("", "field_bits", "Of all"),
@@ -54,18 +56,22 @@ def tables(statement: Statement) -> list[Table]:
         (
             "The control rate needed",
             ("Period", "Slots", "field_bits a slot", "Control rate", "Wire rate", "Control/data"),
-            [_period_row(period, total) for period, total in statement.periods.items()],
+            [_period_row(name, period) for name, period in statement.periods.items()],
         ),
     ]
 
 
-def _period_row(period: str, total: dict[str, Any]) -> Sequence[object]:
-    ratio = total["control_to_data"]
+def _traffic(a: Account) -> tuple[int, ...]:
+    return a["sent"], a["paper_bits"], a["field_bits"], a["payload_bytes"], a["wire_bytes"]
+
+
+def _period_row(name: str, period: Period) -> Sequence[object]:
+    ratio = period.control_to_data
     return (
-        period,
-        f"{total['slots']:,.0f}",
-        f"{total['field_bits'] / total['slots']:,.0f}",
-        si(total["control_bps"], "bit/s"),
-        si(total["wire_bps"], "bit/s"),
+        name,
+        f"{period.slots:,.0f}",
+        f"{period.field_bits / period.slots:,.0f}",
+        si(period.control_bps, "bit/s"),
+        si(period.wire_bps, "bit/s"),
         "-" if ratio is None else f"{100 * ratio:.3g}%",
     )

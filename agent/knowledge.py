@@ -7,14 +7,17 @@ from agent.settings import AgentSettings
 from agent.view import View, stamp_of
 from controlbus.harness.telemetry import OwnSnrs
 from controlbus.messages import MAX_RATES, SNR_VERSIONS, RatesMessage, Statement
-from sensing_game import bargaining
-from sensing_game.preference import Standing, link_rate_bps, standing
+from sensing_game.fusion import Rate
+from sensing_game.game import Game
+from sensing_game.policy import Option
+from sensing_game.utility import link_rate_bps
 
 
 class Knowledge:
     """One SU's channel, SNRs and view of the others, from which it judges channels and shares."""
 
-    def __init__(self, su: int, settings: AgentSettings) -> None:
+    def __init__(self, su: int, settings: AgentSettings, game: Game) -> None:
+        self.game = game
         protocol = settings.protocol
         self.su = su
         self.slot = -1
@@ -22,7 +25,7 @@ class Knowledge:
         self.channels: list[int] = []
         self.snr_version = 0
         self.view = View(self.su, protocol.forget_slots if protocol.robust else None)
-        self.own = OwnRates(settings.rules)
+        self.own = OwnRates(game)
         self.told: set[int] = set()
         """The populations for which this SU has broadcast its present FA rates."""
         self._rules = settings.rules
@@ -75,8 +78,8 @@ class Knowledge:
         others, rates = self.others_on(channel), self.view.rates
         return rates(others, len(others)) is not None and rates(others, len(others) + 1) is not None
 
-    def standing(self, channel: int, own_code: float | None = None) -> Standing | None:
-        """This SU's standing on a channel, or None if an FA rate is missing."""
+    def option(self, channel: int, own_code: Rate | None = None) -> Option | None:
+        """How this SU would fare on a channel, or None if an FA rate is missing."""
         others = self.others_on(channel)
         size = len(others) + 1
         with_su, without = self.view.rates(others, size), self.view.rates(others, size - 1)
@@ -85,32 +88,30 @@ class Knowledge:
         if own_code is None:
             at_home = channel == self.channel
             own_code = self.own.at(size) if at_home else self.own.recall_channel(channel, size)
-        rules = self._rules
-        if not rules.quantiser.exact:
-            decode = rules.quantiser.decode
-            own_code = decode(own_code)
-            with_su, without = list(map(decode, with_su)), list(map(decode, without))
-        beta, link_bps = rules.availability[channel - 1], self._link_bps[channel - 1]
-        return standing(rules.mac, beta, link_bps, own_code, with_su, without)
+        if not self._rules.quantiser.exact:
+            own_code = self._decode(own_code)
+            with_su, without = list(map(self._decode, with_su)), list(map(self._decode, without))
+        link_bps = self._link_bps[channel - 1]
+        return self.game.option(self.su, channel, link_bps, own_code, others, with_su, without)
 
     def share_of_slot(self) -> tuple[float, float]:
         """Where this SU's share lies when the members' shares are laid end to end over 0 to 1."""
         members = self.view.members(self.channel)
-        size, decode = len(members), self._rules.quantiser.decode
-        codes = []
+        size, codes = len(members), []
         for su in members:
             known = {size: self.own.at(size)} if su == self.su else self.view.records[su].rates
             code = known.get(size)
             if code is None and known:  # after loss, the nearest population is the best guess
                 code = known[min(known, key=lambda n: (abs(n - size), n))]
             codes.append(code)
-        log_fas = [decode(code) for code in codes if code is not None]
-        claims = (
-            bargaining.payoffs(log_fas, self._rules.mac) if len(log_fas) == size else [1] * size
-        )
-        shares, index = bargaining.shares(claims), members.index(self.su)
+        rates = [self._decode(code) for code in codes if code is not None]
+        shares = self.game.shares(self.su, rates) if len(rates) == size else [1 / size] * size
+        index = members.index(self.su)
         end = 1.0 if index == size - 1 else sum(shares[: index + 1])
         return sum(shares[:index], 0.0), end
+
+    def _decode(self, code: Rate) -> Rate:
+        return self.game.fusion.each(self._rules.quantiser.decode, code)
 
     def _rewrite_record(self) -> None:
         self.told.clear()

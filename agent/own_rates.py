@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 
-from sensing_game.rules import Rules
+from sensing_game.fusion import Rate
+from sensing_game.game import Game
 
 
 class OwnRates:
     """Holds three codes for the SU's channel: at the population `size`, one fewer and one more."""
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, game: Game) -> None:
         self.size = 0
         self.computations = 0
         self.skipped_empty = 0
-        self._log_fa, self._encode = rules.true_log_fa, rules.quantiser.encode
+        self._fusion, self._encode = game.fusion, game.rules.quantiser.encode
         self._pu_snr: Sequence[float] = ()
         self._channel = 0
-        self._three: dict[int, float] = {}
-        self._elsewhere: dict[int, tuple[int, float]] = {}
+        self._three: dict[int, Rate] = {}
+        self._elsewhere: dict[int, tuple[int, Rate]] = {}
 
     def set_snrs(self, pu_snr: Sequence[float]) -> None:
         self._pu_snr = pu_snr
@@ -37,20 +38,21 @@ class OwnRates:
         self._three = {n: self.at(n) for n in (size - 1, size, size + 1)}
         self.size = size
 
-    def at(self, population: int) -> float:
+    def at(self, population: int) -> Rate:
         code = self._three.get(population)
         return self._compute(self._channel, population) if code is None else code
 
-    def try_channel(self, channel: int, population: int) -> float:
+    def try_channel(self, channel: int, population: int) -> Rate:
         code = self._compute(channel, population)
         self._elsewhere[channel] = population, code
         return code
 
-    def recall_channel(self, channel: int, population: int) -> float:
+    def recall_channel(self, channel: int, population: int) -> Rate:
         """Like `try_channel`, but free while that channel's population stays the same."""
         tried_population, code = self._elsewhere.get(channel, (0, 0.0))
         return code if tried_population == population else self.try_channel(channel, population)
 
-    def _compute(self, channel: int, population: int) -> float:
-        self.computations += 1
-        return self._encode(self._log_fa(self._pu_snr[channel - 1], population))
+    def _compute(self, channel: int, population: int) -> Rate:
+        fusion = self._fusion
+        self.computations += fusion.width
+        return fusion.each(self._encode, fusion.true_rate(self._pu_snr[channel - 1], population))

@@ -4,8 +4,8 @@
     active      --nobody held the last slot: CONTEND-->    contending
     contending  --a lower backoff was heard-->             active
     contending  --none was-->                              holding
-    holding     --eq. (3) holds: SWITCH-->                 active
-    holding     --it fails, candidates are left: HOLD-->   holding
+    holding     --it prefers the channel: SWITCH-->        active
+    holding     --it does not, others are left: HOLD-->    holding
     holding     --none is left: SLEEP-->                   asleep, or active if its view changed
 
 `wants` is the next phase in which the player has something to do.
@@ -27,7 +27,7 @@ from controlbus.messages import (
     Switch,
 )
 from sensing_game.choices import Choices
-from sensing_game.preference import gains, prefers
+from sensing_game.policy import Option
 
 # A holder that gets no complete answer for this long lets the others have a turn.
 _UNANSWERED_SLOTS = 8
@@ -47,7 +47,6 @@ class Player:
         self._held_slot = -2
         """The last slot in which another SU was heard to HOLD."""
         self._replied: set[int] = set()
-        self._target = 0
 
     @property
     def asleep(self) -> bool:
@@ -92,10 +91,22 @@ class Player:
     def _won(self) -> bool:
         return self._bid is not None and self._bid.slot == self._knowledge.slot
 
-    def _switch(self, target: int) -> Switch:
+    def _switch(self, here: Option, there: Option) -> Switch:
         knowledge = self._knowledge
-        knowledge.move(target)
-        return Switch(knowledge.su, knowledge.slot, ACT_PHASE, target, knowledge.snr_version)
+        knowledge.move(there.channel)
+        knowledge.game.policy(knowledge.su).moved(here, there)
+        return Switch(knowledge.su, knowledge.slot, ACT_PHASE, there.channel, knowledge.snr_version)
+
+
+class NonPlayer(Player):
+    """Under a policy that does not cooperate, an SU never looks for a move."""
+
+    @property
+    def asleep(self) -> bool:
+        return True
+
+    def contend(self) -> list[Message]:
+        return []
 
 
 class ProbingPlayer(Player):
@@ -105,7 +116,7 @@ class ProbingPlayer(Player):
         super().__init__(knowledge, choices, robust)
         self._holding = False
         self._candidates: list[int] = []
-        self._unanswered_slots = 0
+        self._target = self._unanswered_slots = 0
 
     @property
     def asleep(self) -> bool:
@@ -156,11 +167,11 @@ class ProbingPlayer(Player):
         if not self._candidates:
             self.skipped_probes += 1
         else:
-            verdict = self._judge(target)
-            if verdict:
+            options = self._options(target)
+            if options is not None and knowledge.game.policy(knowledge.su).prefers(*options):
                 self._holding = False
-                return [self._switch(target)]
-            if verdict is None and self._robust:
+                return [self._switch(*options)]
+            if options is None and self._robust:
                 self._unanswered_slots += 1
                 if self._unanswered_slots >= _UNANSWERED_SLOTS:
                     self.start_over()
@@ -172,8 +183,8 @@ class ProbingPlayer(Player):
         action = Hold if self._holding else Sleep
         return [action(knowledge.su, knowledge.slot, ACT_PHASE, knowledge.channel)]
 
-    def _judge(self, target: int) -> bool | None:
-        """Eq. (3), or None if an FA rate is missing."""
+    def _options(self, target: int) -> tuple[Option, Option] | None:
+        """Here and there, or None if an FA rate is missing."""
         knowledge = self._knowledge
         rivals = knowledge.others_on(target)
         own = knowledge.own.try_channel(target, len(rivals) + 1)
@@ -182,8 +193,8 @@ class ProbingPlayer(Player):
             (*rivals, *knowledge.others_on(knowledge.channel))
         ):
             return None
-        there, here = knowledge.standing(target, own), knowledge.standing(knowledge.channel)
-        return None if there is None or here is None else prefers(there, here)
+        there, here = knowledge.option(target, own), knowledge.option(knowledge.channel)
+        return None if there is None or here is None else (here, there)
 
 
 class EagerPlayer(Player):
@@ -192,6 +203,8 @@ class EagerPlayer(Player):
     It bids in the probe phase, which it has no other use for, to take in that slot's beacons first.
     """
 
+    _move: tuple[Option, Option] | None = None
+
     def contend(self) -> list[Message]:
         if self._knowledge.view.changed:
             self.wants = PROBE_PHASE
@@ -199,18 +212,14 @@ class EagerPlayer(Player):
 
     def probe(self) -> list[Message]:
         knowledge = self._knowledge
-        here = knowledge.standing(knowledge.channel)
-        self._target, unknown = 0, here is None
+        here, unknown, self._move = knowledge.option(knowledge.channel), True, None
         if here is not None:
-            best = here
-            for channel in knowledge.channels:
-                if channel != knowledge.channel:
-                    there = knowledge.standing(channel)
-                    if there is None:
-                        unknown = True
-                    elif gains(there, best) and prefers(there, here):
-                        self._target, best = channel, there
-        if self._target:
+            found = [knowledge.option(n) for n in knowledge.channels if n != knowledge.channel]
+            options = [option for option in found if option is not None]
+            unknown = len(options) < len(found)
+            there = knowledge.game.best_move(knowledge.su, here, options)
+            self._move = None if there is None else (here, there)
+        if self._move:
             self.wants = ACT_PHASE
             return [self._make_bid(PROBE_PHASE)]
         # Only under `robust` will a beacon bring what is missing.
@@ -220,4 +229,4 @@ class EagerPlayer(Player):
 
     def act(self) -> list[Message]:
         self.wants = SENSE_PHASE
-        return [self._switch(self._target)] if self._won() else []
+        return [self._switch(*self._move)] if self._move and self._won() else []

@@ -170,8 +170,8 @@ class SuProcess(BusNode):
     def _done(self, phase: int, out: list[Message]) -> None:
         station = self._station
         assert station is not None
-        types = list(map(type, out))
-        votes = types.count(Vote)
+        kinds = [message.kind for message in out]
+        votes = kinds.count(Vote.kind)
         self.uplink.send(
             Done(
                 slot=station.knowledge.slot,
@@ -180,7 +180,7 @@ class SuProcess(BusNode):
                 votes=votes,
                 channel=station.knowledge.channel,
                 wants=station.wants,
-                probed=Probe in types,
+                probed=Probe.kind in kinds,
             )
         )
 

@@ -5,13 +5,13 @@ from functools import partial
 
 from agent.guard import Guard
 from agent.knowledge import Knowledge
-from agent.player import EagerPlayer, ProbingPlayer
+from agent.player import EagerPlayer, NonPlayer, ProbingPlayer
 from agent.radio import Radio
 from agent.responder import Responder
 from agent.settings import AgentSettings
-from agent.voter import Voter
+from agent.voter import LoneVoter, OrVoter, Voter
 from controlbus.codec import Codec
-from controlbus.harness.telemetry import Airtime, OwnSnrs, Report
+from controlbus.harness.telemetry import OwnSnrs, Report
 from controlbus.link import Link
 from controlbus.messages import (
     ACCESS_PHASE,
@@ -22,9 +22,11 @@ from controlbus.messages import (
     Announce,
     Beacon,
     Contend,
+    Dialect,
     Fa,
     Hold,
     Message,
+    OrVote,
     Probe,
     Sleep,
     Switch,
@@ -33,6 +35,9 @@ from controlbus.messages import (
 from controlbus.meter import Meter
 from sensing_game.choices import Choices
 from sensing_game.draws import stream
+from sensing_game.fusion import OrFusion
+from sensing_game.game import Game
+from sensing_game.policy import Policy
 
 
 class Station:
@@ -50,6 +55,7 @@ class Station:
         settings: AgentSettings,
         radio: Radio,
         run_id: int = 0,
+        policy_class: type[Policy] | None = None,
     ) -> None:
         rules, roster, protocol = settings.rules, settings.roster, settings.protocol
         sus, channels = len(roster.su_spans), len(roster.channel_spans)
@@ -57,11 +63,14 @@ class Station:
         self.wants = SENSE_PHASE
         self.snr_version = -1
         self.eager = rules.search == "eager"
-        self.knowledge = knowledge = Knowledge(su, settings)
+        self._game = game = Game(rules, policy_class)
+        self.knowledge = knowledge = Knowledge(su, settings, game)
+        by_or = isinstance(game.fusion, OrFusion)
+        dialect = Dialect(rules.fa_bits, game.fusion.width, (OrVote,) if by_or else ())
         self.link = Link(
             su,
-            Codec(run_id, roster.su_spans, channels, rules.fa_bits),
-            Meter(sus, channels, settings.slot_limit, rules.fa_bits),
+            Codec(run_id, roster.su_spans, channels, dialect),
+            Meter(sus, channels, settings.slot_limit, dialect),
             settings.link_faults,
             partial(stream, settings.draw_seed),
             settings.trace,
@@ -69,15 +78,14 @@ class Station:
         self._settings, self._initial_channel = settings, initial_channel
         self._change_slots = roster.change_slots
         self._choices = Choices(settings.draw_seed)
-        self._player = (EagerPlayer if self.eager else ProbingPlayer)(
-            knowledge, self._choices, protocol.robust
-        )
+        player = (EagerPlayer if self.eager else ProbingPlayer) if game.cooperates else NonPlayer
+        self._player = player(knowledge, self._choices, protocol.robust)
         self._responder = Responder(knowledge, self.eager)
-        self._voter = Voter(knowledge, rules, radio)
-        self._access_draw = stream(settings.draw_seed, "access")
+        voter = (OrVoter if by_or else Voter) if game.cooperates else LoneVoter
+        self._voter = voter(knowledge, settings, radio)
         self._listening_since = self._plays_from = 0
         self._action = self._origin = 0
-        self._handlers: dict[type[Message], Callable[..., None]] = {
+        handlers: dict[type[Message], Callable[..., None]] = {
             Announce: self._on_announce,
             Beacon: self._on_beacon,
             Contend: self._player.on_contend,
@@ -88,17 +96,21 @@ class Station:
             Sleep: _ignore,
             Vote: self._voter.on_vote,
         }
+        self._handlers = {each.kind: handler for each, handler in handlers.items()}
 
     def begin(self, slot: int, snrs: OwnSnrs | None) -> list[Message]:
         """The contend phase."""
         knowledge, protocol = self.knowledge, self._settings.protocol
-        skipped, knowledge.slot = slot != knowledge.slot + 1, slot
-        self._action, new_snrs = 0, False
+        last_slot, knowledge.slot = knowledge.slot, slot
+        skipped = slot != last_slot + 1
+        self._game.slot, self._action, new_snrs = slot, 0, False
         if snrs is not None and snrs.version != self.snr_version:
             new_snrs, self.snr_version = True, snrs.version
             knowledge.set_snrs(snrs)
             self._voter.set_snrs(snrs.pu_snr)
         announcing = skipped or slot in self._change_slots
+        if new_snrs or (announcing and any(last_slot < n <= slot for n in self._change_slots)):
+            self._game.network_changed()
         if announcing:
             self._start_over(slot, skipped)
         if released := self.link.open(slot):
@@ -144,7 +156,7 @@ class Station:
         knowledge, link, player, voter = self.knowledge, self.link, self._player, self._voter
         if arrived:
             self._hear(link.receive(arrived))
-        airtime = self._airtime() if voter.channel_is_open() else None
+        airtime = voter.airtime()
         own, view = knowledge.own, knowledge.view
         report = Report(
             su=self.su,
@@ -156,6 +168,7 @@ class Station:
             origin=self._origin,
             vote=voter.vote,
             threshold=voter.threshold,
+            coalition=voter.coalition,
             airtime=airtime,
             snr_version=self.snr_version,
             fa_computations=own.computations,
@@ -196,7 +209,7 @@ class Station:
     def _hear(self, messages: list[Message]) -> None:
         handlers = self._handlers
         for message in messages:
-            handlers[type(message)](message)
+            handlers[message.kind](message)
 
     def _on_announce(self, announce: Announce) -> None:
         if self._voter.guard is not None:
@@ -213,15 +226,6 @@ class Station:
         if fa.sender in self.knowledge.view.members(fa.channel):
             self._player.on_fa(fa)
             self.knowledge.on_rates(fa)
-
-    def _airtime(self) -> Airtime | None:
-        knowledge = self.knowledge
-        start, end = knowledge.share_of_slot()
-        if self._settings.rules.sharing == "tdma":
-            return Airtime(start, end) if end > start else None
-        # Every member makes the same draw, so exactly one finds it inside its own share.
-        chosen = start <= self._access_draw(knowledge.slot, knowledge.channel) < end
-        return Airtime(0.0, 1.0) if chosen else None
 
 
 def _ignore(message: Message) -> None:

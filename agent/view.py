@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from controlbus.messages import MAX_SLOTS
+from controlbus.messages import MAX_SLOTS, Rate
 
 _MASK = (1 << 63) - 1
 
@@ -16,7 +16,7 @@ class Record:
         self.channel = channel
         self.snr_version = snr_version
         self.stamp = stamp
-        self.rates: dict[int, float] = {}
+        self.rates: dict[int, Rate] = {}
 
 
 def stamp_of(slot: int, phase: int) -> int:
@@ -65,7 +65,7 @@ class View:
         self._next_forgetting = min(self._next_forgetting, (stamp >> 3) + self._forget_slots)
         return record
 
-    def rates(self, sus: Iterable[int], population: int) -> list[float] | None:
+    def rates(self, sus: Iterable[int], population: int) -> list[Rate] | None:
         """The FA codes of `sus` at one population, or None if any is missing."""
         records = self.records
         try:

@@ -1,37 +1,45 @@
-"""An SU's part in sensing: its threshold, its vote, and what the coalition's votes come to."""
+"""An SU's part in sensing: its threshold, its vote, and when the votes let it transmit.
+
+A threshold meets the SU's part of the miss limit, at the SNR that the SU believes it has. The
+guard says among how many SUs that limit must be shared.
+"""
 
 from collections.abc import Sequence
 
 from agent.guard import Guard
 from agent.knowledge import Knowledge
 from agent.radio import Radio
-from controlbus.harness.telemetry import NO_VOTE
-from controlbus.messages import SENSE_PHASE, Message, Vote
-from sensing_game.detection import miss_allowance
-from sensing_game.rules import Rules
+from agent.settings import AgentSettings
+from controlbus.harness.telemetry import NO_VOTE, Airtime
+from controlbus.messages import SENSE_PHASE, Message, OrVote, Vote, coalition_name
+from sensing_game.detection import miss_allowance, or_miss_allowance
+from sensing_game.draws import stream
 
 
 class Voter:
-    """Senses by the AND rule, under which one "idle" vote opens the channel.
+    """The AND rule: one "idle" vote opens the channel, and the members then share the slot."""
 
-    The threshold meets this SU's part of the miss limit, at the SNR that it believes it has.
-    """
-
-    def __init__(self, knowledge: Knowledge, rules: Rules, radio: Radio) -> None:
+    def __init__(self, knowledge: Knowledge, settings: AgentSettings, radio: Radio) -> None:
         self.guard: Guard | None = None
-        self.vote: int = NO_VOTE
+        self.vote = NO_VOTE
         self.threshold: float | None = None
-        self._knowledge, self._rules, self._radio = knowledge, rules, radio
+        self.coalition: Sequence[int] | None = None
+        """The SUs that must all read "idle" for this SU's reading to count, if not just itself."""
+        self._knowledge, self._rules, self._radio = knowledge, settings.rules, radio
+        self._sus = len(settings.roster.su_spans)
+        self._access_draw = stream(settings.draw_seed, "access")
         self._pu_snr: Sequence[float] = ()
-        self._thresholds: dict[tuple[int, int], float] = {}
-        self._idle_slot = -1
+        self._thresholds: dict[tuple[int, float], float] = {}
+        self._idle_votes: list[Vote] = []
 
     def set_snrs(self, pu_snr: Sequence[float]) -> None:
         self._pu_snr, self._thresholds = pu_snr, {}
 
     def sense(self) -> list[Message]:
+        """Returns the vote to send, if there is one."""
         knowledge, guard = self._knowledge, self.guard
         slot, channel = knowledge.slot, knowledge.channel
+        self._idle_votes = []
         if guard is None:
             sharers = len(knowledge.view.members(channel))
         elif guard.may_vote(slot, channel):
@@ -39,21 +47,88 @@ class Voter:
         else:
             self.vote, self.threshold = NO_VOTE, None
             return []
-        threshold = self._thresholds.get((channel, sharers))
+        miss = self._allowance(sharers)
+        threshold = self._thresholds.get((channel, miss))
         if threshold is None:
-            miss = miss_allowance(self._rules.miss_limit, sharers)
             threshold = self._rules.sensor.safe_threshold(self._pu_snr[channel - 1], miss)
-            self._thresholds[channel, sharers] = threshold
+            self._thresholds[channel, miss] = threshold
         self.threshold = threshold
         self.vote = 1 if self._radio.reads_idle(channel, threshold) else 0
+        vote = self._own_vote()
         if self.vote:
-            self._idle_slot = slot
-        return [Vote(knowledge.su, slot, SENSE_PHASE, channel, self.vote)]
+            self._idle_votes.append(vote)
+        return [vote]
 
     def on_vote(self, vote: Vote) -> None:
         knowledge = self._knowledge
         if vote.idle and vote.slot == knowledge.slot and vote.channel == knowledge.channel:
-            self._idle_slot = vote.slot
+            self._idle_votes.append(vote)
 
-    def channel_is_open(self) -> bool:
-        return self._idle_slot == self._knowledge.slot
+    def airtime(self) -> Airtime | None:
+        """When this SU transmits, once the slot's votes are in."""
+        if not (self._idle_votes and self._is_open()):
+            return None
+        knowledge = self._knowledge
+        start, end = knowledge.share_of_slot()
+        if self._rules.sharing == "tdma":
+            return Airtime(start, end) if end > start else None
+        # Every member makes the same draw, so exactly one finds it inside its own share.
+        chosen = start <= self._access_draw(knowledge.slot, knowledge.channel) < end
+        return Airtime(0.0, 1.0) if chosen else None
+
+    def _allowance(self, sharers: int) -> float:
+        return miss_allowance(self._rules.miss_limit, sharers)
+
+    def _own_vote(self) -> Vote:
+        knowledge = self._knowledge
+        return Vote(knowledge.su, knowledge.slot, SENSE_PHASE, knowledge.channel, self.vote)
+
+    def _is_open(self) -> bool:
+        """Asked only if some vote was "idle"."""
+        return True
+
+
+class OrVoter(Voter):
+    """The OR rule: the channel opens only on an "idle" vote from every member of the coalition.
+
+    Each vote names the coalition that its threshold was set for, and counts in no other. So the
+    coalitions that can open a channel never overlap, and their parts of the limit add up.
+    """
+
+    def _allowance(self, sharers: int) -> float:
+        self.coalition = tuple(self._knowledge.view.members(self._knowledge.channel))
+        size = len(self.coalition)
+        return or_miss_allowance(self._rules.miss_limit, max(sharers, size), size)
+
+    def _own_vote(self) -> Vote:
+        knowledge = self._knowledge
+        header = knowledge.su, knowledge.slot, SENSE_PHASE, knowledge.channel
+        return OrVote(*header, self.vote, coalition_name(self.coalition or (), self._sus))
+
+    def _is_open(self) -> bool:
+        coalition = self.coalition or ()
+        name = coalition_name(coalition, self._sus)
+        agreed = {
+            v.sender for v in self._idle_votes if isinstance(v, OrVote) and v.coalition == name
+        }
+        return self.vote == 1 and agreed.issuperset(coalition)
+
+
+class LoneVoter(Voter):
+    """No cooperation: the SU transmits only on its own reading.
+
+    Under 0/X it does so whatever the others do. Under 1/X the "idle" votes stand for the ideal
+    MAC's contention, and a draw that all make picks one of their senders.
+    """
+
+    def sense(self) -> list[Message]:
+        vote = super().sense()
+        return vote if self._rules.mac == "1/X" else []
+
+    def airtime(self) -> Airtime | None:
+        knowledge = self._knowledge
+        if self.vote != 1:
+            return None
+        rivals = sorted({vote.sender for vote in self._idle_votes})
+        winner = rivals[int(self._access_draw(knowledge.slot, knowledge.channel) * len(rivals))]
+        return Airtime(0.0, 1.0) if winner == knowledge.su else None

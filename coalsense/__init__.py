@@ -22,11 +22,14 @@ if TYPE_CHECKING:
     from coalsense.scenario.schema import Scenario
     from deploy.errors import InputError, RunError
     from monitor.result import Result
+    from sensing_game.policy import Option, Policy
 
     __version__: str
 
 __all__ = [
     "InputError",
+    "Option",
+    "Policy",
     "Result",
     "RunError",
     "Scenario",
@@ -42,6 +45,8 @@ __all__ = [
 _HOMES = {
     "InputError": "deploy.errors",
     "RunError": "deploy.errors",
+    "Option": "sensing_game.policy",
+    "Policy": "sensing_game.policy",
     "Result": "monitor.result",
     "Scenario": "coalsense.scenario.schema",
     "load": "coalsense.scenario.loader",
@@ -50,7 +55,15 @@ _HOMES = {
 }
 _OTHER_PACKAGES = ("controlbus", "deploy", "sensing_game", "monitor", "pu_emulator", "agent")
 # These need only the first few of those, and so work beside a user's agent.py.
-_PACKAGES_NEEDED = {"InputError": 2, "RunError": 2, "Scenario": 3, "load": 3, "Result": 4}
+_PACKAGES_NEEDED = {
+    "InputError": 2,
+    "RunError": 2,
+    "Option": 3,
+    "Policy": 3,
+    "Scenario": 3,
+    "load": 3,
+    "Result": 4,
+}
 
 
 def _check_not_hidden(packages: tuple[str, ...]) -> None:

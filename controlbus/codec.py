@@ -8,7 +8,16 @@ from math import inf
 import msgpack
 from msgspec.structs import astuple
 
-from controlbus.messages import FIELDS, MAX_RATES, TYPES, Contend, Message, RatesMessage, Vote
+from controlbus.messages import (
+    FIELDS,
+    MAX_RATES,
+    Contend,
+    Dialect,
+    Message,
+    Rate,
+    RatesMessage,
+    Vote,
+)
 
 VERSION = 1
 MAX_FRAME_BYTES = 64
@@ -21,7 +30,7 @@ _HEADER_BYTES = _HEADER.size
 _CRC_START = 0xFFFF
 _COMMON_FIELDS = len(Message.__struct_fields__)
 
-_Body = tuple[int | tuple[float, ...], ...]
+_Body = tuple[int | tuple[Rate, ...], ...]
 
 
 class BadFrame(Exception):
@@ -37,17 +46,21 @@ class Codec:
     """Turns one run's messages into frames and back, refusing any that the run cannot have sent."""
 
     def __init__(
-        self, run_id: int, su_spans: Sequence[tuple[int, int]], channels: int, fa_bits: int
+        self, run_id: int, su_spans: Sequence[tuple[int, int]], channels: int, dialect: Dialect
     ) -> None:
         self._tag = VERSION << 12 | run_id & 0xFFF
         self._spans = dict(enumerate(su_spans, 1))
         self._channels = channels
-        self._top_code = None if fa_bits == 64 else (1 << fa_bits) - 1
+        self._top_code = None if dialect.fa_bits == 64 else (1 << dialect.fa_bits) - 1
+        self._rate_width = dialect.rate_width
+        self._max_frame_bytes = MAX_FRAME_BYTES * dialect.rate_width
         self._pack = msgpack.Packer().pack
         self._known_bodies: dict[
             tuple[bytes, int, bytes], tuple[Callable[..., Message], _Body]
         ] = {}
-        self._types = {each.kind << 4 | phase: each for each in TYPES for phase in each.phases}
+        self._types = {
+            each.kind << 4 | phase: each for each in dialect.types for phase in each.phases
+        }
         self._ranges = {
             each: [range(x.lowest, x.top(len(su_spans), channels) + 1) for x in fields.values()]
             for each, fields in FIELDS.items()
@@ -57,15 +70,15 @@ class Codec:
         body = astuple(message)[_COMMON_FIELDS:]
         if isinstance(message, RatesMessage):
             body = body[:-1] + message.rates
-        scope = VOTE_TOPIC if type(message) is Vote else BROADCAST_TOPIC
+        scope = VOTE_TOPIC if isinstance(message, Vote) else BROADCAST_TOPIC
         word = message.kind << 28 | message.phase << 24 | message.slot
         frame = _HEADER.pack(scope, message.channel, self._tag, message.sender, word)
         frame += self._pack(body)
         return frame + crc_hqx(frame, _CRC_START).to_bytes(2)
 
     def decode(self, frame: bytes) -> Message:
-        if not _HEADER_BYTES + 3 <= len(frame) <= MAX_FRAME_BYTES:
-            raise BadFrame("oversized" if len(frame) > MAX_FRAME_BYTES else "truncated")
+        if not _HEADER_BYTES + 3 <= len(frame) <= self._max_frame_bytes:
+            raise BadFrame("oversized" if len(frame) > self._max_frame_bytes else "truncated")
         # The CRC of a frame that ends in its own CRC is zero.
         if crc_hqx(frame, _CRC_START):
             raise BadFrame("checksum")
@@ -87,7 +100,7 @@ class Codec:
     ) -> tuple[Callable[..., Message], _Body]:
         message_type = self._types.get(kind_and_phase)
         if message_type is None or scope != (
-            VOTE_TOPIC if message_type is Vote else BROADCAST_TOPIC
+            VOTE_TOPIC if issubclass(message_type, Vote) else BROADCAST_TOPIC
         ):
             raise BadFrame("malformed")
         try:
@@ -116,6 +129,13 @@ class Codec:
 
     def _check_rates(self, rates: tuple[object, ...]) -> None:
         top = self._top_code
+        if self._rate_width > 1:
+            groups = [
+                rate for rate in rates if type(rate) is tuple and len(rate) == self._rate_width
+            ]
+            if len(groups) < len(rates):
+                raise BadFrame("malformed")
+            rates = tuple(number for group in groups for number in group)
         for rate in rates:
             if top is None:
                 valid = type(rate) is float and -inf < rate <= 0.0

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from controlbus.codec import Codec
 from controlbus.faults import IMPAIRMENTS, Draw, Dropper, LinkFault, Shaper
-from controlbus.messages import KIND_COUNT, Message, describe
+from controlbus.messages import KIND_COUNT, Described, Message, describe
 from controlbus.meter import Cost, Meter
 
 
@@ -30,7 +30,7 @@ class MessageId(Struct, frozen=True, order=True, array_like=True, gc=False):
 class TracedMessage(Struct, array_like=True):
     id: MessageId
     channel: int
-    fields: dict[str, int | list[int | float]]
+    fields: Described
 
 
 class LinkNotes(Struct, array_like=True):

@@ -14,7 +14,7 @@ class MemoryBus:
     def carry(self, messages: list[Message]) -> None:
         """Add a whole phase's messages, once every SU has had its turn in that phase."""
         for message in messages:
-            if type(message) is Vote:
+            if isinstance(message, Vote):
                 self._votes.setdefault(message.channel, []).append(message)
             else:
                 self._broadcasts.append(message)

@@ -1,7 +1,9 @@
 """Every control message, declared once. The codec, the meter and the reference page read this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, get_type_hints
+from zlib import crc32
 
 from msgspec import Struct
 
@@ -11,11 +13,15 @@ CONTEND_PHASE, PROBE_PHASE, REPLY_PHASE, ACT_PHASE, SENSE_PHASE, ACCESS_PHASE = 
 SNR_VERSIONS = 128
 MAX_RATES = 3
 MAX_SLOTS = 1 << 24
+_COALITION_BITS = 32
+
+Rate = float | tuple[float, float]
+"""One log FA rate or its code; under the OR rule, two."""
 
 
 @dataclass(frozen=True)
 class Field:
-    """An integer from `lowest` to `highest`, which is a number, "sus" or "channels"."""
+    """An integer from `lowest` to `highest`: a number, "sus", "channels" or "coalitions"."""
 
     lowest: int
     highest: int | str
@@ -24,7 +30,8 @@ class Field:
     def top(self, sus: int, channels: int) -> int:
         if isinstance(self.highest, int):
             return self.highest
-        return sus if self.highest == "sus" else channels
+        coalitions = (1 << min(sus, _COALITION_BITS)) - 1
+        return {"sus": sus, "channels": channels, "coalitions": coalitions}[self.highest]
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -55,7 +62,7 @@ class RatesMessage(Statement, frozen=True, gc=False):
     """A statement with the sender's FA rates, as log p or its code, for populations in a row."""
 
     size: Annotated[int, Field(1, "sus", "the population of the first rate; the others follow it")]
-    rates: tuple[float, ...]
+    rates: tuple[Rate, ...]
 
     paper_counts_rates: ClassVar[bool] = False
 
@@ -139,7 +146,17 @@ class Vote(Message, frozen=True, gc=False):
     paper_bits = 1
 
 
+class OrVote(Vote, frozen=True, gc=False):
+    """Under the OR rule a vote also names the coalition that its threshold was set for."""
+
+    coalition: Annotated[
+        int, Field(0, "coalitions", "a bit for each member; above 32 SUs, a CRC-32 of those bits")
+    ]
+
+
 TYPES: tuple[type[Message], ...] = (Announce, Beacon, Contend, Probe, Fa, Switch, Hold, Sleep, Vote)
+VARIANTS: tuple[type[Message], ...] = (OrVote,)
+"""In some runs one of these stands in for the type that it extends, under the same name."""
 
 NAMES = {each.kind: each.__name__.upper() for each in TYPES}
 KINDS = {name: kind for kind, name in NAMES.items()}
@@ -155,11 +172,34 @@ def _declared_fields(message_type: type[Message]) -> dict[str, Field]:
     }
 
 
-FIELDS = {each: _declared_fields(each) for each in TYPES}
+FIELDS = {each: _declared_fields(each) for each in TYPES + VARIANTS}
 """Each type's own integer fields, in the order in which they are sent."""
 
 
-def describe(message: Message) -> dict[str, int | list[int | float]]:
+@dataclass(frozen=True)
+class Dialect:
+    """The form that the messages of one run take."""
+
+    fa_bits: int = 64
+    rate_width: int = 1
+    """How many numbers each FA rate has."""
+    variants: tuple[type[Message], ...] = ()
+
+    @property
+    def types(self) -> list[type[Message]]:
+        return list({each.kind: each for each in TYPES + self.variants}.values())
+
+
+def coalition_name(members: Sequence[int], sus: int) -> int:
+    """For `OrVote.coalition`. `sus` is how many the run has."""
+    bits = sum(1 << su - 1 for su in members)
+    return bits if sus <= _COALITION_BITS else crc32(bits.to_bytes((sus + 7) // 8))
+
+
+Described = dict[str, int | list[int | float | tuple[int | float, int | float]]]
+
+
+def describe(message: Message) -> Described:
     """The message's own fields, by name."""
     named = {name: getattr(message, name) for name in FIELDS[type(message)]}
     if isinstance(message, RatesMessage):

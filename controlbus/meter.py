@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from controlbus.messages import FIELDS, MAX_RATES, TYPES, Message, RatesMessage
+from controlbus.messages import FIELDS, MAX_RATES, TYPES, Dialect, Message, RatesMessage
 
 LAYERS = ("paper_bits", "field_bits", "payload_bytes", "wire_bytes")
 
@@ -29,8 +29,8 @@ class Cost(Struct, frozen=True, order=True, array_like=True, gc=False):
 class Meter:
     """Prices messages for a run of this size, in which each field is as narrow as it can be."""
 
-    def __init__(self, sus: int, channels: int, slots: int, fa_bits: int) -> None:
-        self._fa_bits = fa_bits
+    def __init__(self, sus: int, channels: int, slots: int, dialect: Dialect) -> None:
+        self._rate_bits = dialect.fa_bits * dialect.rate_width
         header = least_bits(len(TYPES)) + least_bits(sus) + least_bits(slots)
         self._fixed_bits = {
             each: header
@@ -43,7 +43,7 @@ class Meter:
     def cost(self, message: Message, frame: bytes) -> Cost:
         paper_bits, field_bits = message.paper_bits, self._fixed_bits[type(message)]
         if isinstance(message, RatesMessage):
-            rate_bits = len(message.rates) * self._fa_bits
+            rate_bits = len(message.rates) * self._rate_bits
             field_bits += rate_bits
             paper_bits += rate_bits if message.paper_counts_rates else 0
         return Cost(message.kind, paper_bits, field_bits, len(frame))

@@ -6,8 +6,10 @@ from msgspec import Struct, msgpack
 
 from agent.settings import AgentSettings
 from controlbus.names import node_names
+from deploy.policy_code import PolicyCode
 from monitor.settings import MonitorSettings
 from pu_emulator.settings import EmulatorSettings, WorldSettings
+from sensing_game.policy import Policy
 
 
 class Plan(Struct, frozen=True):
@@ -21,10 +23,16 @@ class Plan(Struct, frozen=True):
     timeout_s: float
     optimum: bool
     """Whether the model engine also finds the best partition."""
+    policy: PolicyCode | None = None
+    """A user's policy. It is for the launcher, and is never sent to a node."""
 
     @property
     def node_names(self) -> list[str]:
         return node_names(len(self.initial_channels), self.monitor.relayed)
+
+    def policy_class(self) -> type[Policy] | None:
+        """This runs the user's code, if there is any."""
+        return None if self.policy is None else self.policy.load()
 
     def for_emulator(self, supervised: bool) -> EmulatorSettings:
         """The emulator is the only node that is given anything; it tells the others their parts."""

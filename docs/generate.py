@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from controlbus.codec import Codec
-from controlbus.messages import FIELDS, MAX_RATES, NAMES, PHASE_NAMES, TYPES, RatesMessage
+from controlbus.messages import FIELDS, MAX_RATES, NAMES, PHASE_NAMES, TYPES, Dialect, RatesMessage
 from controlbus.meter import Meter
 from sensing_game.rules import Roster
 
@@ -22,8 +22,10 @@ def largest_cost(message_type, sus, channels, fa_bits):
     if issubclass(message_type, RatesMessage):
         body.append((-1.0 if fa_bits == 64 else 2**fa_bits - 1,) * MAX_RATES)
     message = message_type(sus, 0, min(message_type.phases), channels, *body)
-    frame = Codec(0, Roster.fixed(sus, channels).su_spans, channels, fa_bits).encode(message)
-    cost = Meter(sus, channels, 100_000, fa_bits).cost(message, frame)
+    frame = Codec(0, Roster.fixed(sus, channels).su_spans, channels, Dialect(fa_bits)).encode(
+        message
+    )
+    cost = Meter(sus, channels, 100_000, Dialect(fa_bits)).cost(message, frame)
     return f"{cost.paper_bits} / {cost.field_bits} / {cost.payload_bytes}"
 
 
@@ -47,7 +49,13 @@ def messages():
     ]
     for each, fields in FIELDS.items():
         phases = " or ".join(PHASE_NAMES[phase] for phase in each.phases)
-        lines += ["", f"## {NAMES[each.kind]}", "", each.__doc__, ""]
+        lines += [
+            "",
+            f"## {NAMES[each.kind]}{'' if each in TYPES else ', a variant'}",
+            "",
+            each.__doc__,
+            "",
+        ]
         lines.append(f"Type {each.kind}; phase: {phases}.")
         rows = [
             [f"`{name}`", f"{x.lowest} to {x.highest}", x.meaning] for name, x in fields.items()

@@ -7,8 +7,8 @@ from monitor.record import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
 from monitor.tally import Tally, ratio
-from sensing_game.preference import link_rate_bps
 from sensing_game.rules import Rules
+from sensing_game.utility import link_rate_bps
 
 
 class Access(Tally):

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 from monitor.record import SlotRow
 from monitor.result import Result
-from monitor.settings import MonitorSettings
-from monitor.slot import Sensing, Slot
-from monitor.tally import Emit, Tally
+from monitor.sensing import Sensing
+from monitor.slot import Slot
+from monitor.tally import Emit, Tally, may_call_policy
+from sensing_game.game import Game
 from sensing_game.partition import Partition
-from sensing_game.preference import TOLERANCE
+from sensing_game.rules import Roster
+from sensing_game.utility import TOLERANCE
 
 
 class PuLimitCheck(Tally):
@@ -76,10 +78,10 @@ class ConvergenceCheck(Tally):
 
 
 class StabilityCheck(Tally):
-    """At the end, no SU may have a move that satisfies eq. (3), and some SU must be alive."""
+    """At the end, no SU may have a move that its policy prefers, and some SU must be alive."""
 
-    def __init__(self, settings: MonitorSettings) -> None:
-        self._settings = settings
+    def __init__(self, game: Game, roster: Roster) -> None:
+        self._game, self._roster = game, roster
         self._last: Slot | None = None
 
     def observe(self, slot: Slot) -> None:
@@ -87,13 +89,13 @@ class StabilityCheck(Tally):
 
     def add_to(self, result: Result) -> Result:
         last, channel_of = self._last, result.channel_of
-        if last is None or not channel_of:
+        if last is None or not channel_of or not may_call_policy(self._game, result):
             return result
         partition = Partition(
-            self._settings.rules,
+            self._game,
             last.placement.pu_snr,
             last.placement.su_snr,
             channel_of,
-            self._settings.roster.channels(last.number),
+            self._roster.channels(last.number),
         )
-        return replace(result, stable=all(partition.best_move(su) is None for su in channel_of))
+        return replace(result, stable=partition.is_stable())

@@ -8,24 +8,31 @@ from monitor.record import SlotRow, action_text
 from monitor.result import Result, switches_per_minute
 from monitor.slot import Slot
 from monitor.tally import Emit, Tally
+from sensing_game.game import Game
 from sensing_game.partition import Partition
-from sensing_game.rules import Rules
+from sensing_game.rules import Roster
 
 
 class History(Tally):
-    """Knows where each live SU is, and judges each switch on the true partition before it."""
+    """Knows where each live SU is, and judges each switch on the true partition before it.
 
-    def __init__(self, rules: Rules, emit: Emit) -> None:
+    The monitor has its own instance of each SU's policy. This tells them what the SUs' were told.
+    """
+
+    def __init__(self, game: Game, roster: Roster, emit: Emit) -> None:
         self.channel_of: dict[int, int] = {}
         self.switches: list[list[int]] = []
         self.sizes_after_switches: list[tuple[int, int]] = []
         self.last_move_slot = 0
-        self._rules, self._emit = rules, emit
+        self._game, self._emit = game, emit
+        self._change_slots = roster.change_slots
         self._initial: dict[int, int] = {}
         self._placed: tuple[list[int], list[int]] | None = None
         self._multiple_winners = self._simultaneous = self._bad = 0
 
     def observe(self, slot: Slot) -> None:
+        if slot.record.placement is not None or slot.number in self._change_slots:
+            self._game.network_changed()
         origins = [report.origin for report in slot.reports]
         if (slot.sus, origins) != self._placed:
             self._note_comings_and_goings(slot, dict(zip(slot.sus, origins, strict=True)))
@@ -52,7 +59,7 @@ class History(Tally):
             channel_of=self.channel_of,
             switches=list(self.switches),
             switches_per_minute=switches_per_minute(
-                len(self.switches), result.slots, self._rules.slot_s
+                len(self.switches), result.slots, self._game.rules.slot_s
             ),
             multiple_winner_slots=self._multiple_winners,
             simultaneous_switch_slots=self._simultaneous,
@@ -63,6 +70,9 @@ class History(Tally):
         before, self.channel_of, self.last_move_slot = self.channel_of, now, slot.number
         if self._placed is None:
             self._initial = now
+        for su, why in slot.record.down.items():
+            if why == "crashed":
+                self._game.restart(su)
         note_changes(self._emit, slot.number, before, now, slot.record.down)
 
     def _note_switches(self, slot: Slot) -> None:
@@ -75,17 +85,21 @@ class History(Tally):
                 self.switches.append([slot.number, su, home, target])
                 self.sizes_after_switches.append((channels.count(home), channels.count(target)))
                 self._emit(slot.number, "switch", su=su, origin=home, channel=target)
-                if not self._was_preferred(slot.placement, before, su, target):
+                if not self._replay_switch(slot.placement, before, su, target):
                     self._bad += 1
                     self._emit(slot.number, "bad_switch", su=su)
 
-    def _was_preferred(
+    def _replay_switch(
         self, placement: Placement, channel_of: dict[int, int], su: int, target: int
     ) -> bool:
+        """Returns whether the SU's policy prefers that switch."""
         pair = channel_of[su], target
         involved = {member: channel for member, channel in channel_of.items() if channel in pair}
-        partition = Partition(self._rules, placement.pu_snr, placement.su_snr, involved, pair)
-        return partition.wants(su, target)
+        partition = Partition(self._game, placement.pu_snr, placement.su_snr, involved, pair)
+        here, there, policy = partition.here(su), partition.there(su, target), self._game.policy(su)
+        preferred = policy.prefers(here, there)
+        policy.moved(here, there)
+        return preferred
 
 
 def note_changes(

@@ -21,6 +21,9 @@ from monitor.tallies import Digest, FaComputations, Formulas, Opportunities
 from monitor.tally import Tally
 from monitor.trace import Trace
 from monitor.warnings import run_warnings
+from sensing_game.checked_policy import PolicyError
+from sensing_game.game import Game
+from sensing_game.policy import Policy
 
 
 class Observer:
@@ -29,12 +32,18 @@ class Observer:
     With a writer it also keeps the run directory. It touches no socket or clock.
     """
 
-    def __init__(self, settings: MonitorSettings, writer: RunWriter | None = None) -> None:
+    def __init__(
+        self,
+        settings: MonitorSettings,
+        writer: RunWriter | None = None,
+        policy_class: type[Policy] | None = None,
+    ) -> None:
         rules, emit = settings.rules, writer.event if writer else _no_event
         self.slots = 0
         self._settings, self._writer = settings, writer
-        self._reader = SlotReader(rules)
-        self._history = history = History(rules, emit)
+        self._game = game = Game(rules, policy_class)
+        self._reader = SlotReader(game)
+        self._history = history = History(game, settings.roster, emit)
         self._ledger = Ledger(settings.relayed, settings.curve)
         self._pu_limit = PuLimitCheck(rules.miss_limit, emit)
         # In the order of their events in a slot. Each may use the figures of those before it.
@@ -45,8 +54,8 @@ class Observer:
             history,
             self._pu_limit,
             ConvergenceCheck(emit),
-            StabilityCheck(settings),
-            Formulas(rules),
+            StabilityCheck(game, settings.roster),
+            Formulas(game),
             Opportunities(history, settings.lease_slots),
             FaComputations(history, len(settings.roster.su_spans)),
             Access(rules),
@@ -57,6 +66,7 @@ class Observer:
 
     def observe(self, record: SlotRecord) -> None:
         slot = self._last = self._reader.read(record)
+        self._game.slot = slot.number
         self.slots, writer = slot.number + 1, self._writer
         if writer is not None and record.placement is not None:
             writer.placement(slot.number, record.placement.positions)
@@ -77,8 +87,11 @@ class Observer:
             slots=self.slots,
             process_faults="real" if settings.real_process_faults else "simulated",
         )
-        for tally in self._tallies:
-            result = tally.add_to(result)
+        try:
+            for tally in self._tallies:
+                result = tally.add_to(result)
+        except PolicyError as mistake:
+            return self.result("failed", str(mistake))
         return replace(result, warnings=run_warnings(result, settings))
 
     def save(self, ended: str, error: str | None = None) -> Result:

@@ -11,17 +11,17 @@ from monitor.history import History
 from monitor.record import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
-from monitor.tally import Tally, ratio
+from monitor.tally import Tally, may_call_policy, ratio
 from sensing_game.complexity import predicted_fa_computations
+from sensing_game.game import Game
 from sensing_game.metrics import measure
-from sensing_game.rules import Rules
 
 
 class Formulas(Tally):
     """What the first and last partitions are worth by the paper's formulas."""
 
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, game: Game) -> None:
+        self._game = game
         self._placement = Placement((), ())
         self._initial_payoff_sum = 0.0
 
@@ -35,7 +35,8 @@ class Formulas(Tally):
 
     def add_to(self, result: Result) -> Result:
         placement = self._placement
-        metrics = measure(self._rules, placement.pu_snr, placement.su_snr, result.channel_of)
+        channel_of = result.channel_of if may_call_policy(self._game, result) else {}
+        metrics = measure(self._game, placement.pu_snr, placement.su_snr, channel_of)
         return replace(result, **vars(metrics), initial_payoff_sum=self._initial_payoff_sum)
 
 

@@ -5,6 +5,7 @@ from typing import Protocol
 from monitor.record import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
+from sensing_game.game import Game
 
 
 class Emit(Protocol):
@@ -25,6 +26,11 @@ class Tally:
     def add_to(self, result: Result) -> Result:
         """`result` has the figures of the tallies before this one."""
         return result
+
+
+def may_call_policy(game: Game, result: Result) -> bool:
+    """A user's policy is not asked about a run that it may have ended, or that is still going."""
+    return not game.is_users or result.ended not in ("running", "failed")
 
 
 def ratio(part: float, whole: float) -> float | None:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from controlbus.harness.telemetry import Report
+from controlbus.messages import Switch
+from sensing_game.cycles import CycleDetector
 
 
 class Ending(Struct, frozen=True):
@@ -19,12 +21,15 @@ class Ending(Struct, frozen=True):
     stall_slots: int
     forgets: bool
     """Whether SUs drop a silent SU from their views."""
+    may_cycle: bool
+    """Whether the policy is one that is not known to converge."""
 
 
 class EndDetector:
     """Reads every slot's reports, and says why the run ends in that slot, if it does."""
 
-    def __init__(self, ending: Ending) -> None:
+    def __init__(self, ending: Ending, sus: int, channels: int) -> None:
+        self._cycles = CycleDetector(sus, channels)
         self._ending = ending
         self._state_of_play: list[tuple[int, int, bool, int]] = []
         self._last_progress = ending.last_change
@@ -37,6 +42,9 @@ class EndDetector:
             state_of_play = [(r.su, r.channel, r.asleep, r.view) for r in reports]
             if state_of_play != self._state_of_play:
                 self._state_of_play, self._last_progress = state_of_play, slot
+                switched = ending.may_cycle and any(r.action == Switch.kind for r in reports)
+                if switched and self._cycles.is_cycling(r.channel for r in reports):
+                    return "cycling"
         if slot >= ending.earliest_end and not self._news_is_due(reports):
             if self._converged(reports):
                 return "converged"

@@ -48,7 +48,7 @@ class World:
         self._states: dict[int, str] = {}
         self._up: list[int] = []
         self._down: dict[int, str] = {}
-        self._end = EndDetector(settings.ending)
+        self._end = EndDetector(settings.ending, settings.site.sus, settings.site.channels)
 
     def open(self, slot: int) -> Opening:
         terrain, draw = self._terrain, self._occupancy

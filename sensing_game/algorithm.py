@@ -36,7 +36,7 @@ class Formation:
     @property
     def play(self) -> Callable[[int], Action | None]:
         """Plays one slot. Not stored, since a reference cycle would slow every sweep."""
-        return self._play_eager if self.partition.rules.search == "eager" else self._play_probe
+        return self._play_eager if self.partition.game.rules.search == "eager" else self._play_probe
 
     def restart(self) -> None:
         """After a switch, or a change of SUs or channels: everyone is active and nobody holds."""
@@ -45,7 +45,7 @@ class Formation:
 
     def wake(self) -> None:
         """After SNRs change. A holder finishes its turn, so that it cannot keep it for ever."""
-        if self.partition.rules.policy != "alone":
+        if self.partition.game.cooperates:
             self.active = list(self.partition.channel_of)
         self._stay_awake = True
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import exp, expm1, fsum
 
-from sensing_game.preference import TOLERANCE, link_rate_bps
-from sensing_game.rules import Rules, SnrTable
-from sensing_game.settlement import efficiency_bpj, settle
+from sensing_game.game import Game
+from sensing_game.rules import SnrTable
+from sensing_game.settlement import channel_value, settle
+from sensing_game.utility import TOLERANCE, efficiency_bpj, link_rate_bps
 
 
 @dataclass(frozen=True)
@@ -30,21 +31,22 @@ class Metrics:
 
 
 def measure(
-    rules: Rules, pu_snr: SnrTable, su_snr: SnrTable, channel_of: Mapping[int, int]
+    game: Game, pu_snr: SnrTable, su_snr: SnrTable, channel_of: Mapping[int, int]
 ) -> Metrics:
+    rules = game.rules
     payoffs = dict.fromkeys(sorted(channel_of), 0.0)
     shares, rates, detection = payoffs.copy(), payoffs.copy(), payoffs.copy()
     efficiencies, fa_rates, rate_losses, energy_losses = [], [], [], []
     airtime = 0.0
     for channel, members in _members_of(channel_of).items():
         column = channel - 1
-        settled = settle(rules, channel, [pu_snr[su - 1][column] for su in members])
+        settled = settle(game, channel, members, [pu_snr[su - 1][column] for su in members])
         airtime += sum(settled.airtimes)
         fa_rates.append(exp(settled.log_fa))
         for index, su in enumerate(members):
             link_bps = link_rate_bps(rules.bandwidth_hz[column], su_snr[su - 1][column])
             payoffs[su], shares[su] = settled.payoffs[index], settled.shares[index]
-            detection[su] = -expm1(settled.member_log_fas[index])
+            detection[su] = -expm1(settled.solo_log_fas[index])
             rate = rates[su] = payoffs[su] * link_bps
             efficiency = efficiency_bpj(rules, rate, settled.airtimes[index])
             efficiencies.append(efficiency)
@@ -75,22 +77,17 @@ def measure(
     )
 
 
-def payoff_sum(rules: Rules, pu_snr: SnrTable, channel_of: Mapping[int, int]) -> float:
-    """The same as in `measure`, without working out who gets what where that can be skipped."""
-    total = 0.0
-    for channel, members in _members_of(channel_of).items():
-        snrs = [pu_snr[su - 1][channel - 1] for su in members]
-        if rules.rule == "and" and rules.policy != "alone":
-            log_fa = fsum([rules.true_log_fa(snr, len(snrs)) for snr in snrs])
-            total -= rules.availability[channel - 1] * expm1(log_fa)
-        else:
-            total += fsum(settle(rules, channel, snrs).payoffs)
-    return total
+def payoff_sum(game: Game, pu_snr: SnrTable, channel_of: Mapping[int, int]) -> float:
+    """The same as in `measure`, without working out who gets what."""
+    return sum(
+        channel_value(game, channel, [pu_snr[su - 1][channel - 1] for su in members])
+        for channel, members in _members_of(channel_of).items()
+    )
 
 
 def _members_of(channel_of: Mapping[int, int]) -> dict[int, list[int]]:
     members_of: dict[int, list[int]] = {}
-    for su, channel in channel_of.items():
+    for su, channel in sorted(channel_of.items()):
         members_of.setdefault(channel, []).append(su)
     return members_of
 

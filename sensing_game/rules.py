@@ -30,6 +30,10 @@ class Rules:
     search: str = "probe"
     sharing: str = "random"
     policy: str = "two-layer"
+    """A built-in's name, or a description of a user's class. Never code."""
+    policy_options: str = "{}"
+    """Keyword arguments, as JSON."""
+    policy_limit_s: float = 5.0
     bargaining: str = "fine"
     fa_bits: int = 64
     slot_s: float = 0.1
@@ -62,14 +66,6 @@ class Rules:
             return gaussian_by_population(self.samples, limit)
         at_miss = self.sensor.log_fa_at_miss
         return lambda pu_snr, population: at_miss(pu_snr, miss_allowance(limit, population))
-
-    @cached_property
-    def played_log_fa(self) -> Callable[[float, int], float]:
-        """The same at `fa_bits` of precision, which is what the game is played on."""
-        true_log_fa, quantiser = self.true_log_fa, self.quantiser
-        if quantiser.exact:
-            return true_log_fa
-        return lambda pu_snr, population: quantiser.rounded(true_log_fa(pu_snr, population))
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,13 @@
 """What the members of one channel really get, under any rule, policy and FA precision."""
 
 from collections.abc import Sequence
-from math import exp, expm1, fsum
+from math import expm1
 from typing import NamedTuple
 
 from sensing_game import bargaining
-from sensing_game.detection import (
-    coalition_log_fa,
-    log_complement,
-    miss_allowance,
-    or_miss_allowance,
-)
-from sensing_game.rules import Rules
+from sensing_game.detection import miss_allowance
+from sensing_game.game import Game
+from sensing_game.utility import declared_idle
 from sensing_game.values import singleton_values
 
 
@@ -24,58 +20,47 @@ class Settlement(NamedTuple):
     airtimes: list[float]
     alone_payoffs: list[float]
     alone_airtimes: list[float]
-    member_log_fas: list[float]
+    solo_log_fas: Sequence[float]
 
 
-def settle(rules: Rules, channel: int, pu_snrs: Sequence[float]) -> Settlement:
+def settle(
+    game: Game, channel: int, members: Sequence[int], pu_snrs: Sequence[float]
+) -> Settlement:
     """Shares follow the FA rates as exchanged; the value that they divide follows the true ones."""
-    beta, size = rules.availability[channel - 1], len(pu_snrs)
-    true_log_fa = rules.true_log_fa
-    log_fas = [true_log_fa(snr, size) for snr in pu_snrs]
-    alone = [beta * value for value in singleton_values(log_fas, rules.mac)]
+    rules, fusion = game.rules, game.fusion
+    beta, size = rules.availability[channel - 1], len(members)
+    rates = [fusion.true_rate(snr, size) for snr in pu_snrs]
+    solo, log_fa = fusion.solo_log_fas(rates), fusion.combine(fusion.member_log_fas(rates))
+    alone = [beta * value for value in singleton_values(solo, rules.mac)]
     if rules.mac == "0/X":
         misses = (1.0 - beta) * miss_allowance(rules.miss_limit, size)
-        alone_airtimes = [misses - beta * expm1(log_fa) for log_fa in log_fas]
+        alone_airtimes = [misses - beta * expm1(each) for each in solo]
     else:
         alone_airtimes = [value + (1.0 - beta) * rules.miss_limit / size for value in alone]
-    if rules.policy == "alone":
+    if not game.cooperates:
         shares = bargaining.shares(alone)
-        return Settlement(
-            fsum(log_fas), alone, shares, alone_airtimes, alone, alone_airtimes, log_fas
-        )
+        return Settlement(log_fa, alone, shares, alone_airtimes, alone, alone_airtimes, solo)
 
-    played = log_fas if rules.quantiser.exact else [rules.quantiser.rounded(x) for x in log_fas]
-    if rules.rule == "or":
-        miss = or_miss_allowance(rules.miss_limit, size, size)
-        fused = [rules.sensor.log_fa_at_miss(snr, miss) for snr in pu_snrs]
-        log_fa = coalition_log_fa(fused, "or")
-        found = exp(fsum([log_complement(member) for member in fused]))
-        claims = bargaining.bargain(found, singleton_values(played, rules.mac))
-    else:
-        log_fa = fsum(log_fas)
-        found = -expm1(log_fa)
-        coarse = rules.bargaining == "coarse"
-        claims = (
-            bargaining.coarse_payoffs(played) if coarse else bargaining.payoffs(played, rules.mac)
-        )
-    shares = [1.0 / size] * size if rules.policy == "hedonic" else bargaining.shares(claims)
-    declared_idle = beta * found + (1.0 - beta) * rules.miss_limit
+    played = rates if rules.quantiser.exact else [game.played_rate(snr, size) for snr in pu_snrs]
+    shares, found = game.shares(min(members), played), fusion.found(rates)
+    used = declared_idle(rules, beta, found)
     return Settlement(
         log_fa,
         [beta * found * share for share in shares],
         shares,
-        [declared_idle * share for share in shares],
+        [used * share for share in shares],
         alone,
         alone_airtimes,
-        log_fas,
+        solo,
     )
 
 
-def efficiency_bpj(rules: Rules, rate_bps: float, airtime: float) -> float:
-    """Delivered bits per joule. An SU senses in every slot and transmits in `airtime` of them.
-
-    Energy is linear in airtime, so the SUs' mean rate and mean airtime give the whole network's.
-    """
-    data_s = rules.slot_s - rules.sensing_s
-    joules = rules.sensing_power_w * rules.sensing_s + rules.transmit_power_w * data_s * airtime
-    return rate_bps * data_s / joules
+def channel_value(game: Game, channel: int, pu_snrs: Sequence[float]) -> float:
+    """The sum of the members' payoffs, which needs no policy to be called."""
+    rules, fusion, size = game.rules, game.fusion, len(pu_snrs)
+    rates = [fusion.true_rate(snr, size) for snr in pu_snrs]
+    if game.cooperates:
+        return rules.availability[channel - 1] * fusion.found(rates)
+    return rules.availability[channel - 1] * sum(
+        singleton_values(fusion.solo_log_fas(rates), rules.mac)
+    )

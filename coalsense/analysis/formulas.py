@@ -7,8 +7,9 @@ from coalsense.scenario.consistency import roster_of
 from coalsense.scenario.loader import load
 from deploy.errors import InputError
 from sensing_game import values
-from sensing_game.baselines import partition_for
 from sensing_game.detection import coalition_log_fa, miss_allowance, or_miss_allowance
+from sensing_game.game import Game
+from sensing_game.partition import Partition
 from sensing_game.rules import Rules, SnrTable
 from sensing_game.settlement import settle
 
@@ -45,7 +46,7 @@ def payoffs(
     """The payoffs of the SUs on one channel, given each one's lambda: eq. (20) or (21)."""
     table = [[snr] for snr in pu_snr]
     rules = _rules(table, availability, mac, samples, miss_limit, rule, detector)
-    return settle(rules, 1, list(map(float, pu_snr))).payoffs
+    return settle(Game(rules), 1, range(1, len(table) + 1), list(map(float, pu_snr))).payoffs
 
 
 def coalition_values(
@@ -109,7 +110,7 @@ def improving_moves(
     )
     tables = site.measured_pu_snr or (), site.measured_su_snr or ()
     rules = planning.rules_of(scenario, roster)
-    return partition_for(rules, *tables, seats, roster.channels(0)).improving_moves()
+    return Partition(Game(rules), *tables, seats, roster.channels(0)).improving_moves()
 
 
 def _member_log_fa(rules: Rules, pu_snr: float, population: int, coalition: int) -> float:

@@ -7,6 +7,8 @@ _ENDINGS = {
     "stalled": "nothing was changing any more",
     "slots": "it ran for the slots that were asked for",
 }
+# Movement alone brings a partition back now and then.
+_MANY_RETURNS = 10
 
 
 def headline(result: Result) -> str:
@@ -40,6 +42,13 @@ def _convergence(result: Result) -> str:
 
 def _non_convergence(result: Result) -> str:
     ending = _ENDINGS.get(result.ended)
+    returns = 0 if result.faults or result.stable else _returns(result)
+    if result.ended == "cycling" or returns >= _MANY_RETURNS:
+        how = f", and {returns} of them led back to an earlier partition" if returns else ""
+        return (
+            f"the policy cycles: it has made {result.switch_count} switches "
+            f"in {result.slots} slots without converging{how}"
+        )
     if not result.stable or result.awake_at_end is None:
         return f"not converged after {result.slots} slots ({ending})"
     differ = (result.views_at_end or 1) > 1
@@ -53,6 +62,14 @@ def _non_convergence(result: Result) -> str:
         f"the partition is stable, with no switch in the last {quiet_slots} slots, "
         f"but it does not count as converged: in the last slot {obstacle} ({ending})"
     )
+
+
+def _returns(result: Result) -> int:
+    channel_of, partitions = dict(result.initial), {frozenset(result.initial.items())}
+    for _, su, _, target in result.switches:
+        channel_of[su] = target
+        partitions.add(frozenset(channel_of.items()))
+    return result.switch_count + 1 - len(partitions)
 
 
 def warnings(result: Result) -> list[str]:

@@ -11,6 +11,7 @@ from coalsense.scenario.engines import CLOCKS, ENGINES, check_engine
 from coalsense.scenario.folders import claim_run_folder
 from coalsense.scenario.loader import Source, load
 from coalsense.scenario.planning import plan_of
+from coalsense.scenario.policy import check_policy
 from coalsense.scenario.schema import Scenario
 from coalsense.scenario.values import option
 from deploy.engines.job import Job
@@ -49,6 +50,7 @@ def checked(
     """The engine and clock as they are spelt inside, once it is known that they can do the job."""
     engine, clock = option("engine", engine, ENGINES), option("clock", clock, CLOCKS)
     check_engine(scenario, engine, clock)
+    check_policy(scenario)
     if trace and engine == "model":
         raise InputError("trace: the model engine sends no messages; use --engine sim")
     if engine == "docker":

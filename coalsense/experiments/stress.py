@@ -79,7 +79,12 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
 
 
 def _must_recover(scenario: Scenario) -> bool:
-    """A fault that never ends may keep SUs apart for good, unless it only takes some away."""
+    """A fault that never ends may keep SUs apart for good, unless it only takes some away.
+
+    Only the paper's game is known to come to rest on a stable partition after any fault.
+    """
+    if scenario.game.policy != "two-layer":
+        return False
     endless = [fault for fault in scenario.fault if fault.until is None]
     return all(fault.sus and 1 not in fault.sus for fault in endless)
 
@@ -121,6 +126,8 @@ def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
         result = run(scenario, "sim")
     except Exception as error:
         return Trial(seed, scenario.network.sus, 0, 0, f"crashed with {error!r}", crashed=True)
+    if result.error:
+        return Trial(seed, scenario.network.sus, result.slots, 0, result.error, crashed=True)
     complaints = {
         "pu_limit": f"{result.over_limit_slots} slots over the PU limit",
         "converged": "stalled, with SUs awake or views that differ"

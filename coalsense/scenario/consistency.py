@@ -10,6 +10,7 @@ from coalsense.scenario.schema import (
     Fault,
     Scenario,
 )
+from sensing_game.policies import BUILT_IN
 from sensing_game.rules import FOREVER, Roster
 
 MAX_OPTIMUM_SUS = 14
@@ -125,6 +126,8 @@ def _check_game(scenario: Scenario, sus: int) -> None:
     game, bus = scenario.game, scenario.bus
     if game.bargaining == "coarse" and (game.mac != "1/X" or scenario.sensing.rule != "and"):
         raise Inconsistent("game.bargaining", 'coarse needs game.mac = "1/X" and the AND rule')
+    if game.policy_options and game.policy in BUILT_IN:
+        raise Inconsistent("game.policy_options", f"are given, but {game.policy} takes none")
     if game.optimum and sus > MAX_OPTIMUM_SUS:
         raise Inconsistent("game.optimum", f"is limited to {MAX_OPTIMUM_SUS} SUs, not {sus}")
     for key in ("lease_slots", "forget_slots"):

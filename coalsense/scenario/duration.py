@@ -26,6 +26,7 @@ def ending_of(scenario: Scenario, roster: Roster) -> Ending:
         earliest_end=last_change + watch_slots,
         stall_slots=stall_slots,
         forgets=scenario.bus.protocol == "robust",
+        may_cycle=scenario.game.policy not in ("two-layer", "hedonic"),
     )
 
 

@@ -11,7 +11,7 @@ MAX_MESH_SUS = 200
 
 def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> None:
     """Refuse what this engine cannot do, and name the one that can."""
-    game, sensing, bus = scenario.game, scenario.sensing, scenario.bus
+    game, bus = scenario.game, scenario.bus
     sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
     if sus > MAX_SUS[engine]:
         raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
@@ -22,15 +22,7 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
             if given:
                 raise InputError(f"{key}: the model engine has no faults; use --engine sim")
         return
-    for key, value, default in (
-        ("sensing.rule", sensing.rule, "and"),
-        ("sensing.fading", sensing.fading, "none"),
-        ("game.policy", game.policy, "two-layer"),
-        ("game.bargaining", game.bargaining, "fine"),
-        ("game.optimum", game.optimum, False),
-    ):
-        if value != default:
-            shown = str(value).lower()
-            raise InputError(f"{key}: {shown} runs only in the model engine; use --engine model")
+    if game.optimum:
+        raise InputError("game.optimum: true runs only in the model engine; use --engine model")
     if engine != "sim" and bus.topology == "mesh" and sus > MAX_MESH_SUS:
         raise InputError(f'bus.topology: a mesh takes {MAX_MESH_SUS} SUs, not {sus}; use "relay"')

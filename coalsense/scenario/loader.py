@@ -11,6 +11,7 @@ from coalsense.scenario import consistency
 from coalsense.scenario.complaints import all_keys, explain
 from coalsense.scenario.consistency import TABLE_KEYS, Inconsistent
 from coalsense.scenario.measured import read_measured_snrs
+from coalsense.scenario.policy_keys import with_path
 from coalsense.scenario.schema import LISTS, Scenario
 from coalsense.scenario.text import read_text
 from coalsense.scenario.toml import parse_toml
@@ -18,6 +19,8 @@ from coalsense.scenario.values import to_sequence
 from deploy.errors import InputError
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
+
+_OPTIONS = "game.policy_options."
 
 
 def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -32,7 +35,9 @@ def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> S
 def read(source: Source) -> tuple[dict[str, Any], str]:
     """The keys as given, with CSV paths made absolute, and what to call their source."""
     if isinstance(source, Scenario):
-        return source.to_dict(), ""
+        keys = source.to_dict()
+        keys["game"]["policy"] = source.game.policy  # a class stays the class itself
+        return keys, ""
     if source is None or isinstance(source, Mapping):
         return _normalised(source or {}, ""), ""
     path = Path(source)
@@ -42,6 +47,9 @@ def read(source: Source) -> tuple[dict[str, Any], str]:
     for key in TABLE_KEYS:
         if isinstance(network, dict) and isinstance(network.get(key), str):
             network[key] = _beside(path, network[key].strip())
+    game = keys.get("game")
+    if isinstance(game, dict) and isinstance(game.get("policy"), str):
+        game["policy"] = with_path(game["policy"].strip(), lambda name: _beside(path, name))
     return keys, f"{path}: "
 
 
@@ -71,7 +79,10 @@ def _beside(scenario_file: Path, name: str) -> Path:
 
 
 def key_name(text: object) -> str:
-    return str(text).strip().casefold().replace("-", "_")
+    """In lower case, except that a policy's options keep the spelling of its own arguments."""
+    given = str(text).strip()
+    name = given.casefold().replace("-", "_")
+    return _OPTIONS + given[len(_OPTIONS) :] if name.startswith(_OPTIONS) else name
 
 
 def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -87,7 +98,7 @@ def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
                 for each in to_sequence(value)
             ]
         elif isinstance(value, Mapping):
-            value = _normalised(value, prefix)
+            value = dict(value) if key == "policy_options" else _normalised(value, prefix)
         copy[key] = value
     return copy
 
@@ -120,10 +131,11 @@ def _override(keys: dict[str, Any], dotted: str, value: Any) -> str:
         raise InputError(f"{dotted}: say which one, as in {parents[0]}.1.{last}")
     if not isinstance(place, dict):
         raise InputError(f"{dotted}: {'.'.join(parents)} is a value, not a section")
-    if value is None and dotted not in all_keys() and parents[:1] not in (["fault"], ["event"]):
+    is_option = dotted.startswith(_OPTIONS)
+    if value is None and not (is_option or dotted in all_keys() or set(parents[:1]) & {*LISTS}):
         value = ""  # so that the unknown key is reported
     if value is None:
         place.pop(last, None)
     else:
-        place.update(_normalised({last: value}, ""))
+        place.update({last: value} if is_option else _normalised({last: value}, ""))
     return dotted

@@ -1,13 +1,18 @@
 """From a Scenario to a Plan, which says what each role may know."""
 
+import json
+
 from agent.settings import AgentSettings, Protocol
 from coalsense.scenario.consistency import roster_of
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit
 from coalsense.scenario.no_effect import scenario_warnings, why_no_effect
+from coalsense.scenario.policy import policy_code
+from coalsense.scenario.policy_keys import policy_text
 from coalsense.scenario.schema import Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.messages import KINDS
 from deploy.plan import Plan
+from deploy.policy_code import COPY_FOLDER, PolicyCode
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
 from pu_emulator.physics.terrain import Site
 from pu_emulator.settings import ProcessFault, WorldSettings
@@ -23,10 +28,15 @@ def plan_of(
     clock: str = "lockstep",
     trace: bool = False,
     recorded: bool = True,
+    policy: PolicyCode | None = None,
 ) -> Plan:
-    """A run that is not `recorded` needs no copy of its scenario, which is slow to write."""
+    """A run that is not `recorded` needs no copy of its scenario, which is slow to write.
+
+    `policy` is the scenario's own, if that has been read already.
+    """
+    policy = policy or policy_code(scenario)
     roster, bus, network = roster_of(scenario), scenario.bus, scenario.network
-    rules, sus = rules_of(scenario, roster), len(roster.su_spans)
+    rules, sus = rules_of(scenario, roster, policy), len(roster.su_spans)
     faults = dict(enumerate(scenario.fault, 1))
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
@@ -67,7 +77,7 @@ def plan_of(
             sus=network.sus,
             channels=network.channels,
         ),
-        scenario_toml=scenario.to_toml() if recorded else "",
+        scenario_toml=_as_recorded(scenario, policy).to_toml() if recorded else "",
         rules=rules,
         roster=roster,
         faults=[
@@ -91,10 +101,12 @@ def plan_of(
     )
     initial = network.initial or ()
     initial_channels = [*initial, *[None] * (sus - len(initial))]
-    return Plan(world, agents, initial_channels, monitor, bus.timeout_s, scenario.game.optimum)
+    return Plan(
+        world, agents, initial_channels, monitor, bus.timeout_s, scenario.game.optimum, policy
+    )
 
 
-def rules_of(scenario: Scenario, roster: Roster) -> Rules:
+def rules_of(scenario: Scenario, roster: Roster, policy: PolicyCode | None = None) -> Rules:
     network, sensing, game = scenario.network, scenario.sensing, scenario.game
 
     def per_channel(value: float | tuple[float, ...]) -> tuple[float, ...]:
@@ -111,7 +123,9 @@ def rules_of(scenario: Scenario, roster: Roster) -> Rules:
         mac=game.mac,
         search=game.search,
         sharing=game.sharing,
-        policy=game.policy,
+        policy=policy_text(game.policy) if policy is None else policy.description,
+        policy_options=json.dumps(game.policy_options) if game.policy_options else "{}",
+        policy_limit_s=scenario.bus.timeout_s / 2,
         bargaining=game.bargaining,
         fa_bits=scenario.bus.fa_bits,
         slot_s=network.slot_ms / 1e3,
@@ -143,6 +157,14 @@ def site_of(scenario: Scenario, roster: Roster) -> Site:
         moves_until=mobility.until or FOREVER,
         update_slots=mobility.update_slots,
     )
+
+
+def _as_recorded(scenario: Scenario, policy: PolicyCode | None) -> Scenario:
+    """The run directory's scenario names the copy of the policy that lies beside it."""
+    if policy is None:
+        return scenario
+    copy = f"{COPY_FOLDER}/{policy.entry}:{policy.class_name}"
+    return scenario.model_copy(update={"game": scenario.game.model_copy(update={"policy": copy})})
 
 
 def _rate(fault: Fault) -> float:

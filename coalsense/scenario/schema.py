@@ -3,8 +3,9 @@
 from typing import Annotated, Any
 
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
+from coalsense.scenario.policy_keys import policy_text, to_options, to_policy
 from coalsense.scenario.values import (
     Flag,
     Ids,
@@ -19,6 +20,7 @@ from coalsense.scenario.values import (
     to_sequence,
 )
 from controlbus.messages import KINDS, MAX_SLOTS
+from sensing_game.policy import Policy
 
 FORMAT = 1
 MAX_SUS = 5000
@@ -68,7 +70,12 @@ class Game(Section):
     mac: Annotated[str, choice("0/X", "1/X")] = "0/X"
     search: Annotated[str, choice("probe", "eager")] = "probe"
     sharing: Annotated[str, choice("random", "tdma")] = "random"
-    policy: Annotated[str, choice("two-layer", "selfish", "hedonic", "alone")] = "two-layer"
+    policy: Annotated[
+        str | type[Policy], PlainValidator(to_policy), PlainSerializer(policy_text)
+    ] = "two-layer"
+    policy_options: Annotated[dict[str, Any], BeforeValidator(to_options)] = Field(
+        default_factory=dict
+    )
     bargaining: Annotated[str, choice("fine", "coarse")] = "fine"
     optimum: Flag = False
 
@@ -147,8 +154,15 @@ class Scenario(Section):
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, in the form that `coalsense.load` takes."""
-        plain = self.model_dump(mode="json", exclude_none=True)
+        plain = self.model_dump(
+            mode="json", exclude_none=True, exclude={"game": {"policy_options"}}
+        )
+        if self.game.policy_options:  # JSON mode would turn inf into null
+            plain["game"]["policy_options"] = to_options(self.game.policy_options)
         return {key: value for key, value in plain.items() if value != []}
+
+    def __hash__(self) -> int:
+        return hash(self.to_toml())
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_dict())

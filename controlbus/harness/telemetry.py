@@ -57,6 +57,8 @@ class Report(Struct, array_like=True):
     """1 for idle, 0 for busy, or NO_VOTE."""
     threshold: float | None
     """What it gave its radio, or None if it was not entitled to vote."""
+    coalition: Sequence[int] | None
+    """Under the OR rule, the SUs that its vote counts with."""
     airtime: Airtime | None
     """When it transmitted."""
     snr_version: int

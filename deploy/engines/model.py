@@ -12,17 +12,21 @@ from monitor.record import RunWriter, SlotRow, action_text
 from monitor.result import Result, switches_per_minute
 from pu_emulator.physics.terrain import Terrain
 from sensing_game.algorithm import Action, Formation
-from sensing_game.baselines import partition_for
+from sensing_game.checked_policy import PolicyError
 from sensing_game.choices import BulkChoices
 from sensing_game.complexity import predicted_fa_computations
-from sensing_game.metrics import Metrics, measure, payoff_sum
+from sensing_game.cycles import CycleDetector
+from sensing_game.game import Game
+from sensing_game.metrics import measure, payoff_sum
+from sensing_game.partition import Partition
 from sensing_game.rules import FOREVER
 
 
 class ModelRun:
     """Plays a plan on one Partition that knows every SNR. No SU, message or PU is simulated."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, game: Game | None = None) -> None:
+        self.game = game or Game(plan.agents.rules, plan.policy_class())
         self.slot = 0
         self.switches: list[list[int]] = []
         self.converged_slot: int | None = None
@@ -33,8 +37,8 @@ class ModelRun:
         self.terrain = Terrain(plan.world.site, plan.world.seed)
         self._choices = BulkChoices(plan.agents.draw_seed, len(roster.su_spans))
         self._initial = self._seat({}, 0)
-        self.partition = partition_for(
-            self._rules, self.terrain.pu_snr, self.terrain.su_snr, self._initial, roster.channels(0)
+        self.partition = Partition(
+            self.game, self.terrain.pu_snr, self.terrain.su_snr, self._initial, roster.channels(0)
         )
         self.formation = Formation(self.partition, self._choices)
         self._initial_payoff_sum = self.payoff_sum()
@@ -45,9 +49,12 @@ class ModelRun:
         """Play each slot in turn, giving its action."""
         ending, formation, terrain = self._plan.world.ending, self.formation, self.terrain
         change_slots, moving = self._roster.change_slots, self._plan.world.site.step_m > 0.0
+        game, site = self.game, self._plan.world.site
+        cycles = CycleDetector(site.sus, site.channels) if ending.may_cycle else None
         play, last_change = formation.play, FOREVER if ending.slots else ending.last_change
         for slot in range(ending.slots or ending.max_slots):
-            self.slot, action = slot, None
+            self.slot = game.slot = slot
+            action = None
             moved = moving and terrain.advance(slot)
             if slot in change_slots:
                 if slot:  # everyone announces, and play resumes in the next slot
@@ -72,17 +79,21 @@ class ModelRun:
             if slot >= last_change and not formation.active:
                 self.ended = "converged"
                 return
+            switched = cycles and slot >= last_change and action and action.name == "SWITCH"
+            if cycles and switched and cycles.is_cycling(self.partition.channel_of.values()):
+                self.ended = "cycling"
+                return
         self.ended = "slots" if ending.slots else "max_slots"
 
-    def metrics(self) -> Metrics:
-        terrain = self.terrain
-        return measure(self._rules, terrain.pu_snr, terrain.su_snr, self.partition.channel_of)
-
     def payoff_sum(self) -> float:
-        return payoff_sum(self._rules, self.terrain.pu_snr, self.partition.channel_of)
+        return payoff_sum(self.game, self.terrain.pu_snr, self.partition.channel_of)
 
-    def result(self, unfinished: str = "interrupted") -> Result:
-        partition, metrics, slots = self.partition, self.metrics(), self.slot + 1
+    def result(self, ended: str, error: str | None = None) -> Result:
+        partition, slots, terrain = self.partition, self.slot + 1, self.terrain
+        # A user's policy is not asked about a run that it may have ended, or that has not begun.
+        judged = not self.game.is_users or ended not in ("running", "failed")
+        channel_of = partition.channel_of if judged else {}
+        metrics = measure(self.game, terrain.pu_snr, terrain.su_snr, channel_of)
         # Under `eager` the model stops at the first SU with a move, while real SUs must all look;
         # and OR needs further rates. Neither count would be one that SUs could make.
         counted = self._rules.search != "eager" and self._rules.rule != "or"
@@ -92,14 +103,15 @@ class ModelRun:
             fa_computations=partition.fa_computations if counted else None,
             fa_skipped_empty=partition.fa_skipped_empty if counted else None,
             fa_skipped_no_candidate=self.formation.slots_without_candidate if counted else None,
-            ended=self.ended or unfinished,
+            ended=ended,
+            error=error,
             warnings=list(self._plan.monitor.warnings),
             slots=slots,
             converged=self.converged_slot is not None,
             converged_slot=self.converged_slot,
             first_converged_slot=self.first_converged_slot,
             awake_at_end=len(self.formation.active),
-            stable=all(partition.best_move(su) is None for su in partition.channel_of),
+            stable=judged and partition.is_stable(),
             over_limit_slots=0,  # thresholds are set from the true |S|
             initial=self._initial,
             initial_payoff_sum=self._initial_payoff_sum,
@@ -133,6 +145,7 @@ class ModelRun:
 
     def _reset(self, channel_of: dict[int, int]) -> None:
         channels = self._roster.channels(self.slot)
+        self.game.network_changed()
         self.partition.reset(self.terrain.pu_snr, self.terrain.su_snr, channel_of, channels)
 
     def _note_switch(self, action: Action) -> None:
@@ -145,18 +158,23 @@ class ModelRun:
 
 def run(job: Job) -> Result:
     model = ModelRun(job.plan)
-    if job.folder is None:
-        for _ in model.slots():
-            pass
-        return model.result()
-    writer = RunWriter(job.folder, job.plan.monitor.scenario_toml, trace=False)
-    with job.interruption() as interrupted:
-        writer.result(model.result("running"))
-        for _ in _recorded(model, writer):
-            if interrupted:
-                break
-    result = model.result()
-    writer.result(result)
+    scenario_toml = job.plan.monitor.scenario_toml
+    writer = RunWriter(job.folder, scenario_toml, trace=False) if job.folder else None
+    try:
+        if writer is None:
+            for _ in model.slots():
+                pass
+        else:
+            with job.interruption() as interrupted:
+                writer.result(model.result("running"))
+                for _ in _recorded(model, writer):
+                    if interrupted:
+                        break
+        result = model.result(model.ended or "interrupted")
+    except PolicyError as mistake:
+        result = model.result("failed", str(mistake))
+    if writer is not None:
+        writer.result(result)
     return result
 
 

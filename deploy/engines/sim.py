@@ -15,6 +15,7 @@ from monitor.pacing import Pacer
 from monitor.record import RunWriter
 from monitor.result import Result
 from pu_emulator.world import Opening, World
+from sensing_game.checked_policy import PolicyError
 
 
 class Simulation:
@@ -23,7 +24,7 @@ class Simulation:
     def __init__(self, plan: Plan) -> None:
         self.world = World(plan.world)
         self.stations: dict[int, Station] = {}
-        self._plan = plan
+        self._plan, self._policy_class = plan, plan.policy_class()
         sus = range(1, len(plan.initial_channels) + 1)
         self._radios = {su: make_radio(su, plan.agents) for su in sus}
 
@@ -41,7 +42,11 @@ class Simulation:
     def _start(self, su: int) -> Station:
         plan = self._plan
         self.stations[su] = Station(
-            su, plan.initial_channels[su - 1], plan.agents, self._radios[su]
+            su,
+            plan.initial_channels[su - 1],
+            plan.agents,
+            self._radios[su],
+            policy_class=self._policy_class,
         )
         return self.stations[su]
 
@@ -72,15 +77,18 @@ class Simulation:
 def run(job: Job) -> Result:
     settings, show = job.plan.monitor, job.show
     writer = RunWriter(job.folder, settings.scenario_toml, settings.trace) if job.folder else None
-    observer, simulation = Observer(settings, writer), Simulation(job.plan)
+    observer, simulation = Observer(settings, writer, job.plan.policy_class()), Simulation(job.plan)
     pacers = [Pacer(2.0, lambda: observer.save("running"))] if writer else []
     if show is not None:
         pacers.append(Pacer(0.2, lambda: show(observer.progress())))
     with job.interruption() as interrupted:
-        for record in simulation.slots():
-            observer.observe(record)
-            for pacer in pacers:
-                pacer.offer()
-            if interrupted:
-                break
+        try:
+            for record in simulation.slots():
+                observer.observe(record)
+                for pacer in pacers:
+                    pacer.offer()
+                if interrupted:
+                    break
+        except PolicyError as mistake:
+            return observer.save("failed", str(mistake))
     return observer.save(simulation.world.ended or "interrupted")

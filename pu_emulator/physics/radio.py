@@ -14,7 +14,7 @@ class SimulatedRadio:
     def __init__(self, su: int, rules: Rules, draw_seed: int) -> None:
         self._su = su
         self._sensor, self._samples = rules.sensor, rules.samples
-        self._draws_the_statistic = rules.detector == "exact"
+        self._draws_the_statistic = (rules.detector, rules.fading) == ("exact", "none")
         self._noise = stream(draw_seed, "sensing")
         self._slot, self._busy = -1, b""
         self._pu_snr: Sequence[float] = ()

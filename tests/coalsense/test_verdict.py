@@ -219,10 +219,10 @@ def test_the_exact_detector_under_fading_takes_any_snr(snr_db, samples):
 
 
 BUG = """
-import sensing_game.preference
+import sensing_game.utility
 def link_rate_bps(*_):
     raise ZeroDivisionError("a bug")
-sensing_game.preference.link_rate_bps = link_rate_bps
+sensing_game.utility.link_rate_bps = link_rate_bps
 """
 
 

@@ -8,11 +8,21 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from controlbus.codec import BadFrame, Codec
-from controlbus.messages import FIELDS, MAX_SLOTS, TYPES, Beacon, Fa, Probe, RatesMessage, Vote
+from controlbus.messages import (
+    FIELDS,
+    MAX_SLOTS,
+    TYPES,
+    Beacon,
+    Dialect,
+    Fa,
+    Probe,
+    RatesMessage,
+    Vote,
+)
 from controlbus.meter import Meter
 from sensing_game.rules import FOREVER
 
-CODEC = Codec(7, [(0, FOREVER)] * 9 + [(50, 60)], 5, 64)
+CODEC = Codec(7, [(0, FOREVER)] * 9 + [(50, 60)], 5, Dialect())
 GOOD = Fa(3, 12, 2, 4, snr_version=0, size=2, rates=(-1.5, -0.5))
 
 
@@ -32,7 +42,10 @@ def largest(kind, sus, channels, rate):
 
 @pytest.mark.parametrize("kind", TYPES)
 def test_the_largest_message_is_at_most_24_bytes_at_8_bits_and_500_sus(kind):
-    codec, message = Codec(4095, [(0, FOREVER)] * 500, 1000, 8), largest(kind, 500, 1000, 255)
+    codec, message = (
+        Codec(4095, [(0, FOREVER)] * 500, 1000, Dialect(8)),
+        largest(kind, 500, 1000, 255),
+    )
     assert len(codec.encode(message)) <= 24
     assert codec.decode(codec.encode(message)) == message
 
@@ -45,7 +58,7 @@ def test_the_largest_message_is_at_most_24_bytes_at_8_bits_and_500_sus(kind):
         (CODEC.encode(GOOD)[:-1], "checksum"),
         (b"A" * 1000, "oversized"),
         (sealed(b"A\0\1\x20\x07" + CODEC.encode(GOOD)[5:-2]), "wrong_version"),
-        (Codec(8, [(0, FOREVER)] * 9, 5, 64).encode(GOOD), "wrong_run"),
+        (Codec(8, [(0, FOREVER)] * 9, 5, Dialect()).encode(GOOD), "wrong_run"),
         (CODEC.encode(replace(GOOD, sender=0)), "unknown_id"),
         (CODEC.encode(replace(GOOD, sender=11)), "unknown_id"),
         (CODEC.encode(replace(GOOD, sender=10)), "unknown_id"),
@@ -102,7 +115,7 @@ def test_fuzzed_frames_decode_to_a_valid_message_or_are_refused(frame):
 
 def test_bit_costs_worked_by_hand():
     def bits(message):
-        cost = Meter(sus=10, channels=5, slots=1000, fa_bits=8).cost(message, b"")
+        cost = Meter(sus=10, channels=5, slots=1000, dialect=Dialect(8)).cost(message, b"")
         return cost.paper_bits, cost.field_bits
 
     header = 4 + 4 + 10

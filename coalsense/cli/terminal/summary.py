@@ -11,7 +11,9 @@ _LISTED_SUS = 60
 
 
 def print_summary(result: Result, folder: Path) -> None:
-    seats = sorted((channel, su) for su, channel in result.channel_of.items())
+    seats = sorted(
+        (channel, su) for su, channel in result.channel_of.items() if su in result.payoffs
+    )
     rows = [
         (
             channel,

@@ -13,11 +13,11 @@ from coalsense.experiments.figures.claims import Claim, across_readings, judge
 from coalsense.experiments.figures.estimates import percent_above
 from coalsense.experiments.figures.experiment import Table
 from coalsense.experiments.figures.timelines import Timeline
-from sensing_game.baselines import HedonicPartition
-from sensing_game.partition import Partition
-from sensing_game.preference import gains, link_rate_bps
-from sensing_game.rules import Rules
-from sensing_game.settlement import Settlement, efficiency_bpj
+from sensing_game.game import Game
+from sensing_game.policies import Hedonic
+from sensing_game.policy import Option
+from sensing_game.rules import Rules, SnrTable
+from sensing_game.utility import link_rate_bps
 
 
 @dataclass(frozen=True)
@@ -87,28 +87,25 @@ def table(games: Mapping[str, Timeline], baselines: Baselines) -> Table:
     return Table("efficiency", (*header, "lead_percent", "ci_low", "ci_high", "runs"), rows)
 
 
-def for_sensing_energy(start: Partition) -> Partition:
+def for_sensing_energy(rules: Rules, su_snr: SnrTable) -> Game:
     """A hedonic game whose SUs count no energy for sending."""
-    return _restarted(HedonicPartition, replace(start.rules, transmit_power_w=0.0), start)
+    return Game(replace(rules, transmit_power_w=0.0))
 
 
-def for_the_coalition(start: Partition) -> Partition:
-    """A hedonic game whose SUs join the coalition with the most bits for its joules."""
-    return _restarted(_CoalitionEfficiency, start.rules, start)
+def for_the_coalition(rules: Rules, su_snr: SnrTable) -> Game:
+    """A hedonic game whose SUs join the coalition with the most bits for its joules.
 
+    That needs the partners' link rates, which no real SU is told, so no scenario can ask for it.
+    """
 
-def _restarted(kind: type[Partition], rules: Rules, start: Partition) -> Partition:
-    return kind(rules, start.pu_snr, start.su_snr, start.channel_of, start.coalitions, gains)
+    class CoalitionEfficiency(Hedonic):
+        def rank(self, option: Option) -> float:
+            column = option.channel - 1
+            others = [
+                link_rate_bps(rules.bandwidth_hz[column], su_snr[su - 1][column])
+                for su in option.partners
+            ]
+            # Shares are equal, so the members differ only in their link rates.
+            return option.efficiency_bpj * fmean([option.link_bps, *others]) / option.link_bps
 
-
-class _CoalitionEfficiency(HedonicPartition):
-    """Needs the partners' link rates, which no real SU is told, so no scenario can ask for it."""
-
-    def _utility(self, su: int, channel: int, joined: Settlement) -> float:
-        members = [su, *(each for each in self.coalitions[channel].members if each != su)]
-        bandwidth_hz = self.rules.bandwidth_hz[channel - 1]
-        rates = [
-            payoff * link_rate_bps(bandwidth_hz, self.su_snr[member - 1][channel - 1])
-            for member, payoff in zip(members, joined.payoffs, strict=True)
-        ]
-        return efficiency_bpj(self.rules, fmean(rates), fmean(joined.airtimes))
+    return Game(rules, CoalitionEfficiency)

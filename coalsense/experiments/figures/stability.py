@@ -12,8 +12,9 @@ from coalsense.experiments.parallel import spread
 from coalsense.scenario.loader import load
 from coalsense.scenario.planning import plan_of
 from deploy.engines.model import ModelRun
-from sensing_game.baselines import partition_for
-from sensing_game.preference import TOLERANCE
+from sensing_game.game import Game
+from sensing_game.partition import Partition
+from sensing_game.utility import TOLERANCE
 
 _SUS_ON_THE_CHANNEL = 5
 
@@ -86,8 +87,8 @@ def _an_su_would_gain(policy: str, seed: int) -> bool | None:
     if model.converged_slot is None:
         return None
     final = model.partition
-    selfish = replace(final.rules, policy="selfish")
-    seen_selfishly = partition_for(
+    selfish = Game(replace(final.game.rules, policy="selfish"))
+    seen_selfishly = Partition(
         selfish, final.pu_snr, final.su_snr, final.channel_of, final.coalitions
     )
     return bool(seen_selfishly.improving_moves())

@@ -17,8 +17,9 @@ from coalsense.scenario.loader import load
 from coalsense.scenario.planning import plan_of
 from coalsense.scenario.schema import Scenario
 from deploy.engines.model import ModelRun
+from pu_emulator.physics.terrain import Terrain
+from sensing_game.game import Game
 from sensing_game.metrics import measure
-from sensing_game.partition import Partition
 from sensing_game.rules import Rules, SnrTable
 
 CHANGE_SLOTS = (2000, 4000)
@@ -62,9 +63,9 @@ def play(
     overrides: Mapping[str, object],
     seeds: range,
     jobs: int | None,
-    variant: Callable[[Partition], Partition] | None = None,
+    variant: Callable[[Rules, SnrTable], Game] | None = None,
 ) -> list[Run]:
-    """`variant` turns the first partition into one whose SUs have another preference."""
+    """`variant` makes another game from the scenario's rules and every SU's link SNRs."""
     one_seed = partial(_play, load(FOLDER / "fig6.toml", overrides), variant)
     return sorted(spread(one_seed, seeds, jobs, _BATCH), key=attrgetter("seed"))
 
@@ -107,11 +108,11 @@ class Timeline:
         return means
 
 
-def _play(scenario: Scenario, variant: Callable[[Partition], Partition] | None, seed: int) -> Run:
-    model = ModelRun(plan_of(scenario.model_copy(update={"seed": seed}), "model", recorded=False))
-    rules = replace(model.partition.rules)  # a copy without its caches, which cannot be pickled
-    if variant is not None:
-        model.partition = model.formation.partition = variant(model.partition)
+def _play(scenario: Scenario, variant: Callable[[Rules, SnrTable], Game] | None, seed: int) -> Run:
+    plan = plan_of(scenario.model_copy(update={"seed": seed}), "model", recorded=False)
+    rules = replace(plan.agents.rules)  # a copy without its caches, which cannot be pickled
+    su_snr = Terrain(plan.world.site, plan.world.seed).su_snr
+    model = ModelRun(plan, variant(plan.agents.rules, su_snr) if variant else None)
     run = Run(seed, rules, model.terrain.pu_snr, model.terrain.su_snr, [], [])
     wanted = set(SLOTS)
     latest: dict[int, int] = {}
@@ -137,7 +138,7 @@ def _point(rules: Rules, run: Run, channel_of: Mapping[int, int]) -> Point:
     def times(factor: float, value: float | None) -> float:
         return nan if value is None else factor * value
 
-    found = measure(rules, run.pu_snr, run.su_snr, channel_of)
+    found = measure(Game(rules), run.pu_snr, run.su_snr, channel_of)
     delivered_bps = found.throughput_bps * (1 - rules.sensing_s / rules.slot_s)
     return Point(
         rate_kbps=found.throughput_bps / len(channel_of) / 1e3,

@@ -8,7 +8,22 @@ from coalsense.scenario.values import choose
 from deploy.errors import InputError
 
 FOLDER = Path(__file__).parent
-NAMES = ("default", "lossy", "partition", "crash", "mobility", "measured", "fig6")
+NAMES = (
+    "default",
+    "lossy",
+    "partition",
+    "crash",
+    "mobility",
+    "measured",
+    "fig6",
+    "policy",
+    "shapley",
+)
+_FILES_BESIDE = {
+    "measured": ("measured-pu-snr-db.csv", "measured-su-snr-db.csv"),
+    "policy": ("cautious.py",),
+    "shapley": ("shapley.py",),
+}
 
 
 def write_example(name: str, out: Path | None, overwrite: bool) -> list[Path]:
@@ -22,9 +37,7 @@ def write_example(name: str, out: Path | None, overwrite: bool) -> list[Path]:
         example = "default"
     target = out or Path(name if is_file_name else f"{example}.toml")
     copies = {target: FOLDER / f"{example}.toml"}
-    copies |= {
-        target.parent / table.name: table for table in sorted(FOLDER.glob(f"{example}-*.csv"))
-    }
+    copies |= {target.parent / file: FOLDER / file for file in _FILES_BESIDE.get(example, ())}
     for path in copies:
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path}: already exists; choose another, or pass --force")

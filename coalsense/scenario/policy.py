@@ -1,0 +1,96 @@
+"""From the scenario's `game.policy` to the code that it names."""
+
+import inspect
+import json
+import sys
+from difflib import get_close_matches
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+
+from coalsense.scenario.schema import Scenario
+from deploy import policy_class
+from deploy.errors import InputError
+from deploy.policy_code import PolicyCode, read_policy
+from sensing_game.checked_policy import explain
+from sensing_game.policies import BUILT_IN
+from sensing_game.policy import Policy
+from sensing_game.watchdog import call_within
+
+
+def policy_code(scenario: Scenario) -> PolicyCode | None:
+    """None for a built-in policy. The user's code is read, but not executed."""
+    policy = scenario.game.policy
+    if isinstance(policy, type):
+        return _of_class(policy)
+    if policy in BUILT_IN:
+        return None
+    where, _, class_name = policy.rpartition(":")
+    is_file = Path(where).is_absolute()
+    return read_policy(Path(where) if is_file else _file_of_module(where), class_name)
+
+
+def policy_fingerprint(scenario: Scenario) -> str | None:
+    """Changes when a user's policy does."""
+    if isinstance(scenario.game.policy, type):
+        return policy_class.fingerprint(scenario.game.policy)
+    code = policy_code(scenario)
+    return None if code is None else code.digest
+
+
+def check_policy(scenario: Scenario) -> None:
+    """Import a user's policy and make one instance, so that a mistake shows before a run starts."""
+    code = policy_code(scenario)
+    if code is None:
+        return
+    found, options = code.load(), json.loads(json.dumps(scenario.game.policy_options))
+    name, signature = found.__name__, inspect.signature(found)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        unknown = [key for key in options if key not in signature.parameters]
+        if not unknown:
+            raise InputError(f"game.policy_options: {name}: {error}") from None
+        takes = get_close_matches(unknown[0], signature.parameters) or list(signature.parameters)
+        where = Path(code.root, code.entry) if code.live_class is None else "the class"
+        raise InputError(
+            f"game.policy_options.{unknown[0]}: is not an option of {name} in {where}; "
+            f"it takes {', '.join(takes) or 'none'}"
+        ) from None
+    limit_s = scenario.bus.timeout_s / 2
+    try:
+        call_within(limit_s, lambda: found(**options))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        place, cause = explain(error, limit_s)
+        raise InputError(f"game.policy: {place}{name}.__init__ {cause}") from None
+
+
+def _of_class(given: type[Policy]) -> PolicyCode:
+    entry = given.__name__ + policy_class.SUFFIX
+    try:
+        files = {entry: policy_class.pickled(given)}
+    except Exception as error:
+        raise InputError(
+            f"game.policy: {given.__name__} cannot be copied ({error}); put it in a .py file"
+        ) from None
+    return PolicyCode("", entry, given.__name__, files, given)
+
+
+def _file_of_module(module: str) -> Path:
+    """Found as `import` would find it, but without running the packages that it is in."""
+    package, *inner = module.split(".")
+    try:
+        spec = find_spec(package) or PathFinder.find_spec(package, [str(Path.cwd())])
+    except ValueError:  # it is __main__, or was made at run time
+        spec = None
+    for part in inner:
+        places = spec and spec.submodule_search_locations
+        spec = PathFinder.find_spec(part, list(places)) if places else None
+    if spec is None or spec.origin is None or not spec.origin.endswith(".py"):
+        raise InputError(
+            f"game.policy: there is no module {module} for {sys.executable} to import; "
+            "for a file, write FILE.py:Class"
+        )
+    return Path(spec.origin)

@@ -1,0 +1,126 @@
+"""One game, for the model, the SUs and the monitor: the rules and a policy put together."""
+
+import json
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
+from math import expm1, fsum
+
+from sensing_game import bargaining
+from sensing_game.checked_policy import CheckedPolicy
+from sensing_game.fusion import Fusion, OrFusion, Rate
+from sensing_game.policies import BUILT_IN, CoarseBargaining
+from sensing_game.policy import Option, Policy
+from sensing_game.rules import Rules
+from sensing_game.utility import TOLERANCE
+
+
+class Game:
+    """Turns FA rates into Options and shares, and keeps each SU's instance of the policy.
+
+    `policy_class` is a user's. Without one, `rules.policy` names a built-in.
+    """
+
+    def __init__(self, rules: Rules, policy_class: type[Policy] | None = None) -> None:
+        self.rules = rules
+        self.slot = 0
+        """The owner keeps this up to date, for the message if a user's policy fails."""
+        self.is_users = policy_class is not None
+        self._class = policy_class or BUILT_IN[rules.policy]
+        self._policies: dict[int, Policy] = {}
+        self.cooperates = bool(self._class.cooperates)
+        self.fusion = OrFusion(rules) if rules.rule == "or" and self.cooperates else Fusion(rules)
+        self._own_shares = self._class.shares is not Policy.shares
+        self._by_eq_20_or_21 = not (
+            self._own_shares or rules.bargaining == "coarse" or self.fusion.width > 1
+        )
+        self.played_rate: Callable[[float, int], Rate] = (
+            self.fusion.true_rate if rules.quantiser.exact else self._rounded_rate
+        )
+        """(pu_snr, population) -> the Rate at `fa_bits` of precision, which SUs play on."""
+
+    def policy(self, su: int) -> Policy:
+        policy = self._policies.get(su)
+        if policy is None:
+            policy = self._policies[su] = self._new_policy(su)
+        return policy
+
+    def restart(self, su: int) -> None:
+        """The SU has lost its memory."""
+        self._policies.pop(su, None)
+
+    def network_changed(self) -> None:
+        for policy in self._policies.values():
+            policy.network_changed()
+
+    def shares(self, su: int, rates: Sequence[Rate]) -> list[float]:
+        """The members' parts of an idle slot, as `su` works them out from their Rates."""
+        if self._own_shares or self.rules.bargaining == "coarse":
+            policy = self.policy(su) if self._own_shares else CoarseBargaining()
+            weights = policy.shares(self.fusion.solo_log_fas(rates), self.rules.mac)
+        else:
+            weights = self.fusion.nash_payoffs(rates)
+        return bargaining.shares(weights)
+
+    def option(
+        self,
+        su: int,
+        channel: int,
+        link_bps: float,
+        own: Rate,
+        partners: Sequence[int],
+        with_su: Sequence[Rate],
+        without_su: Sequence[Rate],
+    ) -> Option:
+        """`own` is the SU's Rate there. The last two are its partners', with and without it."""
+        rules, fusion = self.rules, self.fusion
+        log_fa: float
+        partner_log_fas: Sequence[float]
+        if self._by_eq_20_or_21:
+            # One member's payoff costs far less than everybody's, and this is the inner loop.
+            log_fa, partner_log_fas = own, with_su  # type: ignore[assignment]
+            if partners:
+                idle_payoff = bargaining.own_payoff(log_fa, partner_log_fas, rules.mac)
+                coalition, without = fsum((log_fa, *partner_log_fas)), fsum(without_su)  # type: ignore[arg-type]
+            else:
+                idle_payoff, coalition, without = -expm1(log_fa), log_fa, 0.0
+        else:
+            index = bisect_left(partners, su)
+            rates = [*with_su[:index], own, *with_su[index:]]
+            idle_payoff = fusion.found(rates) * self.shares(su, rates)[index]
+            log_fa, *partner_log_fas = fusion.member_log_fas([own, *with_su])
+            coalition = fusion.combine(fusion.member_log_fas(rates))
+            without = fusion.combine(fusion.member_log_fas(without_su))
+        availability = rules.availability[channel - 1]
+        return Option(
+            channel,
+            tuple(partners),
+            availability * link_bps * idle_payoff,
+            link_bps,
+            availability,
+            log_fa,
+            tuple(partner_log_fas),
+            coalition,
+            without,
+            idle_payoff,
+            rules,
+        )
+
+    def best_move(self, su: int, here: Option, options: Iterable[Option]) -> Option | None:
+        """Of the options that the SU prefers, the one that ranks highest; the first of equals."""
+        policy, best, best_rank = self.policy(su), None, 0.0
+        for there in options:
+            if policy.prefers(here, there):
+                rank = policy.rank(there)
+                if best is None or rank > best_rank + TOLERANCE * abs(best_rank):
+                    best, best_rank = there, rank
+        return best
+
+    def _new_policy(self, su: int) -> Policy:
+        if not self.is_users:
+            return self._class()
+        options, limit_s = json.loads(self.rules.policy_options), self.rules.policy_limit_s
+        return CheckedPolicy(self._class, options, su, limit_s, lambda: self.slot)
+
+    def _rounded_rate(self, pu_snr: float, population: int) -> Rate:
+        fusion = self.fusion
+        return fusion.each(self.rules.quantiser.rounded, fusion.true_rate(pu_snr, population))

@@ -1,0 +1,130 @@
+"""The class that a user's own algorithm extends, and what it is shown."""
+
+from collections.abc import Sequence
+from math import exp, expm1, inf, log
+
+from msgspec import Struct
+
+from sensing_game import bargaining
+from sensing_game.rules import Rules
+from sensing_game.utility import TOLERANCE, declared_idle, efficiency_bpj
+
+_RISE = 1.0 + TOLERANCE
+_FALL = 1.0 - TOLERANCE
+
+
+class Option(Struct, frozen=True, gc=False):
+    """How one SU would fare on one channel. It is made only of what that SU may know.
+
+    An FA rate is the chance that a sensor takes an idle slot for busy. Rates can be far below
+    1e-300, so they are given as natural logs.
+    """
+
+    channel: int
+    partners: tuple[int, ...]
+    """The ids of the other SUs on the channel, in rising order."""
+    rate_bps: float
+    """The SU's expected data rate, eq. (2): `payoff` times `link_bps`."""
+    link_bps: float
+    """The rate of the SU's link while it transmits."""
+    availability: float
+    """The chance that the channel is idle in a slot."""
+    log_fa: float
+    """The SU's own, with its threshold set for `size` SUs."""
+    partner_log_fas: tuple[float, ...]
+    """The partners', with the SU among them."""
+    coalition_log_fa: float
+    """The channel's, with the SU on it."""
+    coalition_log_fa_without: float
+    """The channel's without the SU. With nobody on it that is 0: every idle slot is wasted."""
+    _idle_payoff: float
+    _rules: Rules
+
+    @property
+    def size(self) -> int:
+        """The SUs on the channel, counting this one."""
+        return len(self.partners) + 1
+
+    @property
+    def payoff(self) -> float:
+        """The chance that the SU gets through in a slot."""
+        return self.availability * self._idle_payoff
+
+    @property
+    def share(self) -> float:
+        """The SU's part of the slots that the coalition finds idle."""
+        found = -expm1(self.coalition_log_fa)
+        return min(self._idle_payoff / found, 1.0) if found else 1.0 / self.size
+
+    @property
+    def efficiency_bpj(self) -> float:
+        """The bits that the SU would deliver for each joule of sensing and sending."""
+        used = declared_idle(self._rules, self.availability, -expm1(self.coalition_log_fa))
+        return efficiency_bpj(self._rules, self.rate_bps, used * self.share)
+
+    @property
+    def log_waste(self) -> float:
+        """The log of the chance that a slot is idle and goes unused, with the SU on the channel."""
+        return _log(self.availability) + self.coalition_log_fa
+
+    @property
+    def log_waste_without(self) -> float:
+        return _log(self.availability) + self.coalition_log_fa_without
+
+    def __repr__(self) -> str:
+        return (
+            f"Option(channel={self.channel}, partners={self.partners}, "
+            f"rate_bps={self.rate_bps:.6g}, payoff={self.payoff:.6g}, share={self.share:.6g})"
+        )
+
+
+class Policy:
+    """How an SU chooses its channel, and how a channel's SUs share a slot.
+
+    This class is the paper's game. Override any of its methods to make another. Each SU has an
+    instance of its own, made with `game.policy_options` as keyword arguments. No method has a say
+    in sensing thresholds, so none can take the PU past its limit.
+    """
+
+    cooperates = True
+    """If False, the SU stays where it starts and transmits on its own reading alone."""
+
+    def prefers(self, here: Option, there: Option) -> bool:
+        """Whether this SU would move from `here` to `there`.
+
+        Eq. (3): its own rate must rise, and so must the sum of the payoffs on the two channels.
+        """
+        if there.rate_bps <= here.rate_bps * _RISE:
+            return False
+        # With good sensors the payoffs sum to 1 within rounding, so their waste is compared.
+        stayed, left = here.log_waste, here.log_waste_without
+        joined, unjoined = there.log_waste, there.log_waste_without
+        top = max(stayed, left, joined, unjoined)
+        after, before = exp(left - top) + exp(joined - top), exp(stayed - top) + exp(unjoined - top)
+        return after < before * _FALL
+
+    def rank(self, option: Option) -> float:
+        """Under `eager`, the SU takes the preferred option that ranks highest."""
+        return option.rate_bps
+
+    def shares(self, log_fas: Sequence[float], mac: str) -> Sequence[float]:
+        """A weight for each SU on a channel, from their log FA rates in the order of their ids.
+
+        Eq. (20) or (21), by whether `mac` is "0/X" or "1/X". Every SU on the channel works this
+        out for itself, so it must depend on nothing but its arguments and the policy's options.
+        """
+        return bargaining.payoffs(log_fas, mac)
+
+    def moved(self, here: Option, there: Option) -> None:
+        """Called after this SU has switched from `here` to `there`."""
+
+    def network_changed(self) -> None:
+        """Called when SUs or channels come or go by schedule, and when the SNRs change."""
+
+
+# Classes that extend these are saved with a run, and must name them as later releases will.
+Option.__module__ = Policy.__module__ = "coalsense"
+
+
+def _log(value: float) -> float:
+    return log(value) if value > 0.0 else -inf

@@ -20,19 +20,19 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*([.,]\d+)?", 
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32, or else Windows-1252. Every line ends in a line feed."""
     try:
         if path.exists() and not (path.is_file() or path.is_fifo()):
             raise InputError(f"{path}: is not a file")
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MB")
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MB")
     try:
         text = _decode(data)
     except UnicodeError as error:

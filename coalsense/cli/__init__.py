@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from coalsense import __version__
-from coalsense.cli import deployment, experiments, runs
+from coalsense.cli import deployment, experiments, recordings, runs
 from deploy.errors import InputError, describe_failure
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     experiments.sweep,
     experiments.figures,
     experiments.stress,
+    recordings.occupancy,
     deployment.compose,
     deployment.keys,
 ):
@@ -52,13 +53,16 @@ def _options(
 
 def main() -> None:
     """Exit status 1 is kept for a failed check, though Python and Typer both use it for errors."""
-    from coalsense.cli.terminal.text import say
+    from coalsense.cli.terminal.text import Notices, say
+    from coalsense.scenario import notices
 
+    notices.LOGGER.addHandler(Notices())
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):
             output.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="coalsense")
+        with notices.each_once():
+            app(prog_name="coalsense")
     except SystemExit as exit_:
         gave_up = exit_.code == 1 and not isinstance(exit_.__context__, typer.Exit)
         sys.exit(3 if gave_up or exit_.code not in (None, 0, 1, 2) else exit_.code)

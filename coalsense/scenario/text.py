@@ -5,6 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
+from coalsense.scenario.notices import notify
 from deploy.errors import InputError
 
 MAX_FILE_BYTES = 16 << 20
@@ -17,6 +18,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*([.,]\d+)?", re.ASCII)
+_SETTING = re.compile(r"""\s*[\w."'-]+\s*=\s*("[^"]*"|'[^']*'|[^#]*)""", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
@@ -34,7 +36,7 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     if len(data) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MB")
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeError as error:
         raise InputError(f"{path}: is not readable text; save it as UTF-8") from error
     if "\0" in text or data.startswith(b"PK\x03\x04"):
@@ -44,19 +46,34 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     return re.sub(r"\A```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE)  # pasted from a page
 
 
-def _decode(data: bytes) -> str:
+def encoding_of(start: bytes) -> str:
+    """The form of Unicode that the start of a file shows, or else UTF-8."""
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
+        if start.startswith(mark):
+            return encoding
     # These files are mostly ASCII, so UTF-16 with no mark has a zero in most code units.
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if data[offset::2].count(0) > len(data) / 4:
-            return data.decode(encoding)
+        if start[offset::2].count(0) > len(start) / 4:
+            return encoding
+    return "utf-8-sig"
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = encoding_of(data)
     try:
-        return data.decode("utf-8")
+        return data.decode(encoding)
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the wrong code page can touch only names and comments.
-        return data.decode("cp1252", errors="replace")
+        if encoding != "utf-8-sig":
+            raise
+    # Keys and numbers are ASCII, so the wrong code page can touch only names and comments.
+    text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    for line in text.splitlines():
+        if (setting := _SETTING.match(line)) and not setting[0].isascii():
+            notify(
+                f"{path}: is not UTF-8, so it was read as Windows-1252, which gives "
+                f"{setting[0].strip()[:80]}; if that is garbled, save the file as UTF-8"
+            )
+    return text
 
 
 def tidy(text: str) -> str:

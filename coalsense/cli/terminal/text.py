@@ -1,5 +1,6 @@
 """Plain output. A user's text is printed as text: it cannot move the cursor or start a new line."""
 
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,13 @@ def write(text: str, error: bool = False) -> None:
         print(text, end="", file=output, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
+
+
+class Notices(logging.Handler):
+    """Prints what the readers of users' files have to say."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"coalsense: {record.getMessage()}", error=True)
 
 
 def table_lines(

@@ -1,0 +1,35 @@
+"""The noise floor of a recording, whose levels are not calibrated."""
+
+import numpy as np
+
+from coalsense.analysis.occupancy.recording import Bins
+
+MARGIN_DB = 6.0
+"""From the noise floor to the threshold that is chosen when none is given."""
+_QUIET_PART = 0.2
+_NEIGHBOURS = 8
+_STEPS_PER_DB, _LOWEST_DB = 10, -1000
+
+
+class NoiseFloor:
+    """The level under which the quietest fifth of the spectrum lies.
+
+    Neighbouring bins are averaged first: in one FFT, a fifth of the bins of pure noise lie more
+    than 6 dB under its mean.
+    """
+
+    def __init__(self) -> None:
+        self._counts = np.zeros(-2 * _LOWEST_DB * _STEPS_PER_DB + 1, np.int64)
+
+    def add(self, bins: Bins) -> None:
+        valid = ~np.isnan(bins.power)
+        group = np.cumsum(bins.place % _NEIGHBOURS == 0)[valid]
+        sizes = np.bincount(group)
+        power = np.bincount(group, bins.power[valid])[sizes > 0] / sizes[sizes > 0]
+        steps = np.rint((10.0 * np.log10(power) - _LOWEST_DB) * _STEPS_PER_DB).astype(np.int64)
+        self._counts += np.bincount(steps, minlength=len(self._counts))
+
+    def level_db(self) -> float:
+        below = self._counts.cumsum()
+        step = int(np.searchsorted(below, _QUIET_PART * below[-1]))
+        return round(step / _STEPS_PER_DB + _LOWEST_DB, 1)

@@ -1,23 +1,23 @@
-"""The PU guard. Protection of the PU depends on this file and on no other part of the protocol.
+"""The PU guard. Protection of the PU depends on this file and the voter, and on nothing else.
 
-1. A beacon sent in slot t promises: through slot t + lease, I vote on no channel but this one.
+1. A beacon promises: through the slot that it names, I vote on no channel but this one.
 2. An SU shares the miss limit with every SU on the roster that has not promised to be elsewhere.
-3. An SU stays quiet while a promise of its own names another channel, and for one lease after a
-   restart, since it cannot remember what it promised.
+3. An SU stays quiet while any promise of its own names another channel. After a restart it stays
+   quiet for the longest lease that there is, since it cannot remember what it promised.
 
-So every voter on a channel counts every other, whatever was or was not delivered.
+So every voter on a channel counts every other, whatever was delivered, and however late.
 """
 
 from collections.abc import Sequence
 
 
 class _Other:
-    """Another SU: its slots on the roster, and the newest promise that was heard from it."""
+    """Another SU: its slots on the roster, and the longest promise that was heard from it."""
 
-    __slots__ = ("channel", "end", "first", "through")
+    __slots__ = ("channel", "end", "first", "heard", "through")
 
-    def __init__(self, first: int, end: int) -> None:
-        self.first, self.end = first, end
+    def __init__(self, first: int, end: int, heard: int) -> None:
+        self.first, self.end, self.heard = first, end, heard
         self.channel, self.through = 0, -1
 
 
@@ -28,31 +28,35 @@ class Guard:
         self,
         su: int,
         su_spans: Sequence[tuple[int, int]],
-        lease_slots: int,
+        longest_lease_slots: int,
         first_slot: int,
         forget_slots: int | None = None,
     ) -> None:
         """`first_slot` is the first that this process sees. `forget_slots` gives up safety."""
         self._first, self._end = su_spans[su - 1]
-        self._lease_slots = lease_slots
         self._forget_slots = forget_slots
-        self._started = first_slot
-        self._quiet_through = first_slot + lease_slots - 1 if first_slot > self._first else -1
+        restarted = first_slot > self._first
+        self._quiet_through = first_slot + longest_lease_slots - 1 if restarted else -1
         self._promised_channel, self._promised_through = 0, -1
         self._others = {
-            other: _Other(*span) for other, span in enumerate(su_spans, 1) if other != su
+            other: _Other(first, end, max(first, first_slot))
+            for other, (first, end) in enumerate(su_spans, 1)
+            if other != su
         }
 
-    def promise(self, slot: int, channel: int) -> None:
-        """Call before sending a beacon."""
+    def promise(self, slot: int, channel: int, lease_slots: int) -> None:
+        """Call before sending a beacon. A shorter promise does not take back a longer one."""
         if channel != self._promised_channel:
             self._quiet_through = max(self._quiet_through, self._promised_through)
-        self._promised_channel, self._promised_through = channel, slot + self._lease_slots
+            self._promised_channel, self._promised_through = channel, -1
+        self._promised_through = max(self._promised_through, slot + lease_slots)
 
-    def hear(self, sender: int, sent_slot: int, channel: int) -> None:
-        other, through = self._others[sender], sent_slot + self._lease_slots
-        if through > other.through:
-            other.channel, other.through = channel, through
+    def hear(self, sender: int, sent_slot: int, channel: int, lease_slots: int) -> None:
+        other = self._others[sender]
+        if sent_slot + lease_slots > other.through:
+            other.channel, other.through = channel, sent_slot + lease_slots
+        if sent_slot > other.heard:
+            other.heard = sent_slot
 
     def may_vote(self, slot: int, channel: int) -> bool:
         if slot <= self._quiet_through or not self._first <= slot < self._end:
@@ -66,8 +70,5 @@ class Guard:
             if (other.channel == channel or other.through < slot) and (
                 other.first <= slot < other.end
             ):
-                count += forget_slots is None or slot - self._last_heard(other) < forget_slots
+                count += forget_slots is None or slot - other.heard < forget_slots
         return count
-
-    def _last_heard(self, other: _Other) -> int:
-        return max(other.through - self._lease_slots, other.first, self._started)

@@ -1,6 +1,7 @@
 """What one SU knows, what it has told the others, and what follows from both."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 from agent.own_rates import OwnRates
 from agent.settings import AgentSettings
@@ -11,6 +12,8 @@ from sensing_game.fusion import Rate
 from sensing_game.game import Game
 from sensing_game.policy import Option
 from sensing_game.utility import link_rate_bps
+
+WithRates = TypeVar("WithRates", bound=RatesMessage)
 
 
 class Knowledge:
@@ -24,7 +27,7 @@ class Knowledge:
         self.channel = 0
         self.channels: list[int] = []
         self.snr_version = 0
-        self.view = View(self.su, protocol.forget_slots if protocol.robust else None)
+        self.view = View(self.su, protocol.silence_slots if protocol.robust else None)
         self.own = OwnRates(game)
         self.told: set[int] = set()
         """The populations for which this SU has broadcast its present FA rates."""
@@ -33,7 +36,7 @@ class Knowledge:
 
     def set_snrs(self, snrs: OwnSnrs) -> None:
         self.snr_version = snrs.version % SNR_VERSIONS
-        self.own.set_snrs(snrs.pu_snr)
+        self.own.set_snrs(snrs.advertised_pu_snr or snrs.pu_snr)
         self._link_bps = list(map(link_rate_bps, self._rules.bandwidth_hz, snrs.su_snr))
         self.view.changed = True
         if self.channel:
@@ -58,8 +61,8 @@ class Knowledge:
                 population += 1
 
     def rates_message(
-        self, message_type: type[RatesMessage], phase: int, lowest: int, highest: int
-    ) -> RatesMessage:
+        self, message_type: type[WithRates], phase: int, lowest: int, highest: int
+    ) -> WithRates:
         """This SU's FA rates for the populations from `lowest` to `highest` that can exist."""
         lowest = max(lowest, 1)
         sizes = range(lowest, min(highest + 1, lowest + MAX_RATES))

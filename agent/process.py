@@ -171,7 +171,7 @@ class SuProcess(BusNode):
         station = self._station
         assert station is not None
         kinds = [message.kind for message in out]
-        votes = kinds.count(Vote.kind)
+        votes = 0 if station.dialect.votes_reach_all else kinds.count(Vote.kind)
         self.uplink.send(
             Done(
                 slot=station.knowledge.slot,

@@ -9,6 +9,12 @@ class Radio(Protocol):
     def reads_idle(self, channel: int, threshold: float) -> bool:
         """Sense the channel once: whether its energy stays below the threshold."""
 
+    def in_range(self, su: int) -> bool:
+        """Whether that SU's control messages reach this one. Only the link asks."""
+
+    def failed_in(self, slot: int) -> bool:
+        """Whether the SU's transmission in a recent slot went unacknowledged."""
+
 
 class DrivenRadio(Radio, Protocol):
     """A simulated radio as the SU's driver sees it, which passes the truth on to it unread."""

@@ -1,7 +1,7 @@
 """Tells the other SUs this SU's FA rates when they need them."""
 
-from agent.knowledge import Knowledge
-from controlbus.messages import REPLY_PHASE, SENSE_PHASE, Fa, Message, Probe, RatesMessage
+from agent.knowledge import Knowledge, WithRates
+from controlbus.messages import REPLY_PHASE, SENSE_PHASE, Fa, Message, Probe
 
 
 class Responder:
@@ -30,7 +30,7 @@ class Responder:
         lowest, highest = min(self._asked_sizes) - 1, max(self._asked_sizes)
         return [self._knowledge.rates_message(Fa, REPLY_PHASE, lowest, highest)]
 
-    def present_rates(self, message_type: type[RatesMessage], phase: int) -> RatesMessage:
+    def present_rates(self, message_type: type[WithRates], phase: int) -> WithRates:
         knowledge = self._knowledge
         size = len(knowledge.view.members(knowledge.channel))
         knowledge.own.centre(size)
@@ -45,3 +45,11 @@ class Responder:
         if size in told and (not reach or (max(size - 1, 1) in told and size + 1 in told)):
             return []
         return [self.present_rates(Fa, SENSE_PHASE)]
+
+    def lacks_rates(self) -> bool:
+        """Whether this SU is without a rate that others should have volunteered."""
+        knowledge = self._knowledge
+        if self._reach:
+            return not all(map(knowledge.knows, knowledge.channels))
+        partners = knowledge.others_on(knowledge.channel)
+        return knowledge.view.rates(partners, len(partners) + 1) is None

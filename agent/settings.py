@@ -5,17 +5,38 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from controlbus.faults import LinkFault
+from controlbus.medium import Medium
+from controlbus.messages import MAX_LEVEL
 from sensing_game.rules import Roster, Rules
 
 
 class Protocol(Struct, frozen=True):
     """The scenario's `bus` keys that an SU acts on."""
 
-    robust: bool = True
+    name: str = "robust"
     guard: str = "strict"
     beacon_slots: int = 4
     lease_slots: int = 16
     forget_slots: int = 128
+
+    @property
+    def robust(self) -> bool:
+        """Whether SUs repair their views and keep a guard, as they do under `lean` too."""
+        return self.name != "paper"
+
+    @property
+    def slowdown(self) -> int:
+        """How many times longer than at first a beacon's period and lease can become."""
+        return 1 << MAX_LEVEL if self.name == "lean" else 1
+
+    @property
+    def longest_lease_slots(self) -> int:
+        return self.lease_slots * self.slowdown
+
+    @property
+    def silence_slots(self) -> int:
+        """How long an SU must go unheard to be forgotten. Slower beacons need more patience."""
+        return self.forget_slots + 2 * (self.longest_lease_slots - self.lease_slots)
 
 
 class AgentSettings(Struct, frozen=True):
@@ -29,3 +50,7 @@ class AgentSettings(Struct, frozen=True):
     slot_limit: int
     """The most slots that the run can have, which sets the width of a slot number."""
     trace: bool
+    medium: Medium | None
+    audit: bool
+    exact_physics: bool
+    """For the simulated radio."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from agent.beacons import Beacons, TrickleBeacons
 from agent.guard import Guard
 from agent.knowledge import Knowledge
 from agent.player import EagerPlayer, NonPlayer, ProbingPlayer
@@ -13,6 +14,7 @@ from agent.voter import LoneVoter, OrVoter, Voter
 from controlbus.codec import Codec
 from controlbus.harness.telemetry import OwnSnrs, Report
 from controlbus.link import Link
+from controlbus.medium import Reception
 from controlbus.messages import (
     ACCESS_PHASE,
     CONTEND_PHASE,
@@ -25,6 +27,7 @@ from controlbus.messages import (
     Dialect,
     Fa,
     Hold,
+    LeanBeacon,
     Message,
     OrVote,
     Probe,
@@ -66,14 +69,30 @@ class Station:
         self._game = game = Game(rules, policy_class)
         self.knowledge = knowledge = Knowledge(su, settings, game)
         by_or = isinstance(game.fusion, OrFusion)
-        dialect = Dialect(rules.fa_bits, game.fusion.width, (OrVote,) if by_or else ())
+        lean = protocol.name == "lean"
+        self.dialect = dialect = Dialect(
+            rules.fa_bits,
+            game.fusion.width,
+            variants=(OrVote,) * by_or + (LeanBeacon,) * lean,
+            votes_reach_all=settings.medium is not None,
+        )
+        meter, streams = (
+            Meter(sus, channels, settings.slot_limit, dialect),
+            partial(stream, settings.draw_seed),
+        )
+        reception = None
+        if settings.medium is not None:
+            reception = Reception(
+                settings.medium, streams("medium"), meter.field_bits, radio.in_range
+            )
         self.link = Link(
             su,
             Codec(run_id, roster.su_spans, channels, dialect),
-            Meter(sus, channels, settings.slot_limit, dialect),
+            meter,
             settings.link_faults,
-            partial(stream, settings.draw_seed),
+            streams,
             settings.trace,
+            reception,
         )
         self._settings, self._initial_channel = settings, initial_channel
         self._change_slots = roster.change_slots
@@ -83,11 +102,13 @@ class Station:
         self._responder = Responder(knowledge, self.eager)
         voter = (OrVoter if by_or else Voter) if game.cooperates else LoneVoter
         self._voter = voter(knowledge, settings, radio)
+        beacons = TrickleBeacons if lean else Beacons
+        self._beacons = beacons(knowledge, self._responder, self._player, protocol)
         self._listening_since = self._plays_from = 0
         self._action = self._origin = 0
         handlers: dict[type[Message], Callable[..., None]] = {
-            Announce: self._on_announce,
-            Beacon: self._on_beacon,
+            Announce: self._beacons.on_announce,
+            Beacon: self._beacons.on_beacon,
             Contend: self._player.on_contend,
             Probe: self._responder.on_probe,
             Fa: knowledge.on_rates if protocol.robust else self._on_fa_without_repair,
@@ -100,7 +121,7 @@ class Station:
 
     def begin(self, slot: int, snrs: OwnSnrs | None) -> list[Message]:
         """The contend phase."""
-        knowledge, protocol = self.knowledge, self._settings.protocol
+        knowledge = self.knowledge
         last_slot, knowledge.slot = knowledge.slot, slot
         skipped = slot != last_slot + 1
         self._game.slot, self._action, new_snrs = slot, 0, False
@@ -118,13 +139,12 @@ class Station:
         knowledge.view.forget_silent(slot, self._listening_since)
 
         out: list[Message] = []
-        beaconing = protocol.robust and (slot + self.su) % protocol.beacon_slots == 0
         if announcing:
-            out = [Announce(self.su, slot, CONTEND_PHASE, knowledge.channel, knowledge.snr_version)]
-        elif beaconing or new_snrs:
-            out = [self._responder.present_rates(Beacon if beaconing else Fa, CONTEND_PHASE)]
-        if (announcing or beaconing) and self._voter.guard is not None:
-            self._voter.guard.promise(slot, knowledge.channel)
+            out = [self._beacons.announce(was_away=skipped)]
+        elif beacon := self._beacons.beacon():
+            out = [beacon]
+        elif new_snrs:
+            out = [self._responder.present_rates(Fa, CONTEND_PHASE)]
         self._origin = knowledge.channel
         if slot >= self._plays_from:
             out += self._player.contend()
@@ -154,8 +174,8 @@ class Station:
     def finish(self, arrived: list[Message]) -> Report:
         """The access phase."""
         knowledge, link, player, voter = self.knowledge, self.link, self._player, self._voter
-        if arrived:
-            self._hear(link.receive(arrived))
+        link.channel = knowledge.channel
+        self._hear(link.receive(arrived))
         airtime = voter.airtime()
         own, view = knowledge.own, knowledge.view
         report = Report(
@@ -178,6 +198,8 @@ class Station:
             heard=link.heard,
             notes=link.take_notes(),
             oldest_held_slot=link.oldest_held_slot,
+            control_airtime_s=link.reception.airtime_s if link.reception else 0.0,
+            distrusts=voter.distrusted,
         )
         own.computations = own.skipped_empty = player.skipped_probes = 0
         return report
@@ -194,9 +216,9 @@ class Station:
         elif knowledge.channel not in knowledge.channels:
             knowledge.move(self._choices.channel(slot, self.su, knowledge.channels))
         if starting and protocol.robust and protocol.guard != "off":
-            forget_slots = protocol.forget_slots if protocol.guard == "forget" else None
-            self._voter.guard = Guard(
-                self.su, roster.su_spans, protocol.lease_slots, slot, forget_slots
+            forget_slots = protocol.silence_slots if protocol.guard == "forget" else None
+            self._voter.guard = self._beacons.guard = Guard(
+                self.su, roster.su_spans, protocol.longest_lease_slots, slot, forget_slots
             )
         self._player.start_over()
         self._plays_from = slot + 1
@@ -210,16 +232,6 @@ class Station:
         handlers = self._handlers
         for message in messages:
             handlers[message.kind](message)
-
-    def _on_announce(self, announce: Announce) -> None:
-        if self._voter.guard is not None:
-            self._voter.guard.hear(announce.sender, announce.slot, announce.channel)
-        self.knowledge.on_statement(announce)
-
-    def _on_beacon(self, beacon: Beacon) -> None:
-        if self._voter.guard is not None:
-            self._voter.guard.hear(beacon.sender, beacon.slot, beacon.channel)
-        self.knowledge.on_rates(beacon)
 
     def _on_fa_without_repair(self, fa: Fa) -> None:
         """Only ANNOUNCE and SWITCH say where an SU is, so a rate from elsewhere is not believed."""

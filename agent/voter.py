@@ -6,6 +6,7 @@ guard says among how many SUs that limit must be shared.
 
 from collections.abc import Sequence
 
+from agent.audit import Audit
 from agent.guard import Guard
 from agent.knowledge import Knowledge
 from agent.radio import Radio
@@ -26,11 +27,17 @@ class Voter:
         self.coalition: Sequence[int] | None = None
         """The SUs that must all read "idle" for this SU's reading to count, if not just itself."""
         self._knowledge, self._rules, self._radio = knowledge, settings.rules, radio
+        self.audit = Audit(settings.rules, radio) if settings.audit else None
+        self._lean = settings.protocol.name == "lean"
         self._sus = len(settings.roster.su_spans)
         self._access_draw = stream(settings.draw_seed, "access")
         self._pu_snr: Sequence[float] = ()
         self._thresholds: dict[tuple[int, float], float] = {}
         self._idle_votes: list[Vote] = []
+
+    @property
+    def distrusted(self) -> Sequence[int]:
+        return () if self.audit is None else self.audit.distrusted
 
     def set_snrs(self, pu_snr: Sequence[float]) -> None:
         self._pu_snr, self._thresholds = pu_snr, {}
@@ -40,34 +47,41 @@ class Voter:
         knowledge, guard = self._knowledge, self.guard
         slot, channel = knowledge.slot, knowledge.channel
         self._idle_votes = []
-        if guard is None:
-            sharers = len(knowledge.view.members(channel))
-        elif guard.may_vote(slot, channel):
-            sharers = guard.sharers(slot, channel)
-        else:
+        if self.audit is not None:
+            self.audit.review(slot)
+        if knowledge.su in self.distrusted or not (guard is None or guard.may_vote(slot, channel)):
             self.vote, self.threshold = NO_VOTE, None
             return []
+        sharers = guard.sharers(slot, channel) if guard else len(knowledge.view.members(channel))
         miss = self._allowance(sharers)
         threshold = self._thresholds.get((channel, miss))
         if threshold is None:
-            threshold = self._rules.sensor.safe_threshold(self._pu_snr[channel - 1], miss)
+            threshold = self._rules.threshold(self._pu_snr[channel - 1], miss)
             self._thresholds[channel, miss] = threshold
         self.threshold = threshold
         self.vote = 1 if self._radio.reads_idle(channel, threshold) else 0
         vote = self._own_vote()
         if self.vote:
             self._idle_votes.append(vote)
-        return [vote]
+        return [] if self._lean and not self._is_needed() else [vote]
 
     def on_vote(self, vote: Vote) -> None:
         knowledge = self._knowledge
-        if vote.idle and vote.slot == knowledge.slot and vote.channel == knowledge.channel:
+        is_current = vote.idle and vote.slot == knowledge.slot and vote.channel == knowledge.channel
+        if is_current and vote.sender not in self.distrusted:
             self._idle_votes.append(vote)
 
     def airtime(self) -> Airtime | None:
         """When this SU transmits, once the slot's votes are in."""
-        if not (self._idle_votes and self._is_open()):
-            return None
+        is_open = bool(self._idle_votes) and self._is_open()
+        turn = self._turn() if is_open or self.audit is not None else None
+        if turn is not None and self.audit is not None:
+            believed = {vote.sender for vote in self._idle_votes if is_open}
+            self.audit.note_turn(self._knowledge.slot, self._knowledge.channel, believed)
+        return turn if is_open else None
+
+    def _turn(self) -> Airtime | None:
+        """The part of this slot that is this SU's, should the channel open."""
         knowledge = self._knowledge
         start, end = knowledge.share_of_slot()
         if self._rules.sharing == "tdma":
@@ -75,6 +89,11 @@ class Voter:
         # Every member makes the same draw, so exactly one finds it inside its own share.
         chosen = start <= self._access_draw(knowledge.slot, knowledge.channel) < end
         return Airtime(0.0, 1.0) if chosen else None
+
+    def _is_needed(self) -> bool:
+        """A missing vote reads as "busy", and an "idle" one serves only the SU whose turn it is."""
+        has_partners = len(self._knowledge.view.members(self._knowledge.channel)) > 1
+        return self.vote == 1 and has_partners and self._turn() != Airtime(0.0, 1.0)
 
     def _allowance(self, sharers: int) -> float:
         return miss_allowance(self._rules.miss_limit, sharers)
@@ -125,10 +144,14 @@ class LoneVoter(Voter):
         vote = super().sense()
         return vote if self._rules.mac == "1/X" else []
 
-    def airtime(self) -> Airtime | None:
+    def _is_open(self) -> bool:
+        return self.vote == 1
+
+    def _turn(self) -> Airtime | None:
         knowledge = self._knowledge
-        if self.vote != 1:
-            return None
-        rivals = sorted({vote.sender for vote in self._idle_votes})
+        rivals = sorted({knowledge.su, *(vote.sender for vote in self._idle_votes)})
         winner = rivals[int(self._access_draw(knowledge.slot, knowledge.channel) * len(rivals))]
         return Airtime(0.0, 1.0) if winner == knowledge.su else None
+
+    def _is_needed(self) -> bool:
+        return self.vote == 1

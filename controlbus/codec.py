@@ -29,6 +29,7 @@ _HEADER = struct.Struct(">cHHHI")
 _HEADER_BYTES = _HEADER.size
 _CRC_START = 0xFFFF
 _COMMON_FIELDS = len(Message.__struct_fields__)
+_RATES_INDEX = RatesMessage.__struct_fields__.index("rates") - _COMMON_FIELDS
 
 _Body = tuple[int | tuple[Rate, ...], ...]
 
@@ -61,6 +62,9 @@ class Codec:
         self._types = {
             each.kind << 4 | phase: each for each in dialect.types for phase in each.phases
         }
+        self._scopes = {each.kind: BROADCAST_TOPIC for each in dialect.types}
+        if not dialect.votes_reach_all:
+            self._scopes[Vote.kind] = VOTE_TOPIC
         self._ranges = {
             each: [range(x.lowest, x.top(len(su_spans), channels) + 1) for x in fields.values()]
             for each, fields in FIELDS.items()
@@ -68,9 +72,9 @@ class Codec:
 
     def encode(self, message: Message) -> bytes:
         body = astuple(message)[_COMMON_FIELDS:]
-        if isinstance(message, RatesMessage):
-            body = body[:-1] + message.rates
-        scope = VOTE_TOPIC if isinstance(message, Vote) else BROADCAST_TOPIC
+        if isinstance(message, RatesMessage):  # the rates go last, since their number varies
+            body = body[:_RATES_INDEX] + body[_RATES_INDEX + 1 :] + message.rates
+        scope = self._scopes[message.kind]
         word = message.kind << 28 | message.phase << 24 | message.slot
         frame = _HEADER.pack(scope, message.channel, self._tag, message.sender, word)
         frame += self._pack(body)
@@ -99,27 +103,27 @@ class Codec:
         self, scope: bytes, kind_and_phase: int, packed: bytes
     ) -> tuple[Callable[..., Message], _Body]:
         message_type = self._types.get(kind_and_phase)
-        if message_type is None or scope != (
-            VOTE_TOPIC if issubclass(message_type, Vote) else BROADCAST_TOPIC
-        ):
+        if message_type is None or scope != self._scopes[message_type.kind]:
             raise BadFrame("malformed")
         try:
             values = msgpack.unpackb(packed, use_list=False)
         except Exception as error:  # msgpack's errors share no base class
             raise BadFrame("malformed") from error
-        ranges, carries_rates = self._ranges[message_type], issubclass(message_type, RatesMessage)
+        ranges = self._ranges[message_type]
         if type(values) is not tuple:
             raise BadFrame("malformed")
-        extra = len(values) - len(ranges)
-        if not (1 <= extra <= MAX_RATES if carries_rates else extra == 0):
+        counts = range(1)
+        if issubclass(message_type, RatesMessage):
+            counts = range(message_type.least_rates, MAX_RATES + 1)
+        if len(values) - len(ranges) not in counts:
             raise BadFrame("malformed")
         body, rates = values[: len(ranges)], values[len(ranges) :]
         for value, allowed in zip(body, ranges, strict=True):
             if type(value) is not int or value not in allowed:
                 raise BadFrame("out_of_range")
-        if carries_rates:
+        if issubclass(message_type, RatesMessage):
             self._check_rates(rates)
-            body += (rates,)
+            body = (*body[:_RATES_INDEX], rates, *body[_RATES_INDEX:])
         # Beacons, votes and actions repeat themselves. A backoff never does.
         if message_type is not Contend:
             if len(self._known_bodies) > 2 * len(self._spans) + 32:

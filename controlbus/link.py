@@ -6,7 +6,8 @@ from msgspec import Struct
 
 from controlbus.codec import Codec
 from controlbus.faults import IMPAIRMENTS, Draw, Dropper, LinkFault, Shaper
-from controlbus.messages import KIND_COUNT, Described, Message, describe
+from controlbus.medium import Reception
+from controlbus.messages import KIND_COUNT, Described, Message, Vote, describe
 from controlbus.meter import Cost, Meter
 
 
@@ -48,7 +49,7 @@ class LinkNotes(Struct, array_like=True):
 class Link:
     """Everything that an SU sends or receives passes through its link, in every engine.
 
-    The link injects the scenario's faults, and keeps this slot's counts for the SU's report:
+    The link applies the medium and then the faults. It keeps this slot's counts for the report:
     `sent`, `heard` (by kind) and the notes.
     """
 
@@ -60,8 +61,12 @@ class Link:
         faults: Sequence[LinkFault],
         streams: Callable[[str], Draw],
         trace: bool,
+        reception: Reception | None = None,
     ) -> None:
         self.codec = codec
+        self.reception = reception
+        self.channel = 0
+        """The one whose votes are meant for this SU."""
         self.frames: list[bytes] = []
         self.sent: list[Cost] = []
         self.heard = [0] * KIND_COUNT
@@ -83,6 +88,8 @@ class Link:
         """Start a slot. Returns the delayed messages that are now due."""
         self.sent = []
         self.heard = [0] * KIND_COUNT
+        if self.reception is not None:
+            self.reception.open()
         if not self._impairments:
             return []
         active = [each for each in self._impairments if each.fault.at <= slot < each.fault.until]
@@ -98,6 +105,8 @@ class Link:
     def send(self, messages: list[Message]) -> None:
         """Meter the messages, and leave them encoded in `frames` for a real transport."""
         self.frames = []
+        if self.reception is not None:
+            self.reception.send(messages)
         for message in messages:
             frame = self.codec.encode(message)
             self.sent.append(self._meter.cost(message, frame))
@@ -107,7 +116,9 @@ class Link:
                 self._open_notes().traced_messages.append(traced)
 
     def receive(self, arrived: list[Message]) -> list[Message]:
-        """What is left of `arrived` once the faults have had their way."""
+        """What is left of `arrived` once the medium and the faults have had their way."""
+        if self.reception is not None:
+            arrived = self._decoded(arrived, self.reception)
         for dropper in self._droppers:
             arrived = self._survivors(arrived, dropper)
         if self._shapers:
@@ -120,6 +131,8 @@ class Link:
         return arrived
 
     def count(self, message: Message, fate: str) -> None:
+        if fate == "late" and self.reception is not None and self._is_for_others(message):
+            return
         notes = self._notes or self._open_notes()
         if fate not in notes.fates:
             notes.fates[fate] = [0] * KIND_COUNT
@@ -144,6 +157,21 @@ class Link:
         if self._notes is None:
             self._notes = LinkNotes()
         return self._notes
+
+    def _is_for_others(self, message: Message) -> bool:
+        """On a medium, other channels' votes arrive too, though they only take airtime."""
+        return isinstance(message, Vote) and message.channel != self.channel
+
+    def _decoded(self, arrived: list[Message], reception: Reception) -> list[Message]:
+        decoded = []
+        for message, loss in zip(arrived, reception.losses(arrived), strict=True):
+            if self._is_for_others(message):
+                continue
+            if loss is None:
+                decoded.append(message)
+            else:
+                self.count(message, loss)
+        return decoded
 
     def _survivors(self, arrived: list[Message], dropper: Dropper) -> list[Message]:
         survivors = []

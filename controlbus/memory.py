@@ -6,7 +6,8 @@ from controlbus.messages import Message, Vote
 class MemoryBus:
     """Holds one slot's messages, and how far each receiver has read them."""
 
-    def __init__(self) -> None:
+    def __init__(self, votes_reach_all: bool) -> None:
+        self._votes_reach_all = votes_reach_all
         self._broadcasts: list[Message] = []
         self._votes: dict[int, list[Message]] = {}
         self._read: dict[int, int] = {}
@@ -14,7 +15,7 @@ class MemoryBus:
     def carry(self, messages: list[Message]) -> None:
         """Add a whole phase's messages, once every SU has had its turn in that phase."""
         for message in messages:
-            if isinstance(message, Vote):
+            if isinstance(message, Vote) and not self._votes_reach_all:
                 self._votes.setdefault(message.channel, []).append(message)
             else:
                 self._broadcasts.append(message)

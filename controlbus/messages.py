@@ -12,6 +12,7 @@ CONTEND_PHASE, PROBE_PHASE, REPLY_PHASE, ACT_PHASE, SENSE_PHASE, ACCESS_PHASE = 
 
 SNR_VERSIONS = 128
 MAX_RATES = 3
+MAX_LEVEL = 4
 MAX_SLOTS = 1 << 24
 _COALITION_BITS = 32
 
@@ -65,6 +66,7 @@ class RatesMessage(Statement, frozen=True, gc=False):
     rates: tuple[Rate, ...]
 
     paper_counts_rates: ClassVar[bool] = False
+    least_rates: ClassVar[int] = 1
 
 
 class Announce(Statement, frozen=True, gc=False):
@@ -146,6 +148,17 @@ class Vote(Message, frozen=True, gc=False):
     paper_bits = 1
 
 
+class LeanBeacon(Beacon, frozen=True, gc=False):
+    """Under `lean` a beacon says how long its promise lasts, and may leave out `size` and rates."""
+
+    level: Annotated[int, Field(0, MAX_LEVEL, "the period and the lease are doubled this often")]
+    asks: Annotated[
+        int, Field(0, 1, "1 if the sender lacks something, so all should repeat theirs")
+    ]
+
+    least_rates = 0
+
+
 class OrVote(Vote, frozen=True, gc=False):
     """Under the OR rule a vote also names the coalition that its threshold was set for."""
 
@@ -155,7 +168,7 @@ class OrVote(Vote, frozen=True, gc=False):
 
 
 TYPES: tuple[type[Message], ...] = (Announce, Beacon, Contend, Probe, Fa, Switch, Hold, Sleep, Vote)
-VARIANTS: tuple[type[Message], ...] = (OrVote,)
+VARIANTS: tuple[type[Message], ...] = (LeanBeacon, OrVote)
 """In some runs one of these stands in for the type that it extends, under the same name."""
 
 NAMES = {each.kind: each.__name__.upper() for each in TYPES}
@@ -184,6 +197,8 @@ class Dialect:
     rate_width: int = 1
     """How many numbers each FA rate has."""
     variants: tuple[type[Message], ...] = ()
+    votes_reach_all: bool = False
+    """On a medium a vote takes everyone's airtime, so every SU must see it."""
 
     @property
     def types(self) -> list[type[Message]]:

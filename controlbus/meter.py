@@ -21,6 +21,7 @@ class Cost(Struct, frozen=True, order=True, array_like=True, gc=False):
     """What one broadcast cost its sender. Bytes on the wire also depend on who was listening."""
 
     kind: int
+    phase: int
     paper_bits: int
     field_bits: int
     payload_bytes: int
@@ -31,6 +32,7 @@ class Meter:
 
     def __init__(self, sus: int, channels: int, slots: int, dialect: Dialect) -> None:
         self._rate_bits = dialect.fa_bits * dialect.rate_width
+        self._size_bits = least_bits(sus)
         header = least_bits(len(TYPES)) + least_bits(sus) + least_bits(slots)
         self._fixed_bits = {
             each: header
@@ -40,13 +42,17 @@ class Meter:
             for each, fields in FIELDS.items()
         }
 
-    def cost(self, message: Message, frame: bytes) -> Cost:
-        paper_bits, field_bits = message.paper_bits, self._fixed_bits[type(message)]
+    def field_bits(self, message: Message) -> int:
+        bits = self._fixed_bits[type(message)]
         if isinstance(message, RatesMessage):
-            rate_bits = len(message.rates) * self._rate_bits
-            field_bits += rate_bits
-            paper_bits += rate_bits if message.paper_counts_rates else 0
-        return Cost(message.kind, paper_bits, field_bits, len(frame))
+            bits += len(message.rates) * self._rate_bits if message.rates else -self._size_bits
+        return bits
+
+    def cost(self, message: Message, frame: bytes) -> Cost:
+        paper_bits = message.paper_bits
+        if isinstance(message, RatesMessage) and message.paper_counts_rates:
+            paper_bits += len(message.rates) * self._rate_bits
+        return Cost(message.kind, message.phase, paper_bits, self.field_bits(message), len(frame))
 
 
 def zmtp_bytes(payload_bytes: int, curve: bool) -> int:

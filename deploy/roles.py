@@ -15,7 +15,7 @@ from pu_emulator.settings import EmulatorSettings
 
 
 def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
-    return SimulatedRadio(su, settings.rules, settings.draw_seed)
+    return SimulatedRadio(su, settings.rules, settings.draw_seed, settings.exact_physics)
 
 
 def save_settings(path: Path, settings: EmulatorSettings) -> None:

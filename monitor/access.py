@@ -16,7 +16,7 @@ class Access(Tally):
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self._data_s = rules.slot_s - rules.sensing_s
+        self._data_s = rules.data_s
         self._rate_sums: dict[int, float] = {}
         self._slots_by_live_sus: Counter[tuple[int, ...]] = Counter()
         self._transmissions = self._collisions = self._missed = self._busy = self._hits = 0
@@ -36,7 +36,7 @@ class Access(Tally):
                 rate_sum += rate
             elif outcome.verdict == "su_collision":
                 collisions += 1
-            else:
+            elif outcome.verdict == "pu_hit":
                 hit.add(outcome.channel)
         self._slot_rate_bps, self._slot_collisions, self._slot_hits = rate_sum, collisions, len(hit)
         self._transmissions += len(record.outcomes)

@@ -1,5 +1,6 @@
 """The checks behind the verdict. They use the truth and what SUs did, never what SUs believe."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from monitor.record import SlotRow
@@ -13,32 +14,56 @@ from sensing_game.rules import Roster
 from sensing_game.utility import TOLERANCE
 
 
+class _Excess:
+    """Counts the slots in which one kind of miss probability is over the limit on some channel."""
+
+    def __init__(self, miss_limit: float, event: str, emit: Emit) -> None:
+        self.slots, self.worst_miss = 0, 0.0
+        self.channels: list[int] = []
+        self._limit, self._event, self._emit = miss_limit * (1.0 + TOLERANCE), event, emit
+
+    def update(self, slot: int, miss_of: Mapping[int, float]) -> None:
+        self.worst_miss = max([self.worst_miss, *miss_of.values()])
+        over = sorted(channel for channel, miss in miss_of.items() if not miss <= self._limit)
+        if over != self.channels:
+            self.channels = over
+            self._emit(slot, self._event, channels=over)
+
+
 class PuLimitCheck(Tally):
-    """In no slot may a channel's voters together miss its PU more often than the limit allows."""
+    """In no slot may a channel's voters together miss its PU more often than the limit allows.
+
+    That must hold both by the SUs' own reckoning and in truth.
+    """
 
     def __init__(self, miss_limit: float, emit: Emit) -> None:
         self.over_limit_slots = 0
-        self._limit, self._emit = miss_limit * (1.0 + TOLERANCE), emit
+        """By either."""
+        self._nominal = _Excess(miss_limit, "over_limit", emit)
+        self._true = _Excess(miss_limit, "true_over_limit", emit)
         self._judged: Sensing | None = None
-        self._channels_over: list[int] = []
-        self._worst_miss = 0.0
 
     def observe(self, slot: Slot) -> None:
-        sensing = slot.sensing
-        if sensing is not self._judged:
-            self._judged, self._worst_miss = sensing, max(self._worst_miss, sensing.worst_miss)
-            over = sorted(n for n, miss in sensing.channel_miss.items() if not miss <= self._limit)
-            if over != self._channels_over:
-                self._channels_over = over
-                self._emit(slot.number, "over_limit", channels=over)
-        self.over_limit_slots += bool(self._channels_over)
+        nominal, true = self._nominal, self._true
+        if slot.sensing is not self._judged:
+            self._judged = slot.sensing
+            nominal.update(slot.number, slot.sensing.channel_miss)
+            true.update(slot.number, slot.sensing.true_channel_miss)
+        nominal.slots += bool(nominal.channels)
+        true.slots += bool(true.channels)
+        self.over_limit_slots += bool(nominal.channels or true.channels)
 
     def fill_row(self, slot: Slot, row: SlotRow) -> None:
         row.max_miss_probability = slot.sensing.worst_miss
+        row.max_true_miss_probability = slot.sensing.worst_true_miss
 
     def add_to(self, result: Result) -> Result:
         return replace(
-            result, over_limit_slots=self.over_limit_slots, max_miss_probability=self._worst_miss
+            result,
+            over_limit_slots=self._nominal.slots,
+            max_miss_probability=self._nominal.worst_miss,
+            true_over_limit_slots=self._true.slots,
+            max_true_miss_probability=self._true.worst_miss,
         )
 
 
@@ -93,8 +118,7 @@ class StabilityCheck(Tally):
             return result
         partition = Partition(
             self._game,
-            last.placement.pu_snr,
-            last.placement.su_snr,
+            *last.placement.played_snrs,
             channel_of,
             self._roster.channels(last.number),
         )

@@ -28,10 +28,11 @@ class History(Tally):
         self._change_slots = roster.change_slots
         self._initial: dict[int, int] = {}
         self._placed: tuple[list[int], list[int]] | None = None
-        self._multiple_winners = self._simultaneous = self._bad = 0
+        self._multiple_winners = self._simultaneous = self._bad = self._snr_version = 0
 
     def observe(self, slot: Slot) -> None:
-        if slot.record.placement is not None or slot.number in self._change_slots:
+        if slot.placement.version != self._snr_version or slot.number in self._change_slots:
+            self._snr_version = slot.placement.version
             self._game.network_changed()
         origins = [report.origin for report in slot.reports]
         if (slot.sus, origins) != self._placed:
@@ -95,7 +96,7 @@ class History(Tally):
         """Returns whether the SU's policy prefers that switch."""
         pair = channel_of[su], target
         involved = {member: channel for member, channel in channel_of.items() if channel in pair}
-        partition = Partition(self._game, placement.pu_snr, placement.su_snr, involved, pair)
+        partition = Partition(self._game, *placement.played_snrs, involved, pair)
         here, there, policy = partition.here(su), partition.there(su, target), self._game.policy(su)
         preferred = policy.prefers(here, there)
         policy.moved(here, there)

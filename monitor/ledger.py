@@ -20,7 +20,8 @@ class Ledger(Tally):
     two can disagree. The difference is `unaccounted_copies`.
     """
 
-    def __init__(self, relayed: bool, curve: bool) -> None:
+    def __init__(self, relayed: bool, curve: bool, votes_reach_all: bool) -> None:
+        self._votes_reach_all = votes_reach_all
         self._relayed, self._curve = relayed, curve
         self._framing = zmtp_bytes(0, curve)
         # Behind a relay a frame also goes up to it, and comes back to its sender.
@@ -46,7 +47,8 @@ class Ledger(Tally):
             for cost in report.sent:
                 if cost.kind == vote:
                     partners = self._listeners[report.channel] - 1
-                    broadcasts[report.su, cost, partners, partners + extra] += 1
+                    on_wire = wire_copies if self._votes_reach_all else partners + extra
+                    broadcasts[report.su, cost, partners, on_wire] += 1
                 else:
                     broadcasts[report.su, cost, copies, wire_copies] += 1
                 if down:
@@ -92,7 +94,8 @@ class Ledger(Tally):
 
     def wire_bytes(self, cost: Cost, channel: int) -> int:
         """All copies of one frame in the latest slot."""
-        attached = self._listeners[channel] if cost.kind == Vote.kind else len(self._tuned)
+        to_channel = cost.kind == Vote.kind and not self._votes_reach_all
+        attached = self._listeners[channel] if to_channel else len(self._tuned)
         return (attached - 1 + self._extra_wire_copies) * (cost.payload_bytes + self._framing)
 
     def down_receivers(self, kind: int, channel: int) -> list[tuple[int, str]]:

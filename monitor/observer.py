@@ -7,12 +7,14 @@ from msgspec.structs import asdict
 from controlbus.harness.telemetry import SlotRecord
 from controlbus.messages import NAMES
 from monitor.access import Access
+from monitor.capacity import Capacity, Range
 from monitor.checks import ConvergenceCheck, PuLimitCheck, StabilityCheck
 from monitor.faults import Faults
 from monitor.history import History
 from monitor.ledger import Ledger
 from monitor.machine import MachineStatistics
 from monitor.progress import Progress
+from monitor.pu_activity import Distrust, PuActivity
 from monitor.record import RunWriter, SlotRow
 from monitor.result import Result
 from monitor.settings import MonitorSettings
@@ -44,7 +46,7 @@ class Observer:
         self._game = game = Game(rules, policy_class)
         self._reader = SlotReader(game)
         self._history = history = History(game, settings.roster, emit)
-        self._ledger = Ledger(settings.relayed, settings.curve)
+        self._ledger = Ledger(settings.relayed, settings.curve, settings.medium is not None)
         self._pu_limit = PuLimitCheck(rules.miss_limit, emit)
         # In the order of their events in a slot. Each may use the figures of those before it.
         self._tallies: list[Tally] = [
@@ -59,8 +61,13 @@ class Observer:
             Opportunities(history, settings.lease_slots),
             FaComputations(history, len(settings.roster.su_spans)),
             Access(rules),
+            PuActivity(len(settings.roster.channel_spans), settings.pu_trace_slots),
+            Capacity(settings.medium, rules.slot_s),
+            Distrust(emit),
             Digest(),
         ]
+        if settings.range_m is not None:
+            self._tallies.append(Range(settings.range_m))
         if writer is not None and settings.trace:
             self._tallies.append(Trace(writer, self._ledger))
 
@@ -92,7 +99,7 @@ class Observer:
                 result = tally.add_to(result)
         except PolicyError as mistake:
             return self.result("failed", str(mistake))
-        return replace(result, warnings=run_warnings(result, settings))
+        return replace(result, warnings=run_warnings(result, settings) + result.warnings)
 
     def save(self, ended: str, error: str | None = None) -> Result:
         """The result so far, written out if there is a run directory."""
@@ -114,7 +121,7 @@ class Observer:
             down=list(slot.record.down.items()),
             cut_off=[report.su for report in reports if report.view_size < len(reports)],
             payoff_sum=slot.sensing.ideal_opportunity,
-            miss=slot.sensing.worst_miss,
+            miss=max(slot.sensing.worst_miss, slot.sensing.worst_true_miss),
             miss_limit=self._settings.rules.miss_limit,
             over_limit_slots=self._pu_limit.over_limit_slots,
             switch_count=len(self._history.switches),

@@ -34,10 +34,12 @@ class SlotRow(Struct):
     payload_bytes: int | None = None
     wire_bytes: int | None = None
     checksum: str | None = None
+    max_true_miss_probability: float | None = None
+    control_airtime_fraction: float | None = None
 
 
 SLOT_COLUMNS = SlotRow.__struct_fields__
-VOTE_COLUMNS = ("slot", "su", "channel", "miss_probability")
+VOTE_COLUMNS = ("slot", "su", "channel", "miss_probability", "true_miss_probability")
 
 _FLUSH_LINES = 2000
 _PLACEMENT_EVERY_SLOTS = 10
@@ -84,8 +86,8 @@ class RunWriter:
     def message(self, line: Mapping[str, object]) -> None:
         self._add("messages.jsonl", _json(line))
 
-    def vote(self, slot: int, su: int, channel: int, miss_probability: float) -> None:
-        self._add("votes.csv", _row((slot, su, channel, miss_probability)))
+    def vote(self, slot: int, su: int, channel: int, miss: float, true_miss: float) -> None:
+        self._add("votes.csv", _row((slot, su, channel, miss, true_miss)))
 
     def traffic(self, by_sender: Mapping[tuple[int, str], Traffic]) -> None:
         rows = [_row((su, name, *each.values())) for (su, name), each in by_sender.items()]

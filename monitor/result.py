@@ -69,6 +69,8 @@ class Result:
     stable: bool = False
     over_limit_slots: int = 0
     max_miss_probability: float | None = None
+    true_over_limit_slots: int | None = None
+    max_true_miss_probability: float | None = None
 
     initial: dict[int, int] = field(default_factory=dict)
     channel_of: dict[int, int] = field(default_factory=dict)
@@ -111,6 +113,10 @@ class Result:
     pu_busy_slots: int | None = None
     pu_hits: int | None = None
     pu_hit_rate: float | None = None
+    pu_returns: int | None = None
+    pu_disturbed_fraction: float | None = None
+    observed_availability: dict[int, float] | None = None
+    distrusted: list[list[int]] = field(default_factory=list)
     opportunities_kept: float | None = None
     opportunities_kept_steady: float | None = None
 
@@ -129,6 +135,8 @@ class Result:
     payload_bytes: int | None = None
     wire_bytes: int | None = None
     field_bits_until_converged: int | None = None
+    control_airtime_fraction: float | None = None
+    least_control_rate_bps: float | None = None
     largest_payload_bytes: int | None = None
     unaccounted_copies: int | None = None
     rejected_frames: dict[str, int] = field(default_factory=dict)
@@ -150,7 +158,7 @@ class Result:
         held = {
             "converged": self.converged,
             "stable": self.stable,
-            "pu_limit": not self.over_limit_slots,
+            "pu_limit": not (self.over_limit_slots or self.true_over_limit_slots),
             # Only where nothing unplanned happened must every copy be seen to its end.
             "accounting": not (self.replayable and self.unaccounted_copies),
         }

@@ -1,26 +1,28 @@
 """What a slot's thresholds come to: the chance of missing the PU, and of finding idle slots."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import expm1, fsum, prod
 
 from msgspec import Struct
 
-from controlbus.harness.telemetry import Report
+from controlbus.harness.telemetry import Placement, Report, SensorDefect
 from sensing_game.detection import channel_miss, coalition_log_fa
+from sensing_game.detectors.base import Detector
 from sensing_game.game import Game
-from sensing_game.rules import SnrTable
 from sensing_game.settlement import channel_value
 from sensing_game.values import singleton_values
 
 
 class Sensing(Struct):
-    """One slot's sensing, from the thresholds that SUs gave their radios and the true SNRs."""
+    """One slot's sensing, worked out from the thresholds that the SUs gave their radios."""
 
     su_miss: dict[int, float] = {}
-    """For each SU that was entitled to vote."""
+    """For each SU that was entitled to vote: by its own law, at the SNR that it believes."""
+    true_su_miss: dict[int, float] = {}
+    """The same by the real law, at the true SNR, with its detector as it really is."""
     channel_miss: dict[int, float] = {}
-    """For each channel that such SUs could open."""
-    worst_miss: float = 0.0
+    true_channel_miss: dict[int, float] = {}
+    """For each channel that those SUs could open."""
     opportunity: float = 0.0
     """The sum over channels of the chance that the channel is idle and its voters find it so."""
     ideal_opportunity: float = 0.0
@@ -28,42 +30,76 @@ class Sensing(Struct):
     kept_opportunity: float = 0.0
     """The lesser of the two on each channel, so that a lax threshold makes up for nothing."""
 
+    @property
+    def worst_miss(self) -> float:
+        return max(self.channel_miss.values(), default=0.0)
 
-def sensing_of(game: Game, pu_snr: SnrTable, reports: Sequence[Report]) -> Sensing:
+    @property
+    def worst_true_miss(self) -> float:
+        return max(self.true_channel_miss.values(), default=0.0)
+
+
+def sensing_of(game: Game, placement: Placement, reports: Sequence[Report]) -> Sensing:
     members_of: dict[int, list[Report]] = {}
     for report in reports:
         members_of.setdefault(report.channel, []).append(report)
-    rules, sensor, sensing = game.rules, game.rules.sensor, Sensing()
+    rules, sensing, believed = game.rules, Sensing(), placement.believed_pu_snr
     for channel, members in members_of.items():
-        snrs = [pu_snr[member.su - 1][channel - 1] for member in members]
-        miss_of, log_fa_of = sensing.su_miss, {}
-        for member, snr in zip(members, snrs, strict=True):
-            if member.threshold is not None:
-                miss_of[member.su] = sensor.miss(member.threshold, snr)
-                log_fa_of[member.su] = sensor.log_fa(member.threshold)
-        if any(member.coalition for member in members):
-            groups = _unanimous_groups(members)
-            misses = [prod([miss_of[su] for su in group]) for group in groups]
-            log_fas = [coalition_log_fa([log_fa_of[su] for su in group], "or") for group in groups]
-        else:
-            misses, log_fas = [miss_of[su] for su in log_fa_of], list(log_fa_of.values())
-        found = rules.availability[channel - 1] * (
+        column, log_fa_of = channel - 1, {}
+        for member in members:
+            if (threshold := member.threshold) is not None:
+                su = member.su
+                log_fa_of[su] = rules.sensor.log_fa(threshold)
+                sensing.su_miss[su] = rules.sensor.miss(threshold, believed[su - 1][column])
+                sensing.true_su_miss[su] = true_miss(
+                    rules.real_law,
+                    threshold,
+                    placement.pu_snr[su - 1][column],
+                    placement.defects.get(su),
+                )
+        groups = _opening_groups(members)
+        if groups:
+            sensing.channel_miss[channel] = _any_misses(groups, sensing.su_miss)
+            heeded = [group for group in groups if _is_believed(group, members)]
+            sensing.true_channel_miss[channel] = _any_misses(heeded, sensing.true_su_miss)
+        log_fas = [_group_log_fa([log_fa_of[su] for su in group]) for group in groups]
+        found = rules.availability[column] * (
             -expm1(fsum(log_fas)) if game.cooperates else sum(singleton_values(log_fas, rules.mac))
         )
-        ideal = channel_value(game, channel, snrs)
+        ideal = channel_value(game, channel, [placement.pu_snr[r.su - 1][column] for r in members])
         sensing.ideal_opportunity += ideal
         sensing.opportunity += found
         sensing.kept_opportunity += min(found, ideal)
-        if misses:
-            sensing.channel_miss[channel] = channel_miss(misses)
-    sensing.worst_miss = max(sensing.channel_miss.values(), default=0.0)
     return sensing
 
 
-def _unanimous_groups(members: Sequence[Report]) -> list[tuple[int, ...]]:
-    """Under the OR rule: the coalitions all of whose members voted as part of that very one."""
+def true_miss(law: Detector, threshold: float, pu_snr: float, defect: SensorDefect | None) -> float:
+    if defect is None:
+        return law.miss(threshold, pu_snr)
+    miss = law.miss(law.scaled(threshold, defect.noise_ratio), pu_snr)
+    return {None: miss, "idle": 1.0, "busy": 0.0, "flipped": 1.0 - miss}[defect.stuck]
+
+
+def _opening_groups(members: Sequence[Report]) -> list[tuple[int, ...]]:
+    """The sets of voters that open the channel if they all read it idle.
+
+    Under AND that is each voter by itself. Under OR it is each coalition all of whose members
+    voted as part of that very one.
+    """
     voters_of: dict[tuple[int, ...], set[int]] = {}
     for member in members:
         if member.threshold is not None:
             voters_of.setdefault(tuple(member.coalition or (member.su,)), set()).add(member.su)
-    return [coalition for coalition, voters in voters_of.items() if voters.issuperset(coalition)]
+    return [group for group, voters in voters_of.items() if voters.issuperset(group)]
+
+
+def _is_believed(group: Sequence[int], members: Sequence[Report]) -> bool:
+    return any(not (each.distrusts and set(group) & set(each.distrusts)) for each in members)
+
+
+def _any_misses(groups: Sequence[Sequence[int]], miss_of: Mapping[int, float]) -> float:
+    return channel_miss([prod(map(miss_of.__getitem__, group)) for group in groups])
+
+
+def _group_log_fa(log_fas: Sequence[float]) -> float:
+    return coalition_log_fa(log_fas, "or") if len(log_fas) > 1 else sum(log_fas)

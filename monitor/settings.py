@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from controlbus.medium import Medium
 from sensing_game.rules import Roster, Rules
 
 
@@ -46,4 +47,7 @@ class MonitorSettings(Struct, frozen=True):
     relayed: bool
     trace: bool
     curve: bool
+    medium: Medium | None
+    range_m: float | None
+    pu_trace_slots: int | None
     real_process_faults: bool = False

@@ -35,10 +35,10 @@ class SlotReader:
     def read(self, record: SlotRecord) -> Slot:
         reports = record.reports
         sus, channels = [r.su for r in reports], [r.channel for r in reports]
-        thresholds = sus, channels, [(r.threshold, r.coalition) for r in reports]
+        thresholds = sus, channels, [(r.threshold, r.coalition, r.distrusts) for r in reports]
         if record.placement is not None or thresholds != self._thresholds:
             self._placement, self._thresholds = record.placement or self._placement, thresholds
-            self._sensing = sensing_of(self._game, self._placement.pu_snr, reports)
+            self._sensing = sensing_of(self._game, self._placement, reports)
         views = len({r.view for r in reports})
         converged = views == 1 and all(r.asleep for r in reports)
         return Slot(

@@ -18,8 +18,8 @@ class Trace(Tally):
         receivers_of: dict[MessageId, dict[str, list[int]]] = {}
         for report in slot.reports:
             if report.threshold is not None:
-                miss = slot.sensing.su_miss[report.su]
-                self._writer.vote(slot.number, report.su, report.channel, miss)
+                misses = slot.sensing.su_miss[report.su], slot.sensing.true_su_miss[report.su]
+                self._writer.vote(slot.number, report.su, report.channel, *misses)
             for message_id, fate in report.notes.traced_fates if report.notes else ():
                 receivers_of.setdefault(message_id, {}).setdefault(fate, []).append(report.su)
 

@@ -15,7 +15,7 @@ def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
         if cause := no_effect.get(number) or (result.complete and _why_nothing_struck(fault)):
             lines.append(f"{f'Fault {number}' if number else 'bus.loss'} never happened: {cause}.")
     acting = [fault for fault in result.faults if fault["number"] not in no_effect]
-    if result.complete and acting and not result.over_limit_slots:
+    if result.complete and acting and "pu_limit" not in result.failed_checks:
         lines += _length_warnings(result, settings, acting)
     return lines
 

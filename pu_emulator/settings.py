@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from pu_emulator.ending import Ending
+from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site
+from pu_emulator.physics.traffic import TrafficSettings
 from sensing_game.rules import Roster
 
 
@@ -23,10 +25,18 @@ class WorldSettings(Struct, frozen=True):
 
     seed: int
     site: Site
-    availability: Sequence[float]
+    traffic: TrafficSettings
     roster: Roster
     process_faults: Sequence[ProcessFault]
+    sensor_faults: Sequence[SensorFault]
     ending: Ending
+    exact_physics: bool
+    """Whether radios sense at the true SNRs, or at those that their SUs believe."""
+    acknowledges: bool
+    """Whether SUs learn which of their transmissions failed."""
+    range_m: float | None
+    data_start: float
+    """The part of a slot that has passed when its data time begins."""
 
 
 class EmulatorSettings(Struct, frozen=True):

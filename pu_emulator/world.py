@@ -1,21 +1,30 @@
 """The emulator's synchronous core: it opens each slot, and closes it on the SUs' reports."""
 
+from math import dist
+
 from msgspec import Struct
 
 from controlbus.harness.launcher import Action
 from controlbus.harness.telemetry import (
     MachineSlot,
+    Outcome,
     OwnSnrs,
     Placement,
     Report,
+    SensorDefect,
     SlotRecord,
     Spectrum,
+    Surroundings,
 )
 from pu_emulator.ending import EndDetector
-from pu_emulator.physics.outcomes import judge
+from pu_emulator.physics.outcomes import judge, judge_returns
+from pu_emulator.physics.sensors import Sensors
 from pu_emulator.physics.terrain import Terrain
+from pu_emulator.physics.traffic import Interval, traffic_of
 from pu_emulator.settings import WorldSettings
-from sensing_game.draws import stream
+
+# In real time a slot is judged up to three slots after it began.
+_FAILURE_MEMORY_SLOTS = 8
 
 
 class Opening(Struct):
@@ -28,6 +37,7 @@ class Opening(Struct):
     up: list[int]
     down: dict[int, str]
     placement: Placement | None
+    on_times: list[list[Interval]] | None
 
 
 class World:
@@ -39,9 +49,10 @@ class World:
     def __init__(self, settings: WorldSettings) -> None:
         self.ended: str | None = None
         self._settings = settings
-        self._terrain = Terrain(settings.site, settings.seed)
-        self._occupancy = stream(settings.seed, "occupancy")
-        self._availability = list(enumerate(settings.availability))
+        self._sensors = Sensors(Terrain(settings.site, settings.seed), settings.sensor_faults)
+        self._traffic = traffic_of(settings.traffic, settings.seed)
+        self._failed_slots: dict[int, list[int]] = {}
+        self._placed_slot = self._surveyed_slot = 0
         self._change_slots = settings.roster.change_slots | {
             edge for fault in settings.process_faults for edge in (fault.at, fault.until)
         }
@@ -51,23 +62,30 @@ class World:
         self._end = EndDetector(settings.ending, settings.site.sus, settings.site.channels)
 
     def open(self, slot: int) -> Opening:
-        terrain, draw = self._terrain, self._occupancy
-        placement = None
-        if terrain.advance(slot) or slot == 0:
-            placement = Placement(terrain.pu_snr, terrain.su_snr, terrain.positions())
+        sensors, traffic = self._sensors, self._traffic
+        version = sensors.placement.version
+        changed = sensors.advance(slot) or slot == 0
+        if changed:
+            self._placed_slot = slot
+        if sensors.placement.version != version:
+            self._surveyed_slot = slot
         orders = self._apply_schedule(slot) if slot in self._change_slots else []
-        busy = bytes([draw(slot, column) >= beta for column, beta in self._availability])
-        return Opening(slot, busy, orders, self._up, self._down, placement)
+        placement, busy = sensors.placement if changed else None, traffic.busy(slot)
+        return Opening(slot, busy, orders, self._up, self._down, placement, traffic.on_times())
 
     def inputs_of(
         self, su: int, opening: Opening, known_version: int
     ) -> tuple[Spectrum, OwnSnrs | None]:
-        """What an SU's radio and its logic get. SNRs are left out if it has that version."""
-        terrain = self._terrain
-        if known_version == terrain.version:
-            return Spectrum(opening.busy), None
-        pu_snr, su_snr = terrain.pu_snr[su - 1], terrain.su_snr[su - 1]
-        return Spectrum(opening.busy, pu_snr), OwnSnrs(terrain.version, pu_snr, su_snr)
+        """What an SU's radio and its logic get, less what came with the SNRs that it has."""
+        placement, failed_slots = self._sensors.placement, self._failed_slots.get(su, ())
+        if known_version != placement.version:
+            pu_snr, su_snr = placement.played_snrs
+            believed, advertised = placement.believed_pu_snr[su - 1], pu_snr[su - 1]
+            boast = None if advertised is believed else advertised
+            snrs = OwnSnrs(placement.version, believed, su_snr[su - 1], boast)
+            return Spectrum(opening.busy, self._surroundings(su), failed_slots), snrs
+        surroundings = self._surroundings(su) if self._placed_slot > self._surveyed_slot else None
+        return Spectrum(opening.busy, surroundings, failed_slots), None
 
     def close(
         self, opening: Opening, reports: list[Report], machine: MachineSlot | None = None
@@ -78,8 +96,42 @@ class World:
             down = down | {su: "absent" for su in opening.up if su not in reported}
         self.ended = self._end.after(opening.slot, reports)
         outcomes, missed = judge(reports, opening.busy)
+        pu_time = None
+        if opening.on_times is not None:
+            pu_time = judge_returns(reports, outcomes, opening.on_times, self._settings.data_start)
+        if self._settings.acknowledges:
+            self._note_failures(opening.slot, outcomes)
         return SlotRecord(
-            opening.slot, opening.busy, reports, down, outcomes, missed, opening.placement, machine
+            opening.slot,
+            opening.busy,
+            reports,
+            down,
+            outcomes,
+            missed,
+            opening.placement,
+            machine,
+            pu_time,
+        )
+
+    def _note_failures(self, slot: int, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes:
+            if outcome.verdict != "delivered":
+                earlier = self._failed_slots.get(outcome.su, [])
+                self._failed_slots[outcome.su] = [*earlier, slot][-_FAILURE_MEMORY_SLOTS:]
+
+    def _surroundings(self, su: int) -> Surroundings:
+        placement, range_m = self._sensors.placement, self._settings.range_m
+        defect, in_range = placement.defects.get(su, SensorDefect()), None
+        if range_m is not None and placement.positions is not None:
+            points = placement.positions.transmitters
+            near = (
+                n for n, point in enumerate(points, 1) if dist(point, points[su - 1]) <= range_m
+            )
+            in_range = frozenset(near)
+        if self._settings.exact_physics:
+            return Surroundings(placement.pu_snr[su - 1], defect, in_range)
+        return Surroundings(
+            placement.believed_pu_snr[su - 1], SensorDefect(stuck=defect.stuck), in_range
         )
 
     def _apply_schedule(self, slot: int) -> list[tuple[Action, int]]:

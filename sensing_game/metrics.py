@@ -38,7 +38,7 @@ def measure(
     shares, rates, detection = payoffs.copy(), payoffs.copy(), payoffs.copy()
     efficiencies, fa_rates, rate_losses, energy_losses = [], [], [], []
     airtime = 0.0
-    for channel, members in _members_of(channel_of).items():
+    for channel, members in members_of(channel_of).items():
         column = channel - 1
         settled = settle(game, channel, members, [pu_snr[su - 1][column] for su in members])
         airtime += sum(settled.airtimes)
@@ -81,15 +81,15 @@ def payoff_sum(game: Game, pu_snr: SnrTable, channel_of: Mapping[int, int]) -> f
     """The same as in `measure`, without working out who gets what."""
     return sum(
         channel_value(game, channel, [pu_snr[su - 1][channel - 1] for su in members])
-        for channel, members in _members_of(channel_of).items()
+        for channel, members in members_of(channel_of).items()
     )
 
 
-def _members_of(channel_of: Mapping[int, int]) -> dict[int, list[int]]:
-    members_of: dict[int, list[int]] = {}
+def members_of(channel_of: Mapping[int, int]) -> dict[int, list[int]]:
+    members: dict[int, list[int]] = {}
     for su, channel in sorted(channel_of.items()):
-        members_of.setdefault(channel, []).append(su)
-    return members_of
+        members.setdefault(channel, []).append(su)
+    return members
 
 
 def jain_index(rates: list[float]) -> float | None:

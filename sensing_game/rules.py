@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from sensing_game.detection import miss_allowance
 from sensing_game.detectors.base import Detector
 from sensing_game.detectors.gaussian import GaussianDetector, gaussian_by_population
+from sensing_game.detectors.margin import WithMargin
 from sensing_game.quantiser import Quantiser
 
 SnrTable = Sequence[Sequence[float]]
@@ -26,6 +27,8 @@ class Rules:
     rule: str = "and"
     detector: str = "gaussian"
     fading: str = "none"
+    signal: str = "constant"
+    margin_db: float = 0.0
     mac: str = "0/X"
     search: str = "probe"
     sharing: str = "random"
@@ -38,6 +41,7 @@ class Rules:
     fa_bits: int = 64
     slot_s: float = 0.1
     sensing_s: float = 0.005
+    vote_window_s: float = 0.0
     sensing_power_w: float = 0.01
     transmit_power_w: float = 0.01
 
@@ -45,24 +49,50 @@ class Rules:
     def quantiser(self) -> Quantiser:
         return Quantiser(self.fa_bits)
 
+    @property
+    def data_s(self) -> float:
+        """The part of a slot in which data is sent."""
+        return self.slot_s - self.sensing_s - self.vote_window_s
+
     @cached_property
     def sensor(self) -> Detector:
+        """The detector as the SUs reckon with it, margin included."""
         # Only the detectors that need SciPy pay for importing it.
+        if self.detector == "exact":
+            sensor = self.real_law
+        elif self.fading != "none":
+            from sensing_game.detectors.fading import RayleighDetector
+
+            sensor = RayleighDetector(self.samples, "gaussian")
+        else:
+            sensor = GaussianDetector(self.samples)
+        return WithMargin(sensor, self.real_law, self.margin_db) if self.margin_db else sensor
+
+    @cached_property
+    def real_law(self) -> Detector:
+        """What a threshold of `sensor` really does."""
         if self.fading != "none":
             from sensing_game.detectors.fading import RayleighDetector
 
-            return RayleighDetector(self.samples, self.detector)
-        if self.detector == "exact":
-            from sensing_game.detectors.chi_square import ExactDetector
+            return RayleighDetector(self.samples, "exact")
+        from sensing_game.detectors.chi_square import ExactDetector, ExactInLevels
 
-            return ExactDetector(self.samples)
-        return GaussianDetector(self.samples)
+        exact = ExactDetector if self.detector == "exact" else ExactInLevels
+        return exact(self.samples, self.signal)
+
+    def threshold(self, pu_snr: float, miss: float) -> float:
+        """What an SU gives its radio, so as to miss a PU of this SNR with at most this chance."""
+        threshold = self.sensor.safe_threshold(pu_snr, miss)
+        # The Gaussian law is cautious only in its far tail, and these two work near its middle.
+        if self.rule == "or" or self.fading != "none":
+            return min(threshold, self.real_law.safe_threshold(pu_snr, miss))
+        return threshold
 
     @cached_property
     def true_log_fa(self) -> Callable[[float, int], float]:
         """(pu_snr, population) -> the log FA rate that the detector really has."""
         limit = self.miss_limit
-        if (self.detector, self.fading) == ("gaussian", "none"):
+        if type(self.sensor) is GaussianDetector:
             return gaussian_by_population(self.samples, limit)
         at_miss = self.sensor.log_fa_at_miss
         return lambda pu_snr, population: at_miss(pu_snr, miss_allowance(limit, population))

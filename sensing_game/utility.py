@@ -25,6 +25,6 @@ def efficiency_bpj(rules: Rules, rate_bps: float, airtime: float) -> float:
 
     Energy is linear in airtime, so the SUs' mean rate and mean airtime give the whole network's.
     """
-    data_s = rules.slot_s - rules.sensing_s
+    data_s = rules.data_s
     joules = rules.sensing_power_w * rules.sensing_s + rules.transmit_power_w * data_s * airtime
     return rate_bps * data_s / joules

@@ -23,11 +23,23 @@ def headline(result: Result) -> str:
     complaints = {
         "converged": _non_convergence(result),
         "stable": "not stable" if result.channel_of else "no SU is alive",
-        "pu_limit": f"PU limit passed in {result.over_limit_slots} of {result.slots} slots",
+        "pu_limit": _excess(result),
         "accounting": f"{result.unaccounted_copies} copies of messages are unaccounted for",
     }
     failed = "; ".join(complaints[check] for check in result.failed_checks)
-    return f"Failed: {failed}." + ("" if result.over_limit_slots else f" It was {within_limit}.")
+    return f"Failed: {failed}." + (
+        "" if "pu_limit" in result.failed_checks else f" It was {within_limit}."
+    )
+
+
+def _excess(result: Result) -> str:
+    nominal, true = result.over_limit_slots, result.true_over_limit_slots or 0
+    if true <= nominal:
+        return f"PU limit passed in {nominal} of {result.slots} slots"
+    return (
+        f"PU limit passed in {true} of {result.slots} slots in truth, though in {nominal} by the "
+        f"SUs' own reckoning (the worst miss probability: {result.max_true_miss_probability:.3g})"
+    )
 
 
 def _convergence(result: Result) -> str:

@@ -75,7 +75,32 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
         keys["fault"].append(endless)
         if "sus" not in endless or 1 in endless["sus"]:
             keys["max_slots"] = 2 * _LAST_FAULT_SLOT + 1000  # there may be no recovery to wait for
+    _draw_channel_and_sensors(draw, keys, sus)
     return load(keys, overrides)
+
+
+def _draw_channel_and_sensors(draw: Random, keys: dict[str, Any], sus: int) -> None:
+    """Now and then: `lean`, a medium, and SUs that overrate their SNRs by up to their margin."""
+    if draw.random() < 0.25:
+        keys["bus"]["protocol"] = "lean"
+        keys["max_slots"] += 1000
+    if draw.random() < 0.15:
+        keys["medium"] = {
+            "rate_bps": draw.choice([2e3, 2e4, 2e5]),
+            "access": draw.choice(["scheduled", "csma"]),
+            "minislots": draw.choice([4, 32]),
+            "range_m": draw.choice([None, None, 60]),
+        }
+        keys["max_slots"] = 2 * _LAST_FAULT_SLOT + 100  # there may be no recovery to wait for
+    if draw.random() < 0.1:
+        margin_db, at = draw.choice([0.5, 1, 3]), _slot(draw)
+        keys["sensing"] = {"margin_db": margin_db}
+        error_db = draw.choice([margin_db, draw.uniform(-margin_db, margin_db)])
+        window = {"at": at, "until": at + 1 + _slot(draw)}
+        some = draw.sample(range(1, sus + 1), draw.randint(1, sus))
+        keys["fault"].append(
+            {"kind": "miscalibration", "sus": some, "snr_error_db": error_db} | window
+        )
 
 
 def _must_recover(scenario: Scenario) -> bool:
@@ -83,7 +108,7 @@ def _must_recover(scenario: Scenario) -> bool:
 
     Only the paper's game is known to come to rest on a stable partition after any fault.
     """
-    if scenario.game.policy != "two-layer":
+    if scenario.game.policy != "two-layer" or scenario.medium is not None:
         return False
     endless = [fault for fault in scenario.fault if fault.until is None]
     return all(fault.sus and 1 not in fault.sus for fault in endless)
@@ -128,8 +153,9 @@ def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
         return Trial(seed, scenario.network.sus, 0, 0, f"crashed with {error!r}", crashed=True)
     if result.error:
         return Trial(seed, scenario.network.sus, result.slots, 0, result.error, crashed=True)
+    over_limit_slots = max(result.over_limit_slots, result.true_over_limit_slots or 0)
     complaints = {
-        "pu_limit": f"{result.over_limit_slots} slots over the PU limit",
+        "pu_limit": f"{over_limit_slots} slots over the PU limit",
         "converged": "stalled, with SUs awake or views that differ"
         if result.ended == "stalled"
         else f"still playing after {result.slots} slots",
@@ -139,7 +165,7 @@ def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
     excused = () if _must_recover(scenario) else ("converged", "stable")
     failed = [check for check in result.failed_checks if check not in excused]
     complaint = "; ".join(complaints[check] for check in failed) or None
-    return Trial(seed, scenario.network.sus, result.slots, result.over_limit_slots, complaint)
+    return Trial(seed, scenario.network.sus, result.slots, over_limit_slots, complaint)
 
 
 def stress(

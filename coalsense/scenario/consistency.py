@@ -145,6 +145,8 @@ def _check_fault(key: str, fault: Fault, sus: int) -> None:
         raise Inconsistent(f"{key}.{extra[0]}", f"is not a key of a {fault.kind} fault: {takes}")
     if missing := sorted(needed - given):
         raise Inconsistent(f"{key}.{missing[0]}", f"is needed for a {fault.kind} fault")
+    if fault.kind == "miscalibration" and not given & {"snr_error_db", "noise_error_db"}:
+        raise Inconsistent(key, "needs snr_error_db or noise_error_db")
     _check_window(key, fault.at, fault.until)
     for name in ("sus", "senders", "receivers", "messages", "groups"):
         if getattr(fault, name) == ():

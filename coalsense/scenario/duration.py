@@ -2,11 +2,17 @@
 
 from math import prod
 
-from coalsense.scenario.schema import Fault, Scenario
+from agent.settings import Protocol
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from pu_emulator.ending import Ending
 from sensing_game.rules import FOREVER, Roster
 
 _NEGLIGIBLE = 1e-9
+
+
+def protocol_of(scenario: Scenario) -> Protocol:
+    bus = scenario.bus
+    return Protocol(bus.protocol, bus.guard, bus.beacon_slots, bus.lease_slots, bus.forget_slots)
 
 
 def ending_of(scenario: Scenario, roster: Roster) -> Ending:
@@ -15,17 +21,17 @@ def ending_of(scenario: Scenario, roster: Roster) -> Ending:
         changes += [fault.at, fault.until or 0]
     if scenario.mobility.speed_mps:
         changes.append(scenario.mobility.until or FOREVER)
-    last_change = max(changes)
+    last_change, protocol = max(changes), protocol_of(scenario)
     # Time to forget the silent, and for one SU to try every channel, several times over.
-    stall_slots = 4 * scenario.bus.forget_slots + 8 * len(roster.channel_spans)
-    watch_slots = max(stall_slots, scenario.bus.lease_slots) if _needs_watching(scenario) else 0
+    stall_slots = 4 * protocol.silence_slots + 8 * len(roster.channel_spans)
+    watch_slots = max(stall_slots, protocol.longest_lease_slots) if _needs_watching(scenario) else 0
     return Ending(
         slots=scenario.slots,
         max_slots=scenario.max_slots,
         last_change=last_change,
         earliest_end=last_change + watch_slots,
         stall_slots=stall_slots,
-        forgets=scenario.bus.protocol == "robust",
+        forgets=protocol.robust,
         may_cycle=scenario.game.policy not in ("two-layer", "hedonic"),
     )
 
@@ -35,10 +41,14 @@ def may_yet_pass_the_limit(scenario: Scenario) -> bool:
     bus = scenario.bus
     if bus.protocol == "paper" or bus.guard == "strict":
         return False
+    if scenario.medium is not None:
+        return True
     beacon_arrives = (1.0 - bus.loss) * prod(
         1.0 - _chance_of_missing(fault) for fault in _endless_on_beacons(scenario)
     )
-    return (1.0 - beacon_arrives) ** (bus.forget_slots // bus.beacon_slots) > _NEGLIGIBLE
+    protocol = protocol_of(scenario)
+    beacons = protocol.silence_slots // (bus.beacon_slots * protocol.slowdown)
+    return (1.0 - beacon_arrives) ** beacons > _NEGLIGIBLE
 
 
 def _needs_watching(scenario: Scenario) -> bool:
@@ -46,12 +56,14 @@ def _needs_watching(scenario: Scenario) -> bool:
 
     Random loss from slot 0 cannot: the whole run was played under it.
     """
-    robust = scenario.bus.protocol == "robust"
-    # Under `robust` a run goes on in any case until the dead are forgotten.
-    if any(
-        fault.at and fault.until is None and not (fault.sus and robust) for fault in scenario.fault
-    ):
-        return True
+    robust = protocol_of(scenario).robust
+    for fault in scenario.fault:
+        # A run with repair goes on in any case until the dead are forgotten.
+        is_waited_for = robust and fault.kind in ("crash", "pause")
+        if fault.until is None and (fault.at or fault.kind in SENSOR_FAULTS) and not is_waited_for:
+            return True
+    if scenario.pu.signal == "gaussian" and scenario.sensing.detector != "exact":
+        return True  # SUs that have just moved are quiet, and so cannot yet miss
     cuts_a_link = any(
         fault.kind == "partition" or (fault.kind in ("loss", "corrupt") and fault.rate == 1.0)
         for fault in _endless_on_beacons(scenario)
@@ -69,6 +81,6 @@ def _endless_on_beacons(scenario: Scenario) -> list[Fault]:
 
 def _chance_of_missing(fault: Fault) -> float:
     """The most that a beacon can be lost or delayed with, given that the one before it was."""
-    if fault.kind in ("duplicate", "crash", "pause"):
+    if fault.kind not in ("loss", "corrupt", "partition", "delay"):
         return 0.0
     return 1.0 if fault.rate is None or fault.burst_slots else fault.rate

@@ -21,6 +21,9 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
         for key, given in (("bus.loss", bus.loss), ("fault", scenario.fault)):
             if given:
                 raise InputError(f"{key}: the model engine has no faults; use --engine sim")
+        for key, used in (("medium", scenario.medium), ("sensing.audit", scenario.sensing.audit)):
+            if used:
+                raise InputError(f"{key}: the model engine has no such thing; use --engine sim")
         return
     if game.optimum:
         raise InputError("game.optimum: true runs only in the model engine; use --engine model")

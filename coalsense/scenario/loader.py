@@ -11,8 +11,10 @@ from coalsense.scenario import consistency
 from coalsense.scenario.complaints import all_keys, explain
 from coalsense.scenario.consistency import TABLE_KEYS, Inconsistent
 from coalsense.scenario.measured import read_measured_snrs
+from coalsense.scenario.physical import POSITION_KEYS, check_physical
 from coalsense.scenario.policy_keys import with_path
 from coalsense.scenario.schema import LISTS, Scenario
+from coalsense.scenario.site_files import read_site_files
 from coalsense.scenario.text import read_text
 from coalsense.scenario.toml import parse_toml
 from coalsense.scenario.values import to_sequence
@@ -43,10 +45,11 @@ def read(source: Source) -> tuple[dict[str, Any], str]:
     path = Path(source)
     keys = _normalised(parse_toml(read_text(path), str(path)), f"{path}: ")
     keys.setdefault("name", path.stem.encode(errors="replace").decode())
-    network = keys.get("network")
-    for key in TABLE_KEYS:
-        if isinstance(network, dict) and isinstance(network.get(key), str):
-            network[key] = _beside(path, network[key].strip())
+    for name, file_keys in (("network", TABLE_KEYS + POSITION_KEYS), ("pu", ("trace",))):
+        section = keys.get(name)
+        for key in file_keys:
+            if isinstance(section, dict) and isinstance(section.get(key), str):
+                section[key] = _beside(path, section[key].strip())
     game = keys.get("game")
     if isinstance(game, dict) and isinstance(game.get("policy"), str):
         game["policy"] = with_path(game["policy"].strip(), lambda name: _beside(path, name))
@@ -58,7 +61,9 @@ def finish(keys: dict[str, Any], prefix: str, overrides: Mapping[str, Any]) -> S
     overridden = [_override(keys, dotted, value) for dotted, value in _flat(overrides).items()]
     try:
         read_measured_snrs(keys)
+        read_site_files(keys)
         scenario = Scenario.model_validate(keys)
+        check_physical(scenario)
         consistency.check(scenario)
     except ValidationError as error:
         errors = error.errors(include_url=False)

@@ -19,6 +19,10 @@ def why_no_effect(scenario: Scenario, roster: Roster, number: int) -> str | None
     fault = scenario.fault[number - 1]
     if fault.at >= (scenario.slots or scenario.max_slots):
         return f"the run ends before slot {fault.at}"
+    if fault.kind in ("miscalibration", "boast") and not (
+        fault.snr_error_db or fault.noise_error_db
+    ):
+        return "its error is 0"
     if fault.sus is not None:
         reasons = _unaffected_sus(scenario, roster, number)
         return "; ".join(reasons.values()) if reasons.keys() >= set(fault.sus) else None
@@ -48,6 +52,8 @@ def scenario_warnings(scenario: Scenario, roster: Roster) -> Iterator[str]:
     for number, event in enumerate(scenario.event, 1):
         if event.at >= end:
             yield f"Event {number} never happened: the run ends before slot {event.at}."
+    if scenario.pu.mean_busy_slots and scenario.pu.traffic not in ("markov", "continuous"):
+        yield f"pu.mean_busy_slots does nothing: pu.traffic is {scenario.pu.traffic}."
     if cause := _why_nothing_moves(scenario.mobility, end):
         yield f"The [mobility] section does nothing: {cause}."
 
@@ -58,9 +64,6 @@ def _why_nothing_moves(mobility: Mobility, end: int) -> str | None:
         return "its speed_mps is 0" if is_set else None
     if mobility.at >= end:
         return f"the run ends before slot {mobility.at}"
-    first_update = min(mobility.at + mobility.update_slots, mobility.until or FOREVER) - 1
-    if first_update >= end:
-        return f"the run ends before the SNRs are first updated, in slot {first_update}"
     return None
 
 
@@ -97,7 +100,7 @@ def _already_down(scenario: Scenario, number: int, su: int) -> int | None:
         is_twin = (other.kind, other.at, other.until) == (fault.kind, fault.at, fault.until)
         if (
             su in (other.sus or ())
-            and other.kind in ("crash", fault.kind)
+            and (other.kind == "crash" or other.kind == fault.kind == "pause")
             and covers
             and (other_number < number or not is_twin)
         ):

@@ -2,19 +2,23 @@
 
 import json
 
-from agent.settings import AgentSettings, Protocol
+from agent.settings import AgentSettings
 from coalsense.scenario.consistency import roster_of
-from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit
+from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
 from coalsense.scenario.no_effect import scenario_warnings, why_no_effect
+from coalsense.scenario.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.policy import policy_code
 from coalsense.scenario.policy_keys import policy_text
-from coalsense.scenario.schema import Fault, Scenario
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
+from controlbus.medium import Medium
 from controlbus.messages import KINDS
 from deploy.plan import Plan
 from deploy.policy_code import COPY_FOLDER, PolicyCode
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
+from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site
+from pu_emulator.physics.traffic import TrafficSettings
 from pu_emulator.settings import ProcessFault, WorldSettings
 from sensing_game.draws import derive
 from sensing_game.rules import FOREVER, Roster, Rules, SnrTable
@@ -43,23 +47,26 @@ def plan_of(
     world = WorldSettings(
         seed=derive(scenario.seed, "world"),
         site=site_of(scenario, roster),
-        availability=rules.availability,
+        traffic=_traffic(scenario, rules),
         roster=roster,
         process_faults=[
             ProcessFault(fault.kind, fault.sus or (), fault.at, fault.until or FOREVER)
             for fault in scenario.fault
             if fault.kind in ("crash", "pause")
         ],
+        sensor_faults=[_sensor_fault(x, sus) for x in scenario.fault if x.kind in SENSOR_FAULTS],
         ending=ending_of(scenario, roster),
+        exact_physics=_has_exact_physics(scenario),
+        acknowledges=scenario.sensing.audit,
+        range_m=scenario.medium.range_m if scenario.medium else None,
+        data_start=1.0 - rules.data_s / rules.slot_s,
     )
     agents = AgentSettings(
         # Not the scenario's seed, from which an SU could work out the placement.
         draw_seed=derive(scenario.seed, "secondary users"),
         rules=rules,
         roster=roster,
-        protocol=Protocol(
-            bus.protocol == "robust", bus.guard, bus.beacon_slots, bus.lease_slots, bus.forget_slots
-        ),
+        protocol=protocol_of(scenario),
         link_faults=[
             _link_fault(number, fault)
             for number, fault in faults.items()
@@ -67,6 +74,9 @@ def plan_of(
         ],
         slot_limit=scenario.slots or scenario.max_slots,
         trace=trace,
+        medium=_medium(scenario, rules),
+        audit=scenario.sensing.audit,
+        exact_physics=world.exact_physics,
     )
     monitor = MonitorSettings(
         labels=Labels(
@@ -92,12 +102,15 @@ def plan_of(
             for number, fault in faults.items()
         ],
         warnings=list(scenario_warnings(scenario, roster)),
-        effect_slots=max(bus.forget_slots, bus.lease_slots),
+        effect_slots=max(agents.protocol.silence_slots, agents.protocol.longest_lease_slots),
         may_yet_pass_the_limit=may_yet_pass_the_limit(scenario),
-        lease_slots=bus.lease_slots,
+        lease_slots=agents.protocol.longest_lease_slots,
         relayed=bus.topology == "relay" or (bus.topology == "auto" and sus > _AUTO_MESH_SUS),
         trace=trace,
         curve=bus.curve,
+        medium=agents.medium,
+        range_m=world.range_m,
+        pu_trace_slots=max(map(len, world.traffic.trace), default=None),
     )
     initial = network.initial or ()
     initial_channels = [*initial, *[None] * (sus - len(initial))]
@@ -120,6 +133,8 @@ def rules_of(scenario: Scenario, roster: Roster, policy: PolicyCode | None = Non
         rule=sensing.rule,
         detector=sensing.detector,
         fading=sensing.fading,
+        signal=scenario.pu.signal,
+        margin_db=sensing.margin_db,
         mac=game.mac,
         search=game.search,
         sharing=game.sharing,
@@ -130,6 +145,7 @@ def rules_of(scenario: Scenario, roster: Roster, policy: PolicyCode | None = Non
         fa_bits=scenario.bus.fa_bits,
         slot_s=network.slot_ms / 1e3,
         sensing_s=sensing.time_ms / 1e3,
+        vote_window_s=scenario.medium.vote_window_ms / 1e3 if scenario.medium else 0.0,
         sensing_power_w=sensing.power_mw / 1e3,
         transmit_power_w=network.su_power_mw / 1e3,
     )
@@ -156,6 +172,54 @@ def site_of(scenario: Scenario, roster: Roster) -> Site:
         moves_at=mobility.at,
         moves_until=mobility.until or FOREVER,
         update_slots=mobility.update_slots,
+        pu_positions=network.pu_positions_m,
+        su_positions=network.su_positions_m,
+        receiver_positions=network.receiver_positions_m,
+    )
+
+
+def _has_exact_physics(scenario: Scenario) -> bool:
+    if scenario.sensing.physics != "auto":
+        return scenario.sensing.physics == "exact"
+    stale = scenario.mobility.speed_mps > 0.0 and scenario.mobility.update_slots > 1
+    faulty = any(fault.kind in SENSOR_FAULTS for fault in scenario.fault)
+    return stale or faulty or scenario.pu.signal != "constant"
+
+
+def _traffic(scenario: Scenario, rules: Rules) -> TrafficSettings:
+    pu = scenario.pu
+    to_busy = bytes.maketrans(b"01", bytes([1 - pu.busy_value, pu.busy_value]))
+    return TrafficSettings(
+        kind=pu.traffic,
+        availability=rules.availability,
+        mean_busy_slots=pu.mean_busy_slots or DEFAULT_MEAN_BUSY_SLOTS,
+        trace=[column.encode().translate(to_busy) for column in pu.trace or ()],
+    )
+
+
+def _medium(scenario: Scenario, rules: Rules) -> Medium | None:
+    medium = scenario.medium
+    if medium is None:
+        return None
+    return Medium(
+        rate_bps=medium.rate_bps,
+        preamble_bits=medium.preamble_bits,
+        vote_window_s=rules.vote_window_s,
+        shared_s=rules.slot_s - rules.vote_window_s,
+        minislots=medium.minislots if medium.access == "csma" else 0,
+        minislot_s=medium.minislot_us / 1e6,
+    )
+
+
+def _sensor_fault(fault: Fault, sus: int) -> SensorFault:
+    return SensorFault(
+        kind=fault.kind,
+        sus=fault.sus or list(range(1, sus + 1)),
+        at=fault.at,
+        until=fault.until or FOREVER,
+        snr_error_db=fault.snr_error_db or 0.0,
+        noise_error_db=fault.noise_error_db or 0.0,
+        vote=(fault.vote or "idle") if fault.kind == "stuck" else None,
     )
 
 

@@ -1,11 +1,12 @@
 """Every scenario key, with its default and its range. docs/scenario.md explains them."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from coalsense.scenario.policy_keys import policy_text, to_options, to_policy
+from coalsense.scenario.pu_keys import to_trace
 from coalsense.scenario.values import (
     Flag,
     Ids,
@@ -30,6 +31,7 @@ DEFAULT_MAX_SLOTS = 100_000
 Positive = Annotated[Number, Field(gt=0, le=1e15)]
 Slot = Annotated[Integer, Field(ge=0, le=MAX_SLOTS)]
 SlotCount = Annotated[Integer, Field(ge=1, le=MAX_SLOTS)]
+Decibels = Annotated[Number, Field(ge=-60, le=60)]
 MessageName = Annotated[str, choice(*KINDS)]
 
 
@@ -54,6 +56,9 @@ class Network(Section):
     pu_snr_db: Table | None = None
     su_snr_db: Table | None = None
     snr_header: Flag | None = None
+    pu_positions_m: Table | None = None
+    su_positions_m: Table | None = None
+    receiver_positions_m: Table | None = None
 
 
 class Sensing(Section):
@@ -64,6 +69,17 @@ class Sensing(Section):
     fading: Annotated[str, choice("none", "rayleigh")] = "none"
     time_ms: Positive = 5.0
     power_mw: Positive = 10.0
+    margin_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    audit: Flag = False
+    physics: Annotated[str, choice("auto", "nominal", "exact")] = "auto"
+
+
+class Pu(Section):
+    traffic: Annotated[str, choice("iid", "markov", "continuous", "trace")] = "iid"
+    mean_busy_slots: Annotated[Number, Field(ge=0.01, le=MAX_SLOTS)] | None = None
+    trace: Annotated[tuple[str, ...], BeforeValidator(to_trace)] | None = None
+    busy_value: Annotated[Integer, Field(ge=0, le=1)] = 1
+    signal: Annotated[str, choice("constant", "gaussian")] = "constant"
 
 
 class Game(Section):
@@ -81,7 +97,7 @@ class Game(Section):
 
 
 class Bus(Section):
-    protocol: Annotated[str, choice("robust", "paper")] = "robust"
+    protocol: Annotated[str, choice("robust", "paper", "lean")] = "robust"
     guard: Annotated[str, choice("strict", "forget", "off")] = "strict"
     topology: Annotated[str, choice("auto", "mesh", "relay")] = "auto"
     loss: Rate = 0.0
@@ -91,6 +107,16 @@ class Bus(Section):
     forget_slots: SlotCount = 128
     curve: Flag = False
     timeout_s: Annotated[Number, Field(ge=1, le=3600)] = 10.0
+
+
+class Medium(Section):
+    rate_bps: Positive = 20_000.0
+    preamble_bits: Annotated[Integer, Field(ge=0, le=1_000_000)] = 0
+    vote_window_ms: Positive = 5.0
+    access: Annotated[str, choice("scheduled", "csma")] = "scheduled"
+    minislots: Annotated[Integer, Field(ge=1, le=1_000_000)] = 32
+    minislot_us: Annotated[Number, Field(ge=0, le=1e15)] = 20.0
+    range_m: Positive | None = None
 
 
 class Mobility(Section):
@@ -109,8 +135,12 @@ FAULT_KEYS = {
     "delay": (set(), _FILTERS | {"rate", "delay_slots", "jitter_slots"}),
     "duplicate": ({"rate"}, _FILTERS),
     "corrupt": ({"rate"}, _FILTERS),
+    "miscalibration": (set(), {"sus", "snr_error_db", "noise_error_db"}),
+    "stuck": ({"sus"}, {"vote"}),
+    "boast": ({"sus", "snr_error_db"}, set()),
 }
 """For each kind of fault: the keys that it needs, and the others that it may have."""
+SENSOR_FAULTS = ("miscalibration", "stuck", "boast")
 
 
 class Fault(Section):
@@ -126,6 +156,11 @@ class Fault(Section):
     burst_slots: Annotated[Number, Field(ge=1, le=MAX_SLOTS)] | None = None
     delay_slots: Slot | None = None
     jitter_slots: Slot | None = None
+    snr_error_db: Decibels | None = None
+    noise_error_db: Decibels | None = None
+    vote: (
+        Annotated[Literal["idle", "busy", "flipped"], choice("idle", "busy", "flipped")] | None
+    ) = None
 
 
 class Event(Section):
@@ -146,8 +181,10 @@ class Scenario(Section):
     max_slots: SlotCount = DEFAULT_MAX_SLOTS
     network: Network = Field(default_factory=Network)
     sensing: Sensing = Field(default_factory=Sensing)
+    pu: Pu = Field(default_factory=Pu)
     game: Game = Field(default_factory=Game)
     bus: Bus = Field(default_factory=Bus)
+    medium: Medium | None = None
     mobility: Mobility = Field(default_factory=Mobility)
     fault: Annotated[tuple[Fault, ...], BeforeValidator(to_sequence)] = ()
     event: Annotated[tuple[Event, ...], BeforeValidator(to_sequence)] = ()
@@ -171,8 +208,10 @@ class Scenario(Section):
 SECTIONS: dict[str, type[Section]] = {
     "network": Network,
     "sensing": Sensing,
+    "pu": Pu,
     "game": Game,
     "bus": Bus,
+    "medium": Medium,
     "mobility": Mobility,
     "fault": Fault,
     "event": Event,

@@ -12,8 +12,9 @@ from controlbus.meter import Cost
 NO_VOTE = -1
 
 Fraction = Annotated[float, Meta(ge=0.0, le=1.0 + 1e-9)]
-Verdict = Literal["delivered", "su_collision", "pu_hit"]
+Verdict = Literal["delivered", "su_collision", "pu_hit", "pu_return"]
 Point = tuple[float, float]
+Table = Sequence[Sequence[float]]
 
 
 class OwnSnrs(Struct, array_like=True):
@@ -22,6 +23,25 @@ class OwnSnrs(Struct, array_like=True):
     version: int
     pu_snr: Sequence[float]
     su_snr: Sequence[float]
+    advertised_pu_snr: Sequence[float] | None = None
+    """What an SU that boasts works out its FA rates from."""
+
+
+class SensorDefect(Struct, frozen=True, array_like=True):
+    """How one SU's detector differs from what the SU takes it to be."""
+
+    noise_ratio: float = 1.0
+    """The noise power that it assumes, over the true one."""
+    stuck: Literal["idle", "busy", "flipped"] | None = None
+
+
+class Surroundings(Struct, array_like=True):
+    """The part of the truth about one SU that seldom changes."""
+
+    pu_snr: Sequence[float]
+    defect: SensorDefect = SensorDefect()
+    in_range: frozenset[int] | None = None
+    """The SUs that it can hear on the control channel, if that is not all."""
 
 
 class Spectrum(Struct, array_like=True):
@@ -29,8 +49,10 @@ class Spectrum(Struct, array_like=True):
 
     busy: bytes
     """1 for each channel whose PU is on."""
-    pu_snr: Sequence[float] | None = None
-    """The true lambda on every channel, if it has changed."""
+    surroundings: Surroundings | None = None
+    """None if the radio has them already."""
+    failed_slots: Sequence[int] = ()
+    """The recent slots in which the SU transmitted and nothing got through."""
 
 
 class Airtime(Struct, array_like=True, gc=False):
@@ -70,6 +92,10 @@ class Report(Struct, array_like=True):
     """The copies that were delivered to it, by kind."""
     notes: LinkNotes | None
     oldest_held_slot: int | None
+    control_airtime_s: float
+    """How long the medium carried a signal within its range."""
+    distrusts: Sequence[int]
+    """The voters whose "idle" it does not believe."""
 
 
 class Outcome(Struct, array_like=True, gc=False):
@@ -90,12 +116,42 @@ class Positions(Struct):
     receivers: list[Point]
 
 
-class Placement(Struct, array_like=True):
-    """Every SU's true SNRs, indexed [su - 1][channel - 1]. Measured ones have no positions."""
+class Beliefs(Struct, array_like=True):
+    pu_snr: Table
+    su_snr: Table
+    advertised_pu_snr: Table
 
-    pu_snr: Sequence[Sequence[float]]
-    su_snr: Sequence[Sequence[float]]
+
+class Placement(Struct, array_like=True):
+    """Every SU's true SNRs, indexed [su - 1][channel - 1], and what the SUs take them to be."""
+
+    pu_snr: Table
+    su_snr: Table
     positions: Positions | None = None
+    """Measured SNRs may have none."""
+    beliefs: Beliefs | None = None
+    """None if the SUs know the truth."""
+    version: int = 0
+    """Of the SUs' beliefs."""
+    defects: dict[int, SensorDefect] = {}
+
+    @property
+    def believed_pu_snr(self) -> Table:
+        return self.pu_snr if self.beliefs is None else self.beliefs.pu_snr
+
+    @property
+    def played_snrs(self) -> tuple[Table, Table]:
+        """The lambdas and gammas that the game is played on."""
+        if self.beliefs is None:
+            return self.pu_snr, self.su_snr
+        return self.beliefs.advertised_pu_snr, self.beliefs.su_snr
+
+
+class PuTime(Struct, array_like=True):
+    """In slots, summed over the channels: how long the PUs were on, and were transmitted over."""
+
+    on: float
+    disturbed: float
 
 
 class MachineSlot(Struct, array_like=True):
@@ -123,3 +179,5 @@ class SlotRecord(Struct, array_like=True, tag="slot"):
     """Only in the slots in which it changes."""
     machine: MachineSlot | None
     """Only with real sockets."""
+    pu_time: PuTime | None = None
+    """Only if a PU can come and go within a slot."""

@@ -6,10 +6,12 @@ from dataclasses import replace
 from msgspec.structs import asdict
 
 from deploy.engines.job import Job
+from deploy.engines.model_truth import TrueMisses
 from deploy.plan import Plan
 from monitor.history import note_changes
 from monitor.record import RunWriter, SlotRow, action_text
 from monitor.result import Result, switches_per_minute
+from pu_emulator.physics.sensors import Sensors
 from pu_emulator.physics.terrain import Terrain
 from sensing_game.algorithm import Action, Formation
 from sensing_game.checked_policy import PolicyError
@@ -35,6 +37,8 @@ class ModelRun:
         self._plan, self._rules = plan, plan.agents.rules
         self._roster = roster = plan.world.roster
         self.terrain = Terrain(plan.world.site, plan.world.seed)
+        self._sensors = Sensors(self.terrain, ())
+        self._truth = TrueMisses(self.game) if plan.world.exact_physics else None
         self._choices = BulkChoices(plan.agents.draw_seed, len(roster.su_spans))
         self._initial = self._seat({}, 0)
         self.partition = Partition(
@@ -47,7 +51,7 @@ class ModelRun:
 
     def slots(self) -> Iterator[Action | None]:
         """Play each slot in turn, giving its action."""
-        ending, formation, terrain = self._plan.world.ending, self.formation, self.terrain
+        ending, formation, truth = self._plan.world.ending, self.formation, self._truth
         change_slots, moving = self._roster.change_slots, self._plan.world.site.step_m > 0.0
         game, site = self.game, self._plan.world.site
         cycles = CycleDetector(site.sus, site.channels) if ending.may_cycle else None
@@ -55,7 +59,7 @@ class ModelRun:
         for slot in range(ending.slots or ending.max_slots):
             self.slot = game.slot = slot
             action = None
-            moved = moving and terrain.advance(slot)
+            moved = moving and self._learns_new_snrs(slot)
             if slot in change_slots:
                 if slot:  # everyone announces, and play resumes in the next slot
                     self._reset(self._seat(self.partition.channel_of, slot))
@@ -75,6 +79,8 @@ class ModelRun:
                 self.converged_slot = slot
                 if self.first_converged_slot is None:
                     self.first_converged_slot = slot
+            if truth is not None:
+                truth.observe(self._sensors.placement, self.partition.channel_of)
             yield action
             if slot >= last_change and not formation.active:
                 self.ended = "converged"
@@ -113,6 +119,8 @@ class ModelRun:
             awake_at_end=len(self.formation.active),
             stable=judged and partition.is_stable(),
             over_limit_slots=0,  # thresholds are set from the true |S|
+            true_over_limit_slots=self._truth.over_limit_slots if self._truth else None,
+            max_true_miss_probability=self._truth.worst_miss if self._truth else None,
             initial=self._initial,
             initial_payoff_sum=self._initial_payoff_sum,
             channel_of=dict(partition.channel_of),
@@ -143,10 +151,14 @@ class ModelRun:
             seats[su] = seat if seat in channels else self._choices.channel(slot, su, channels)
         return seats
 
+    def _learns_new_snrs(self, slot: int) -> bool:
+        version = self._sensors.placement.version
+        return self._sensors.advance(slot) and self._sensors.placement.version != version
+
     def _reset(self, channel_of: dict[int, int]) -> None:
         channels = self._roster.channels(self.slot)
         self.game.network_changed()
-        self.partition.reset(self.terrain.pu_snr, self.terrain.su_snr, channel_of, channels)
+        self.partition.reset(*self._sensors.placement.played_snrs, channel_of, channels)
 
     def _note_switch(self, action: Action) -> None:
         coalitions, home, target = self.partition.coalitions, action.origin, action.channel
@@ -180,19 +192,19 @@ def run(job: Job) -> Result:
 
 def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
     placed: dict[int, int] = {}
-    version, converged, payoffs = -1, False, 0.0
+    snrs, converged, payoffs = None, False, 0.0
     for action in model.slots():
         slot, now = model.slot, model.partition.channel_of
-        if version != model.terrain.version:
+        if snrs is not model.terrain.pu_snr:
             writer.placement(slot, model.terrain.positions())
-        if now != placed or version != model.terrain.version:
+        if now != placed or snrs is not model.terrain.pu_snr:
             before_action = now | {action.su: action.origin} if action else now
             note_changes(writer.event, slot, placed, before_action, {})
             if action and action.name == "SWITCH":
                 writer.event(
                     slot, "switch", su=action.su, origin=action.origin, channel=action.channel
                 )
-            placed, version, payoffs = dict(now), model.terrain.version, model.payoff_sum()
+            placed, snrs, payoffs = dict(now), model.terrain.pu_snr, model.payoff_sum()
         if converged != (model.converged_slot is not None):
             converged = not converged
             writer.event(slot, "converged" if converged else "unsettled")

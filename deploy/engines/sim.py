@@ -52,7 +52,7 @@ class Simulation:
 
     def _play(self, opening: Opening) -> list[Report]:
         stations = [self.stations.get(su) or self._start(su) for su in opening.up]
-        bus = MemoryBus()
+        bus = MemoryBus(votes_reach_all=self._plan.agents.medium is not None)
         sent: list[Message] = []
         for station in stations:
             spectrum, snrs = self.world.inputs_of(station.su, opening, station.snr_version)

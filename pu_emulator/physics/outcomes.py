@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from controlbus.harness.telemetry import Airtime, Outcome, Report
+from controlbus.harness.telemetry import Airtime, Outcome, PuTime, Report
+from pu_emulator.physics.traffic import Interval
 
 # Neighbouring TDMA shares may overlap by rounding.
 _TOUCHING = 1e-9
@@ -31,3 +32,38 @@ def judge(reports: Sequence[Report], busy: bytes) -> tuple[list[Outcome], list[i
 
 def _overlap(one: Airtime, other: Airtime) -> bool:
     return min(one.end, other.end) - max(one.start, other.start) > _TOUCHING
+
+
+def judge_returns(
+    reports: Sequence[Report],
+    outcomes: Sequence[Outcome],
+    on_times: Sequence[Sequence[Interval]],
+    data_start: float,
+) -> PuTime:
+    """For PUs that come and go in mid-slot. A transmission that one comes back into is lost.
+
+    `data_start` is the part of the slot that has passed when the data time begins.
+    """
+    airtimes = {report.su: report.airtime for report in reports if report.airtime is not None}
+    sent: dict[int, list[Interval]] = {}
+    for outcome in outcomes:
+        airtime = airtimes[outcome.su]
+        start, end = (data_start + x * (1.0 - data_start) for x in (airtime.start, airtime.end))
+        sent.setdefault(outcome.channel, []).append((start, end))
+        if outcome.verdict == "delivered" and _common(
+            on_times[outcome.channel - 1], [(start, end)]
+        ):
+            outcome.verdict, outcome.delivered = "pu_return", 0.0
+    return PuTime(
+        on=sum(end - start for intervals in on_times for start, end in intervals),
+        disturbed=sum(_common(on_times[channel - 1], each) for channel, each in sent.items()),
+    )
+
+
+def _common(disjoint: Sequence[Interval], others: Sequence[Interval]) -> float:
+    """How much of the first intervals the others cover."""
+    covered, reached = 0.0, 0.0
+    for start, end in sorted(others):
+        start, reached = max(start, reached), max(end, reached)
+        covered += sum(max(min(end, off) - max(start, on), 0.0) for on, off in disjoint)
+    return covered

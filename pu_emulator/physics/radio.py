@@ -1,40 +1,75 @@
-"""An SU's simulated detector. It runs in the SU's process, but outside the SU's logic."""
+"""An SU's simulated radio. It runs in the SU's process, but outside the SU's logic."""
 
-from collections.abc import Sequence
-from math import expm1
+from math import expm1, log, sqrt
+from random import Random
 
-from controlbus.harness.telemetry import Spectrum
+from controlbus.harness.telemetry import Spectrum, Surroundings
 from sensing_game.draws import stream
 from sensing_game.rules import Rules
 
 
 class SimulatedRadio:
-    """Knows which PUs are really on, and how strong, and tells the SU only what it reads."""
+    """Knows which PUs are really on, and how strong, and tells the SU only what it reads.
 
-    def __init__(self, su: int, rules: Rules, draw_seed: int) -> None:
-        self._su = su
-        self._sensor, self._samples = rules.sensor, rules.samples
-        self._draws_the_statistic = (rules.detector, rules.fading) == ("exact", "none")
-        self._noise = stream(draw_seed, "sensing")
-        self._slot, self._busy = -1, b""
-        self._pu_snr: Sequence[float] = ()
+    With `exact_physics` it draws the detector's statistic. Without, it reads "idle" at just the
+    rates that the SU's own formulas give.
+    """
+
+    def __init__(self, su: int, rules: Rules, draw_seed: int, exact_physics: bool) -> None:
+        self._su, self._rules = su, rules
+        self._draws_the_statistic = exact_physics or (rules.detector, rules.fading) == (
+            "exact",
+            "none",
+        )
+        self._noise, self._fade = stream(draw_seed, "sensing"), stream(draw_seed, "fading")
+        self._slot, self._spectrum = -1, Spectrum(b"")
+        self._surroundings = Surroundings(())
         self._idle_chances: dict[tuple[int, float, int], float] = {}
 
     def advance(self, slot: int, spectrum: Spectrum) -> None:
-        self._slot, self._busy = slot, spectrum.busy
-        if spectrum.pu_snr is not None:
-            self._pu_snr, self._idle_chances = spectrum.pu_snr, {}
+        self._slot, self._spectrum = slot, spectrum
+        if spectrum.surroundings is not None:
+            self._surroundings, self._idle_chances = spectrum.surroundings, {}
 
     def reads_idle(self, channel: int, threshold: float) -> bool:
-        noise, pu_on = self._noise(self._slot, self._su), self._busy[channel - 1]
-        pu_snr = self._pu_snr[channel - 1]
-        if self._draws_the_statistic:
-            from sensing_game.detectors.chi_square import draw_statistic
+        stuck = self._surroundings.defect.stuck
+        if stuck in ("idle", "busy"):
+            return stuck == "idle"
+        sense = self._statistic_is_below if self._draws_the_statistic else self._draws_idle
+        return sense(channel, threshold) != (stuck == "flipped")
 
-            return draw_statistic(noise, pu_snr if pu_on else 0.0, self._samples) < threshold
+    def in_range(self, su: int) -> bool:
+        return self._surroundings.in_range is None or su in self._surroundings.in_range
+
+    def failed_in(self, slot: int) -> bool:
+        return slot in self._spectrum.failed_slots
+
+    def _statistic_is_below(self, channel: int, threshold: float) -> bool:
+        rules, surroundings = self._rules, self._surroundings
+        pu_snr = surroundings.pu_snr[channel - 1] * self._spectrum.busy[channel - 1]
+        if rules.fading != "none":
+            pu_snr *= -log(self._fade(self._slot, self._su))
+        key = self._noise(self._slot, self._su)
+        if rules.signal == "gaussian":
+            statistic = (1.0 + pu_snr) * draw_statistic(key, 0.0, rules.samples)
+        else:
+            statistic = draw_statistic(key, pu_snr, rules.samples)
+        if (rules.detector, rules.fading) != ("exact", "none"):  # the threshold is a level
+            threshold = 2.0 * rules.samples + 2.0 * sqrt(rules.samples) * threshold
+        return statistic < threshold * surroundings.defect.noise_ratio
+
+    def _draws_idle(self, channel: int, threshold: float) -> bool:
+        pu_on = self._spectrum.busy[channel - 1]
         chance = self._idle_chances.get((channel, threshold, pu_on))
         if chance is None:
-            sensor = self._sensor
+            sensor, pu_snr = self._rules.sensor, self._surroundings.pu_snr[channel - 1]
             chance = sensor.miss(threshold, pu_snr) if pu_on else -expm1(sensor.log_fa(threshold))
             self._idle_chances[channel, threshold, pu_on] = chance
-        return noise < chance
+        return self._noise(self._slot, self._su) < chance
+
+
+def draw_statistic(key: float, pu_snr: float, samples: int) -> float:
+    """The energy in `samples` complex samples of noise and a constant signal, fixed by `key`."""
+    generator = Random(int(key * 2**52))
+    signal = (generator.normalvariate(0.0, 1.0) + sqrt(2.0 * samples * pu_snr)) ** 2
+    return signal + generator.gammavariate(samples - 0.5, 2.0)

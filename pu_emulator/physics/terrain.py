@@ -24,16 +24,19 @@ class Site(Struct, frozen=True):
     moves_at: int = 1
     moves_until: int = FOREVER
     update_slots: int = 1
+    pu_positions: SnrTable | None = None
+    su_positions: SnrTable | None = None
+    receiver_positions: SnrTable | None = None
+    """Each is rows of (x, y) in metres. Without them, places are drawn at random."""
 
 
 class Terrain:
     """Places the PUs and both ends of every SU's link, moves them, and gives the true SNRs.
 
-    `pu_snr` and `su_snr` are replaced, never changed in place, and `version` then rises.
+    `pu_snr` and `su_snr` are replaced, never changed in place.
     """
 
     def __init__(self, site: Site, seed: int) -> None:
-        self.version = 0
         self._site = site
         self._seed = seed
         place, side = stream(seed, "placement"), site.area_m
@@ -42,30 +45,33 @@ class Terrain:
             [(side * place(2 * role, who), side * place(2 * role + 1, who)) for who in range(count)]
             for role, count in enumerate((site.channels, site.sus, site.sus))
         ]
+        for role, given in enumerate(
+            (site.pu_positions, site.su_positions, site.receiver_positions)
+        ):
+            if given is not None:
+                self._points[role] = [(x, y) for x, y in given]
         self._headings: dict[tuple[int, int], float] = {}
         self._measure()
 
     def positions(self) -> Positions | None:
-        """In metres. None if the SNRs were measured, since positions then mean nothing."""
-        if self._site.measured_pu_snr is not None:
+        """In metres. None if the SNRs were measured and no positions given."""
+        if self._site.measured_pu_snr is not None and self._site.su_positions is None:
             return None
         return Positions(*map(list, self._points))
 
-    def is_moving(self, slot: int) -> bool:
-        site = self._site
-        return site.step_m > 0.0 and site.moves_at <= slot < site.moves_until
-
     def advance(self, slot: int) -> bool:
-        """Call for each slot in turn. True if the SNRs changed."""
+        """Call for each slot in turn. True if anything moved."""
         site = self._site
-        if not self.is_moving(slot):
+        if not (site.step_m > 0.0 and site.moves_at <= slot < site.moves_until):
             return False
         self._move(slot)
-        if (slot - site.moves_at + 1) % site.update_slots and slot + 1 != site.moves_until:
-            return False
-        self.version += 1
         self._measure()
         return True
+
+    def is_surveyed(self, slot: int) -> bool:
+        """Whether, in a slot with movement, the SUs learn their SNRs anew."""
+        site = self._site
+        return (slot - site.moves_at + 1) % site.update_slots == 0 or slot + 1 == site.moves_until
 
     def _move(self, slot: int) -> None:
         """Random direction: straight on to the boundary, then a new heading in the next slot."""

@@ -1,12 +1,13 @@
 """What every detector offers."""
 
-from math import ulp
+from math import sqrt, ulp
 
 
 class Detector:
     """An energy detector over `samples` (nu) samples. It reads "busy" above its threshold.
 
-    `pu_snr` is lambda, the PU's linear SNR at the sensor. A threshold has the detector's own unit.
+    `pu_snr` is lambda, the PU's linear SNR at the sensor. Unless a subclass says otherwise, a
+    threshold is a level: standard deviations of the noise statistic above its mean.
     """
 
     def __init__(self, samples: int) -> None:
@@ -23,6 +24,14 @@ class Detector:
     def solve(self, pu_snr: float, miss: float) -> float:
         """The threshold at which the miss probability is `miss`, to rounding."""
         raise NotImplementedError
+
+    def statistic(self, threshold: float) -> float:
+        """The threshold as a value of the statistic, whose mean for noise alone is 2 nu."""
+        return 2.0 * self.samples + 2.0 * sqrt(self.samples) * threshold
+
+    def scaled(self, threshold: float, ratio: float) -> float:
+        """The threshold that lies at `ratio` times the energy of this one."""
+        return threshold * ratio + (ratio - 1.0) * sqrt(self.samples)
 
     def safe_threshold(self, pu_snr: float, miss: float) -> float:
         """`solve`, rounded to the PU's side. At very high SNRs the last bit matters."""

@@ -1,12 +1,12 @@
 """The energy detector's exact law.
 
 Over nu complex samples the statistic is chi-square with 2 nu degrees of freedom, and noncentral
-with parameter 2 nu lambda while the PU is on.
+with parameter 2 nu lambda while a PU of constant modulus is on. A PU whose signal is Gaussian, as
+OFDM nearly is, multiplies it by 1 + lambda instead.
 """
 
 from functools import lru_cache
 from math import log, log1p, sqrt
-from random import Random
 
 import numpy as np
 from scipy import special
@@ -19,16 +19,53 @@ _MAX_NONCENTRALITY = 1e7
 
 
 class ExactDetector(Detector):
-    """The threshold is a value of the statistic itself."""
+    """The threshold is a value of the statistic itself. `signal` is "constant" or "gaussian"."""
+
+    def __init__(self, samples: int, signal: str = "constant") -> None:
+        super().__init__(samples)
+        self._gaussian_signal = signal == "gaussian"
 
     def miss(self, threshold: float, pu_snr: float) -> float:
+        if self._gaussian_signal:
+            return exact_miss(threshold / (1.0 + pu_snr), 0.0, self.samples)
         return exact_miss(threshold, pu_snr, self.samples)
 
     def log_fa(self, threshold: float) -> float:
-        return log_noise_tail(threshold, self.samples)
+        return log_noise_tail(max(threshold, 0.0), self.samples)
 
     def solve(self, pu_snr: float, miss: float) -> float:
+        if self._gaussian_signal:
+            return (1.0 + pu_snr) * exact_threshold(0.0, miss, self.samples)
         return exact_threshold(pu_snr, miss, self.samples)
+
+    def statistic(self, threshold: float) -> float:
+        return threshold
+
+    def scaled(self, threshold: float, ratio: float) -> float:
+        return threshold * ratio
+
+
+class ExactInLevels(Detector):
+    """The exact law for thresholds that the Gaussian detector has set."""
+
+    def __init__(self, samples: int, signal: str) -> None:
+        super().__init__(samples)
+        self._exact, self._constant_signal = ExactDetector(samples, signal), signal == "constant"
+
+    def miss(self, threshold: float, pu_snr: float) -> float:
+        statistic, noncentrality = self.statistic(threshold), 2.0 * self.samples * pu_snr
+        if not (self._constant_signal and noncentrality > _MAX_NONCENTRALITY and statistic > 0.0):
+            return self._exact.miss(statistic, pu_snr)
+        # The same as `exact_miss`, without the rounding of so large a statistic.
+        root, (mean, spread) = sqrt(self.samples), _root_moments(noncentrality, self.samples)
+        excess = 2.0 * root * (threshold - root * pu_snr) + 1.0
+        return float(special.ndtr(excess / (sqrt(statistic) + mean) / spread))
+
+    def log_fa(self, threshold: float) -> float:
+        return self._exact.log_fa(self.statistic(threshold))
+
+    def solve(self, pu_snr: float, miss: float) -> float:
+        return (self._exact.solve(pu_snr, miss) - 2.0 * self.samples) / (2.0 * sqrt(self.samples))
 
 
 @lru_cache(maxsize=65536)
@@ -69,10 +106,3 @@ def log_noise_tail(threshold: float, samples: int) -> float:
         return log(above)
     terms = np.arange(samples)
     return float(special.logsumexp(terms * log(half) - special.gammaln(terms + 1))) - half
-
-
-def draw_statistic(key: float, pu_snr: float, samples: int) -> float:
-    """One reading of the detector, fixed by `key`. With the PU off, `pu_snr` is 0."""
-    generator = Random(int(key * 2**52))
-    signal = (generator.normalvariate(0.0, 1.0) + sqrt(2.0 * samples * pu_snr)) ** 2
-    return signal + generator.gammavariate(samples - 0.5, 2.0)

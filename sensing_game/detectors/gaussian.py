@@ -13,9 +13,8 @@ from sensing_game.detectors.base import Detector
 
 
 class GaussianDetector(Detector):
-    """The threshold is a level: standard deviations of the noise statistic above its mean.
+    """With the PU on, the statistic's level has mean sqrt(nu) lambda and variance 2 lambda + 1.
 
-    With the PU on, the statistic has mean sqrt(nu) lambda and variance 2 lambda + 1 on that scale.
     So the FA rate is Q(sqrt(2 lambda + 1) phi + sqrt(nu) lambda), with phi = Q^-1(1 - P_MD).
     """
 

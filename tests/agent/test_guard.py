@@ -39,9 +39,9 @@ class Automaton:
             for name in inputs:
                 guard, channel, slot = deepcopy(state)
                 if name == "beacon":
-                    guard.promise(slot, channel)
+                    guard.promise(slot, channel, lease)
                 elif isinstance(name, tuple):
-                    guard.hear(name[0], slot, name[1])
+                    guard.hear(name[0], slot, name[1], lease)
                 channel = 3 - channel if name == "switch" else channel
                 tables[name].append(self._number(guard, channel, slot + (name == "tick")))
         self.after = {name: np.array(table) for name, table in tables.items()}
@@ -55,7 +55,7 @@ class Automaton:
         def promise(named, through):
             return (named, through - slot) if through >= slot else None
 
-        assert len(vars(guard)) == 9, "the guard has new state, which this key must take in"
+        assert len(vars(guard)) == 7, "the guard has new state, which this key must take in"
         key = (
             channel,
             promise(None, guard._quiet_through),
@@ -134,10 +134,98 @@ def test_the_search_finds_a_violation_when_a_rule_is_taken_out(broken, slot):
     assert search(broken, lease=1, depth=20)[0] == slot
 
 
+class RestartWaitsTheShortestLease(Guard):
+    def __init__(self, su, su_spans, longest_lease_slots, first_slot):
+        super().__init__(su, su_spans, 1, first_slot)
+
+
+class AShortPromiseReplacesALongOne(Guard):
+    def promise(self, slot, channel, lease_slots):
+        if channel == self._promised_channel:
+            self._promised_through = -1
+        super().promise(slot, channel, lease_slots)
+
+
+class ALeaseCountsFromArrival(Guard):
+    def hear(self, sender, sent_slot, channel, lease_slots):
+        super().hear(sender, NOW, channel, lease_slots)
+
+
+NOW = 100
+
+
+def one_voter_fails_to_count_another(kind, leases):
+    """Searches every state of one SU, of another's record of it, and of its beacons under way.
+
+    A beacon may have any of the leases, and may arrive at any later time, any number of times,
+    even after either SU has restarted. Times are kept relative to the present.
+    """
+    spans, longest = SPANS[:2], max(leases)
+
+    def rebuilt(state):
+        _, quiet, promised, held, _ = state
+        sender, receiver = kind(1, spans, longest, 0), kind(2, spans, longest, 0)
+        sender._quiet_through = quiet
+        sender._promised_channel, sender._promised_through = promised
+        receiver._others[1].channel, receiver._others[1].through = held
+        return sender, receiver
+
+    def state_of(channel, sender, receiver, under_way, passed=0):
+        def later(through):
+            return max(through - passed, NOW - 1)
+
+        # Of the beacons that name one channel, the one that lasts longest stands for the rest.
+        beacons = {n: (at - passed, lease) for n, at, lease in sorted(under_way, key=sum)}
+        return (
+            channel,
+            later(sender._quiet_through),
+            (sender._promised_channel, later(sender._promised_through)),
+            (receiver._others[1].channel, later(receiver._others[1].through)),
+            frozenset((n, at, lease) for n, (at, lease) in beacons.items() if at + lease >= NOW),
+        )
+
+    def successors(state):
+        channel, *_, under_way = state
+        yield state_of(3 - channel, *rebuilt(state), under_way)
+        yield state_of(channel, *rebuilt(state), under_way, passed=1)
+        yield state_of(channel, kind(1, spans, longest, NOW + 1), rebuilt(state)[1], under_way, 1)
+        yield state_of(channel, rebuilt(state)[0], kind(2, spans, longest, NOW), under_way)
+        for lease in leases:
+            sender, receiver = rebuilt(state)
+            sender.promise(NOW, channel, lease)
+            yield state_of(channel, sender, receiver, under_way | {(channel, NOW, lease)})
+        for named, at, lease in under_way:
+            for shorter in range(NOW - at, lease + 1):
+                sender, receiver = rebuilt(state)
+                receiver.hear(1, at, named, shorter)
+                yield state_of(channel, sender, receiver, under_way)
+
+    states = [state_of(1, kind(1, spans, longest, 0), kind(2, spans, longest, 0), set())]
+    seen = set(states)
+    for state in states:  # grows as it goes
+        (sender, receiver), channel = rebuilt(state), state[0]
+        if sender.may_vote(NOW, channel) and receiver.sharers(NOW, channel) < 2:
+            return True
+        states += [each for each in set(successors(state)) if each not in seen]
+        seen.update(states[len(seen) :])
+    return False
+
+
+def test_with_varying_leases_and_delayed_beacons_every_voter_counts_every_other():
+    assert not one_voter_fails_to_count_another(Guard, leases=(1, 2, 4))
+
+
+@pytest.mark.parametrize(
+    "broken", [RestartWaitsTheShortestLease, AShortPromiseReplacesALongOne, ALeaseCountsFromArrival]
+)
+def test_that_search_finds_each_mistake_with_long_promises(broken):
+    assert one_voter_fails_to_count_another(broken, leases=(1, 2, 4))
+
+
 def test_a_promise_lasts_through_its_lease_and_no_longer():
     guard = Guard(1, SPANS, 16, 0)
-    guard.hear(2, 4, 2)
-    guard.hear(2, 0, 1)  # delayed, and older
+    guard.hear(2, 4, 2, 16)
+    guard.hear(2, 0, 1, 16)  # delayed, and older
     assert [guard.sharers(slot, 1) for slot in (20, 21)] == [2, 3]
 
 
@@ -149,5 +237,5 @@ def test_the_roster_is_a_standing_promise():
 
 def test_forgetting_gives_back_a_silent_sus_budget():
     guard = Guard(1, SPANS, 16, 0, forget_slots=128)
-    guard.hear(2, 10, 1)
+    guard.hear(2, 10, 1, 16)
     assert [guard.sharers(slot, 1) for slot in (127, 128, 137, 138)] == [3, 2, 2, 1]

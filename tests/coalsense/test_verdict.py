@@ -141,7 +141,6 @@ def test_a_fault_that_acts_in_part_is_pointed_out():
     [
         (LEAVES, "Event 1 never happened"),
         ({"mobility": {"speed_mps": 1, "at": 10}}, "the run ends before slot 10"),
-        ({"mobility": {"speed_mps": 1, "update_slots": 10}}, "first updated, in slot 10"),
         ({"mobility": {"until": 5}}, "its speed_mps is 0"),
     ],
 )

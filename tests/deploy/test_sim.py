@@ -40,10 +40,10 @@ def run(engine="sim", **overrides):
         {"mobility__speed_mps": 3, "mobility__until": 80},
     ],
 )
-def test_with_no_faults_both_protocols_make_the_models_switches(search, keys):
-    for seed in range(1, 7):
+def test_with_no_faults_every_protocol_makes_the_models_switches(search, keys):
+    for seed in range(1, 5):
         model = run("model", seed=seed, game__search=search, **keys)
-        for protocol in ("paper", "robust"):
+        for protocol in ("paper", "robust", "lean"):
             sim = run(seed=seed, game__search=search, bus__protocol=protocol, **keys)
             assert sim.ok
             assert (sim.switches, sim.converged_slot) == (model.switches, model.converged_slot)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from pu_emulator.physics.radio import draw_statistic
 from sensing_game.detection import channel_miss, coalition_log_fa, log_q, miss_allowance
 from sensing_game.detectors import fading
 from sensing_game.detectors.chi_square import (
     ExactDetector,
-    draw_statistic,
     exact_threshold,
     log_noise_tail,
 )

@@ -26,7 +26,7 @@ class Line:
 def claims(run: SavedRun, notes: list[str]) -> list[Line]:
     """Adds to `notes` what a reader needs to understand the lines."""
     result, scenario = run.result, run.scenario
-    faultless = not result.faults and result.replayable
+    faultless = not (result.faults or scenario.medium) and result.replayable
     fixed = not (scenario.event or scenario.mobility.speed_mps)
     game = scenario.game
     papers_game = (game.policy, game.search, scenario.sensing.rule) == ("two-layer", "probe", "and")
@@ -36,9 +36,9 @@ def claims(run: SavedRun, notes: list[str]) -> list[Line]:
             "Predictions assume no faults, and so lockstep; most also assume the paper's game "
             "on a fixed network. Those that do not cover this run are left out."
         )
-    if scenario.bus.protocol == "robust":
+    if scenario.bus.protocol != "paper":
         notes.append(
-            "Under `robust`, SUs remember FA rates and beacons carry them too, so fewer replies "
+            "With repair, SUs remember FA rates and beacons carry them too, so fewer replies "
             "are sent; and an SU does not vote for a lease after it switches."
         )
     played = max(result.slots - 1, 0) if result.converged_slot is None else result.converged_slot

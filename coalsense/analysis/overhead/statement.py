@@ -1,6 +1,7 @@
 """All that a run's control channel cost, with each prediction beside its measurement."""
 
 from dataclasses import dataclass
+from math import ceil
 
 from coalsense.analysis.overhead import lines
 from coalsense.analysis.overhead.lines import Line
@@ -29,6 +30,8 @@ class Statement:
     left_out_field_bits: dict[str, int]
     """The bits that the paper's accounting does not include, by what they were spent on."""
     periods: dict[str, Period]
+    least_rate_bps: float | None
+    """At which the busiest phase of the run fits on a medium."""
     setup_bytes: int | None
     harness_bytes: int | None
     notes: list[str]
@@ -47,6 +50,12 @@ def statement_of(run: SavedRun) -> Statement | None:
     claims, counts, periods = lines.claims(run, notes), lines.counts(result, notes), periods_of(run)
     if "steady" not in periods:
         notes.append("This run has no steady state. To measure one, set `slots` past convergence.")
+    if result.least_control_rate_bps is not None:
+        notes.append(
+            f"The busiest phase fits from medium.rate_bps = {ceil(result.least_control_rate_bps):,}"
+            + ("" if run.scenario.medium else ", with a vote window of 5 ms and no preamble")
+            + ". The rates in the table are means over whole slots, which no real channel can use."
+        )
     if result.setup_bytes is not None:
         notes.append(
             f"Not in these tables: connection set-up {result.setup_bytes:,} bytes, "
@@ -58,6 +67,7 @@ def statement_of(run: SavedRun) -> Statement | None:
         messages=result.messages,
         left_out_field_bits=_left_out(result),
         periods=periods,
+        least_rate_bps=result.least_control_rate_bps,
         setup_bytes=result.setup_bytes,
         harness_bytes=result.harness_bytes,
         notes=notes,

@@ -54,7 +54,7 @@ def tables(statement: Statement) -> list[Table]:
             ],
         ),
         (
-            "The control rate needed",
+            "The mean control rate",
             ("Period", "Slots", "field_bits a slot", "Control rate", "Wire rate", "Control/data"),
             [_period_row(name, period) for name, period in statement.periods.items()],
         ),

@@ -1,0 +1,75 @@
+"""Learns from an SU's own failed transmissions which voters not to believe. It sends nothing."""
+
+from collections import deque
+from collections.abc import Collection
+from math import log
+
+from agent.radio import Radio
+from sensing_game.rules import Rules
+
+# With the default settings this is five failures in a row.
+_EVIDENCE_NEEDED = 15.0
+# An SU cannot tell a collision from a PU, so an honest voter's idle slots may fail this often.
+_COLLISION_ALLOWANCE = 0.1
+# An acknowledgement has certainly come by then, even in real time.
+_ACKNOWLEDGEMENT_SLOTS = 4
+_FIRST_DISTRUST_SLOTS, _LONGEST_DISTRUST_SLOTS = 256, 2048
+
+
+class Audit:
+    """A CUSUM for each voter, this SU included, over the slots in which it is this SU's turn.
+
+    The event is that the voter said "idle" and the transmission failed. A voter that is stuck at
+    "idle" causes it in every busy slot, and an honest one hardly ever. Distrust lapses, so that a
+    repaired voter is believed again, but a single failure soon afterwards renews it for twice as
+    long.
+    """
+
+    def __init__(self, rules: Rules, radio: Radio) -> None:
+        self.distrusted: tuple[int, ...] = ()
+        self._radio = radio
+        self._weights = [_weights(beta, rules.miss_limit) for beta in rules.availability]
+        self._turns: deque[tuple[int, int, Collection[int]]] = deque()
+        self._evidence: dict[int, float] = {}
+        self._distrusted_until: dict[int, int] = {}
+        self._distrust_slots: dict[int, int] = {}
+
+    def note_turn(self, slot: int, channel: int, idle_voters: Collection[int]) -> None:
+        """It was this SU's turn to transmit, and it did so if it believed anyone."""
+        self._turns.append((slot, channel, idle_voters))
+
+    def review(self, slot: int) -> None:
+        """Call as each slot begins."""
+        while self._turns:
+            turn_slot, channel, idle_voters = self._turns[0]
+            failed = bool(idle_voters) and self._radio.failed_in(turn_slot)
+            if idle_voters and not failed and slot < turn_slot + _ACKNOWLEDGEMENT_SLOTS:
+                break
+            self._turns.popleft()
+            self._weigh(slot, channel, idle_voters if failed else ())
+        for voter in [voter for voter, until in self._distrusted_until.items() if until <= slot]:
+            del self._distrusted_until[voter]
+            self._evidence[voter] = _EVIDENCE_NEEDED
+        self.distrusted = tuple(sorted(self._distrusted_until))
+
+    def _weigh(self, slot: int, channel: int, blamed: Collection[int]) -> None:
+        against, in_favour = self._weights[channel - 1]
+        for voter in {*self._evidence, *blamed} - self._distrusted_until.keys():
+            evidence = self._evidence.pop(voter, 0.0) + (against if voter in blamed else in_favour)
+            if evidence > _EVIDENCE_NEEDED:
+                slots = self._distrust_slots.get(voter, _FIRST_DISTRUST_SLOTS)
+                self._distrusted_until[voter] = slot + slots
+                self._distrust_slots[voter] = min(2 * slots, _LONGEST_DISTRUST_SLOTS)
+            elif evidence > 0.0:
+                self._evidence[voter] = evidence
+
+
+def _weights(availability: float, miss_limit: float) -> tuple[float, float]:
+    """The log likelihood ratios, stuck against honest, of a turn with the event and without."""
+    stuck = min(1.0 - availability, 0.99)
+    honest = min(
+        stuck * miss_limit + _COLLISION_ALLOWANCE * availability, (1.0 + miss_limit) * stuck / 2
+    )
+    if not stuck:
+        return 0.0, 0.0
+    return log(stuck / honest), log((1.0 - stuck) / (1.0 - honest))

@@ -1,0 +1,75 @@
+"""What the SUs believe their SNRs to be, and what is wrong with their detectors."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from msgspec import Struct
+
+from controlbus.harness.telemetry import Beliefs, Placement, SensorDefect
+from pu_emulator.physics.terrain import Terrain
+from sensing_game.rules import SnrTable
+
+
+class SensorFault(Struct, frozen=True):
+    """A miscalibration, a stuck detector or a boast. Errors are the believed less the true."""
+
+    kind: str
+    sus: Sequence[int]
+    at: int
+    until: int
+    snr_error_db: float = 0.0
+    noise_error_db: float = 0.0
+    vote: Literal["idle", "busy", "flipped"] | None = None
+
+
+class Sensors:
+    """Moves the terrain, and keeps the SUs' beliefs beside the truth in `placement`."""
+
+    def __init__(self, terrain: Terrain, faults: Sequence[SensorFault]) -> None:
+        self._terrain, self._faults = terrain, faults
+        self._edges = {edge for fault in faults for edge in (fault.at, fault.until)} - {0}
+        self._belief_edges = {
+            edge for fault in faults if fault.snr_error_db for edge in (fault.at, fault.until)
+        } - {0}
+        self._surveyed = terrain.pu_snr, terrain.su_snr
+        self.placement = self._placement(0, version=0)
+
+    def advance(self, slot: int) -> bool:
+        """Call for each slot in turn. True if `placement` was replaced."""
+        terrain = self._terrain
+        moved = terrain.advance(slot)
+        if not (moved or slot in self._edges):
+            return False
+        surveyed = moved and terrain.is_surveyed(slot)
+        if surveyed:
+            self._surveyed = terrain.pu_snr, terrain.su_snr
+        version = self.placement.version + (surveyed or slot in self._belief_edges)
+        self.placement = self._placement(slot, version)
+        return True
+
+    def _placement(self, slot: int, version: int) -> Placement:
+        terrain, (pu_snr, su_snr) = self._terrain, self._surveyed
+        active = [fault for fault in self._faults if fault.at <= slot < fault.until]
+        believed = _with_errors(pu_snr, active, "miscalibration")
+        advertised = _with_errors(believed, active, "boast")
+        beliefs = None if advertised is terrain.pu_snr else Beliefs(believed, su_snr, advertised)
+        defects: dict[int, SensorDefect] = {}
+        for fault in active:
+            for su in set(fault.sus):
+                known = defects.get(su, SensorDefect())
+                noise_ratio = known.noise_ratio * 10.0 ** (fault.noise_error_db / 10.0)
+                defects[su] = SensorDefect(noise_ratio, known.stuck or fault.vote)
+        return Placement(
+            terrain.pu_snr, terrain.su_snr, terrain.positions(), beliefs, version, defects
+        )
+
+
+def _with_errors(table: SnrTable, faults: Sequence[SensorFault], kind: str) -> SnrTable:
+    for fault in faults:
+        if fault.kind == kind and fault.snr_error_db:
+            factor = 10.0 ** (fault.snr_error_db / 10.0)
+            table = [
+                [snr * factor for snr in row] if su in fault.sus else row
+                for su, row in enumerate(table, 1)
+            ]
+    return table

@@ -1,0 +1,146 @@
+"""The control channel with a capacity: the pure function, and whole runs on it."""
+
+import csv
+import json
+from math import sqrt
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import coalsense
+from controlbus.medium import Attempt, Medium, Reception, transmit
+from controlbus.messages import Hold
+from sensing_game.draws import stream
+from tests.support.commands import read_lines
+from tests.support.scenarios import assert_copies_add_up
+
+CSMA = Medium(1000.0, 10, vote_window_s=0.1, shared_s=0.1, minislots=8, minislot_s=0.001)
+
+
+def reasons(result):
+    return {why for account in result.messages.values() for why in account["dropped_by"]}
+
+
+def test_a_phase_worked_by_hand():
+    attempts = [Attempt(0, 20), Attempt(2, 10), Attempt(2, 30), Attempt(5, 16), Attempt(7, 13)]
+    outcome = transmit(CSMA, tuple(attempts), 0.1)
+    # 30 ms, then 40 ms of collision; 26 ms would end at 101 ms, and 23 ms ends at just 100.
+    assert outcome.losses == (None, "collision", "collision", "no_airtime", None)
+    assert (outcome.airtime_s, outcome.elapsed_s) == pytest.approx((0.093, 0.1))
+
+
+@given(st.lists(st.builds(Attempt, st.integers(0, 7), st.integers(1, 60))), st.floats(0, 0.2))
+def test_a_phase_never_takes_more_than_its_time(attempts, available_s):
+    outcome = transmit(CSMA, tuple(sorted(attempts)), available_s)
+    assert outcome.airtime_s <= outcome.elapsed_s <= available_s * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(("senders", "minislots"), [(2, 4), (10, 32), (20, 8)])
+def test_the_part_that_survives_csma_is_the_textbook_one(senders, minislots):
+    medium, slots = Medium(1e9, 0, 1.0, 1.0, minislots, 0.0), 3000
+    reception = Reception(medium, stream(1, "test"), lambda message: 30, lambda su: True)
+    survived = 0
+    for slot in range(slots):
+        reception.open()
+        reception.send([Hold(1, slot, 3, 1)])
+        # One message a slot is counted, so that the trials are independent.
+        survived += (
+            reception.losses([Hold(su, slot, 3, 1) for su in range(2, senders + 1)])[0] is None
+        )
+    chance = (1 - 1 / minislots) ** (senders - 1)
+    assert survived / slots == pytest.approx(chance, abs=3.29 * sqrt(chance * (1 - chance) / slots))
+
+
+def test_votes_of_all_coalitions_collide_at_that_rate_in_a_real_run():
+    medium = {"rate_bps": 1e9, "access": "csma", "minislots": 16}
+    network = {"pu_snr": [[3, 3]] * 6, "su_snr": [[1, 1]] * 6, "initial": [1, 1, 1, 2, 2, 2]}
+    keys = {"medium": medium, "network": network, "bus": {"protocol": "paper"}, "slots": 1000}
+    votes = coalsense.run(keys | {"game": {"policy": "alone", "mac": "1/X"}}).messages["VOTE"]
+    assert votes["delivered"] / votes["copies"] == pytest.approx((15 / 16) ** 5, abs=0.025)
+
+
+def test_a_hidden_terminal(tmp_path):
+    """SUs 1 and 3 cannot hear each other. They collide at SU 2, while SU 4 still hears SU 3."""
+    network = {"su_positions_m": [[0, 0], [50, 0], [100, 0], [150, 0]], "channels": 1}
+    medium = {"rate_bps": 1e6, "access": "csma", "minislots": 3, "range_m": 60}
+    keys = {"network": network, "medium": medium, "slots": 60}
+    result = coalsense.run(keys, out=tmp_path, trace=True)
+    votes = {
+        (line["slot"], line["sender"]): line["receivers"]
+        for line in read_lines(tmp_path / "messages.jsonl")
+        if line["type"] == "VOTE"
+    }
+    hidden = {"range": [1], "collision": [2], "delivered": [4]}
+    slots = [slot for slot in range(60) if votes[slot, 3] == hidden]
+    assert any(votes[slot, 1] == {"collision": [2], "range": [3, 4]} for slot in slots)
+    assert "3 of the 6 pairs of SUs are out of range" in result.warnings[-1]
+    assert (result.converged, result.over_limit_slots) == (False, 0)
+
+
+def test_airtime_never_passes_the_slot_and_counts_only_what_was_sent(tmp_path):
+    result = coalsense.run({"medium": {"rate_bps": 2000}, "slots": 100}, out=tmp_path)
+    with open(tmp_path / "slots.csv") as file:
+        used = [float(row["control_airtime_fraction"]) for row in csv.DictReader(file)]
+    assert 0.8 < max(used) <= 0.95 + 0.05
+    assert result.control_airtime_fraction == pytest.approx(sum(used) / 100)
+    assert reasons(result) == {"no_airtime"}
+    roomy = coalsense.run({"medium": {"rate_bps": 1e6, "preamble_bits": 8}, "slots": 100})
+    sent = sum(account["sent"] for account in roomy.messages.values())
+    assert roomy.control_airtime_fraction == pytest.approx((roomy.field_bits + 8 * sent) / 1e6 / 10)
+
+
+def test_a_medium_with_room_changes_only_the_data_time():
+    free, roomy = (coalsense.run(keys) for keys in ({}, {"medium": {"rate_bps": 1e9}}))
+    assert (roomy.digest, reasons(roomy), free.control_airtime_fraction) == (
+        free.digest,
+        set(),
+        None,
+    )
+    assert roomy.net_throughput_bps == pytest.approx(free.net_throughput_bps * 90 / 95)
+
+
+@pytest.mark.parametrize("protocol", ["paper", "lean"])
+def test_overhead_gives_the_least_rate_at_which_the_busiest_phase_fits(cli, protocol):
+    keys = {"bus": {"protocol": protocol}, "slots": 150}
+    coalsense.run(keys, out=cli.folder / "run")
+    least = json.loads(cli("overhead", "run", "--json").stdout)["least_rate_bps"]
+    enough, short = (coalsense.run(keys | {"medium": {"rate_bps": x}}) for x in (least, least - 1))
+    assert (reasons(enough), reasons(short)) == (set(), {"no_airtime"})
+
+
+@pytest.mark.parametrize("topology", ["mesh", "relay"])
+def test_the_medium_composes_with_faults_and_has_one_digest(topology):
+    faults = [{"kind": "crash", "sus": [2], "at": 9, "until": 20}, {"kind": "delay", "rate": 0.2}]
+    keys = {
+        "medium": {"access": "csma", "range_m": 70},
+        "bus": {"loss": 0.1, "topology": topology, "protocol": "lean"},
+        "mobility": {"speed_mps": 9, "update_slots": 4, "until": 30},
+        "fault": faults,
+        "slots": 60,
+    }
+    sim, real = (coalsense.run(keys, engine) for engine in ("sim", "process"))
+    assert (real.digest, real.messages, real.socket_bytes) == (
+        sim.digest,
+        sim.messages,
+        sim.wire_bytes,
+    )
+    assert reasons(sim) >= {"collision", "no_airtime", "range", "loss", "crashed"}
+    assert_copies_add_up(sim.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("keys", "engine", "complaint"),
+    [
+        (
+            {"medium": {"range_m": 9}, "network": {"pu_snr": [[1]]}},
+            "sim",
+            "range_m: needs positions",
+        ),
+        ({"medium": {"vote_window_ms": 95}}, "sim", "vote_window_ms: must be below the 95 ms"),
+        ({"medium": {}}, "model", "medium: the model engine"),
+    ],
+)
+def test_a_medium_that_cannot_be_is_refused(keys, engine, complaint):
+    with pytest.raises(coalsense.InputError, match=complaint):
+        coalsense.run(keys, engine)

@@ -245,7 +245,7 @@ def test_quick_figures_come_with_their_data_and_the_published_claims(cli):
     cli("figures", "--quick", "--out", "out")
     out = cli.folder / "out"
     names = "fig3 fig6 fig7 fig8 fig9 loss-convergence loss-throughput loss-protection fa-bits"
-    for name in names.split():
+    for name in [*names.split(), "policies", "capacity", "sensor-errors"]:
         assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (out / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert table(out / f"{name}.csv")

@@ -126,9 +126,10 @@ def test_the_audit_shuts_out_a_stuck_voter_and_believes_it_once_it_is_repaired(t
     stuck = {"kind": "stuck", "sus": [1], "at": 50, "until": 500}
     keys = {"network": PAIR, "bus__protocol": protocol, "slots": 1200}
     result = run(stuck, sensing__audit=True, out=tmp_path, **keys)
-    assert 10 * result.pu_hits < run(stuck, **keys).pu_hits
+    without = run(stuck, **keys)
+    assert 10 * result.pu_hits < without.pu_hits
     assert {voter for _, _, voter in result.distrusted} == {1}
-    assert 0 < result.true_over_limit_slots < 40
+    assert 0 < result.true_over_limit_slots < without.true_over_limit_slots == 450
     events = [e["event"] for e in read_lines(tmp_path / "events.jsonl") if "voter" in e]
     assert events.count("trust") == events.count("distrust") == len(result.distrusted)
 

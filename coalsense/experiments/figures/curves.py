@@ -22,6 +22,19 @@ def seed_means(rows: Sequence[Row], metric: str) -> Array:
     return np.array([np.mean([row[metric] for row in where(rows, "seed", x)]) for x in seeds])
 
 
+def with_delivered_percent(
+    rows: Sequence[Row], baseline: Sequence[Row], **more: object
+) -> list[Row]:
+    """One setting's rows, with values whose mean is its data as a percentage of the baseline's.
+
+    Each value is a seed's first-order effect on that ratio of sums, so their spread is its error.
+    """
+    own, base = (by_seed(each, "net_throughput_bps") for each in (rows, baseline))
+    ratio, mean = sum(own.values()) / sum(base.values()), sum(base.values()) / len(base)
+    percents = {seed: 100 * (ratio + (own[seed] - ratio * base[seed]) / mean) for seed in own}
+    return [row | more | {"delivered_percent": percents[row["seed"]]} for row in rows]
+
+
 def draw_curves(
     name: str,
     title: str,

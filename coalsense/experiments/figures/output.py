@@ -5,11 +5,14 @@ from pathlib import Path
 
 from coalsense.analysis.spreadsheet import write_csv
 from coalsense.experiments.figures import (
+    capacity,
     comparison,
     complexity,
     fusion,
     impairments,
     mobility,
+    policies,
+    sensor_errors,
     stability,
 )
 from coalsense.experiments.figures.claims import Claim
@@ -23,6 +26,9 @@ FIGURES: tuple[Experiment, ...] = (
     stability.experiment,
     impairments.loss_experiment,
     impairments.precision_experiment,
+    policies.experiment,
+    capacity.experiment,
+    sensor_errors.experiment,
 )
 
 

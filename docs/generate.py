@@ -1,9 +1,14 @@
 """Writes the pages that follow from code or data. A test checks that they are up to date."""
 
+import ast
 import csv
+import inspect
 import re
+from itertools import pairwise
 from pathlib import Path
+from textwrap import dedent
 
+from coalsense.scenario import schema
 from controlbus.codec import Codec
 from controlbus.messages import FIELDS, MAX_RATES, NAMES, PHASE_NAMES, TYPES, Dialect, RatesMessage
 from controlbus.meter import Meter
@@ -102,17 +107,66 @@ def claims_table():
     return table(["Fig. or section", "Claim", "Test", "Measured", "Runs", "Verdict"], rows)
 
 
-def figures():
+def declared(declaration):
+    """Each field's name, unit and meaning, from its docstring: "The meaning. [unit]".
+
+    A key that is a choice has its values in place of a unit.
+    """
+    body = ast.parse(dedent(inspect.getsource(declaration))).body[0].body
+    for field, after in pairwise([*body, None]):
+        name = field.target.id if isinstance(field, ast.AnnAssign) else None
+        if name is None or (declaration is schema.Scenario and name in schema.SECTIONS):
+            continue
+        text = " ".join(after.value.value.split()) if isinstance(after, ast.Expr) else ""
+        meaning, unit = re.fullmatch(r"(.*?)(?: \[([^]]+)\])?", text).groups()
+        if choices := re.search(r"choice(\([^)]*\))", ast.unparse(field.annotation)):
+            values = eval(f"[{choices[1][1:-1]}]", vars(schema))
+            unit = ", ".join(f"`{value}`" for value in values)
+        if not (meaning and unit):
+            raise ValueError(f"{declaration.__name__}.{name} needs a meaning and a [unit]")
+        yield name, unit, meaning
+
+
+def key_table(*sections):
+    rows = []
+    for section in sections:
+        declaration = schema.SECTIONS.get(section, schema.Scenario)
+        prefix = f"{section}." if section and section not in schema.LISTS else ""
+        for name, unit, meaning in declared(declaration):
+            field = declaration.model_fields[name]
+            default = "needed" if field.is_required() else default_text(field.default)
+            rows.append([f"`{prefix}{name}`", default, unit, meaning])
+    return table(["Key", "Default", "Unit or values", "Meaning"], rows)
+
+
+def default_text(value):
+    if isinstance(value, str):
+        return f"`{value}`"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, int | float) else "unset"
+
+
+def with_tables(name, *tables):
     """The page as it stands, with the table after each notice written anew."""
-    tables = iter([efficiency_table(), claims_table()])
+    left = iter(tables)
     return re.sub(
         rf"{re.escape(NOTICE)}\n(\n(\|.*\n)+)?",
-        lambda _: "\n".join([NOTICE, "", *next(tables), ""]),
-        (DOCS / "figures.md").read_text(encoding="utf-8"),
+        lambda _: "\n".join([NOTICE, "", *next(left), ""]),
+        (DOCS / name).read_text(encoding="utf-8"),
     )
 
 
-PAGES = {"messages.md": messages, "figures.md": figures}
+def figures():
+    return with_tables("figures.md", efficiency_table(), claims_table())
+
+
+def scenario():
+    plain = [section for section in schema.SECTIONS if section not in schema.LISTS]
+    return with_tables("scenario.md", key_table("", *plain), *map(key_table, schema.LISTS))
+
+
+PAGES = {"messages.md": messages, "figures.md": figures, "scenario.md": scenario}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

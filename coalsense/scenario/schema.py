@@ -1,4 +1,4 @@
-"""Every scenario key, with its default and its range. docs/scenario.md explains them."""
+"""Every scenario key, with its default, range, meaning and [unit], from which the docs are made."""
 
 from typing import Annotated, Any, Literal
 
@@ -41,89 +41,154 @@ class Section(BaseModel):
 
 class Network(Section):
     sus: Annotated[Integer, Field(ge=1, le=MAX_SUS)] = 10
+    """SUs at the start. [count]"""
     channels: Annotated[Integer, Field(ge=1, le=MAX_CHANNELS)] = 5
+    """Channels at the start, each with one PU. [count]"""
     availability: Annotated[float | tuple[float, ...], one_or_many(to_rate)] = 0.2
+    """How often a channel is idle; or a list, one for each channel. [0 to 1]"""
     bandwidth_hz: Annotated[float | tuple[float, ...], one_or_many(to_number)] = 10e6
+    """The width of a channel; or a list, one for each channel. [Hz]"""
     area_m: Positive = 100.0
+    """The side of the square in which nodes are placed. [m]"""
     path_loss_exponent: Annotated[Number, Field(ge=0, le=10)] = 2.0
+    """Received power falls as distance to this power. [number]"""
     pu_power_mw: Positive = 100.0
+    """A PU's transmit power. [mW]"""
     su_power_mw: Positive = 10.0
+    """An SU's transmit power. [mW]"""
     noise_power_mw: Annotated[Number, Field(ge=1e-15, le=1e15)] = 0.1
+    """The noise at every sensor and receiver. [mW]"""
     slot_ms: Positive = 100.0
+    """The length of a slot, and the pace of the real-time clock. [ms]"""
     initial: Ids | None = None
+    """Each SU's first channel. Unset, it is random. [list of channels]"""
     pu_snr: Table | None = None
+    """Measured λ, the PU's SNR at each SU's sensor: a [table](tables.md). [linear]"""
     su_snr: Table | None = None
+    """Measured γ, the SNR of each SU's own link: a table. [linear]"""
     pu_snr_db: Table | None = None
+    """Instead of `pu_snr`. [dB]"""
     su_snr_db: Table | None = None
+    """Instead of `su_snr`. [dB]"""
     snr_header: Flag | None = None
+    """Whether a table's first row is a header, where that is not clear. [true or false]"""
     pu_positions_m: Table | None = None
+    """`[[x, y], ...]` or a table file, a row for each channel. Unset, they are random. [m]"""
     su_positions_m: Table | None = None
+    """The same for each SU's transmitter, where it also senses. [m]"""
     receiver_positions_m: Table | None = None
+    """The same for each SU's receiver. [m]"""
 
 
 class Sensing(Section):
     samples: Annotated[Integer, Field(ge=1, le=1_000_000)] = 5
+    """ν, the samples in one sensing. [count]"""
     miss_limit: Annotated[Rate, Field(ge=1e-12, lt=1)] = 0.01
+    """The PU limit: how often a channel's SUs may together miss its PU. [0 to 1]"""
     rule: Annotated[str, choice("and", "or")] = "and"
+    """How a channel's votes are [combined](game.md#sensing)."""
     detector: Annotated[str, choice("gaussian", "exact")] = "gaussian"
+    """The [law](game.md#variants) by which thresholds are set."""
     fading: Annotated[str, choice("none", "rayleigh")] = "none"
+    """[Fading](game.md#variants) between a PU and a sensor."""
     time_ms: Positive = 5.0
+    """The part of each slot that is spent sensing. [ms]"""
     power_mw: Positive = 10.0
+    """What sensing consumes. [mW]"""
     margin_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    """Set thresholds for a PU [this much weaker](physics.md#two-defences) than the SU believes.
+    [dB]"""
     audit: Flag = False
+    """Stop believing a voter whose "idle" keeps ending in failure. [true or false]"""
     physics: Annotated[str, choice("auto", "nominal", "exact")] = "auto"
+    """Whether readings follow [the SUs' beliefs or the truth](physics.md#truth-and-belief)."""
 
 
 class Pu(Section):
     traffic: Annotated[str, choice("iid", "markov", "continuous", "trace")] = "iid"
+    """[When a PU is on](physics.md#pu-traffic). Giving `trace` implies `trace`."""
     mean_busy_slots: Annotated[Number, Field(ge=0.01, le=MAX_SLOTS)] | None = None
+    """The mean busy time under `markov` and `continuous`. Unset, it is 20. [slots]"""
     trace: Annotated[tuple[str, ...], BeforeValidator(to_trace)] | None = None
+    """A [trace](recordings.md) to replay. It sets the channels and their availability. [file]"""
     busy_value: Annotated[Integer, Field(ge=0, le=1)] = 1
+    """What means busy in the trace. [0 or 1]"""
     signal: Annotated[str, choice("constant", "gaussian")] = "constant"
+    """The PU's signal: of constant modulus, as in the paper, or like OFDM."""
 
 
 class Game(Section):
     mac: Annotated[str, choice("0/X", "1/X")] = "0/X"
+    """What SUs that do not cooperate get: [all collide, or one
+    wins](game.md#the-bottom-layer-who-gets-what)."""
     search: Annotated[str, choice("probe", "eager")] = "probe"
+    """One channel a slot as in the paper, or [all at once](protocol.md#search--eager)."""
     sharing: Annotated[str, choice("random", "tdma")] = "random"
+    """An idle slot goes to one SU, drawn by its share, or is divided in time."""
     policy: Annotated[
         str | type[Policy], PlainValidator(to_policy), PlainSerializer(policy_text)
     ] = "two-layer"
+    """`two-layer`, `selfish`, `hedonic`, `alone`, or [your own](policies.md). [name or
+    FILE.py:Class]"""
     policy_options: Annotated[dict[str, Any], BeforeValidator(to_options)] = Field(
         default_factory=dict
     )
+    """Keyword arguments for your policy. [table]"""
     bargaining: Annotated[str, choice("fine", "coarse")] = "fine"
+    """What an SU that walks out [would face](game.md#variants)."""
     optimum: Flag = False
+    """Also find the best partition. Only the model engine can. [true or false]"""
 
 
 class Bus(Section):
     protocol: Annotated[str, choice("robust", "paper", "lean")] = "robust"
+    """Which [protocol](protocol.md) the SUs speak."""
     guard: Annotated[str, choice("strict", "forget", "off")] = "strict"
+    """How the PU is [protected under faults](faults.md#the-guard). `paper` has no guard."""
     topology: Annotated[str, choice("auto", "mesh", "relay")] = "auto"
+    """How SUs are [connected](protocol.md#two-planes)."""
     loss: Rate = 0.0
+    """Independent loss at each receiver, for the whole run. [0 to 1]"""
     fa_bits: Annotated[Integer, Field(ge=4, le=64)] = 64
+    """The precision of an exchanged FA rate, from 4 to 64. [bits]"""
     beacon_slots: SlotCount = 4
+    """How often an SU repeats its record. [slots]"""
     lease_slots: SlotCount = 16
+    """How long a beacon's promise lasts. [slots]"""
     forget_slots: SlotCount = 128
+    """How long an SU may be silent before it leaves the others' views. [slots]"""
     curve: Flag = False
+    """Encrypt every socket. `coalsense run` makes keys for the one run. [true or false]"""
     timeout_s: Annotated[Number, Field(ge=1, le=3600)] = 10.0
+    """How long lockstep waits for a silent node. [s]"""
 
 
 class Medium(Section):
     rate_bps: Positive = 20_000.0
+    """The rate of the [one control channel](medium.md) that all SUs share. [bit/s]"""
     preamble_bits: Annotated[Integer, Field(ge=0, le=1_000_000)] = 0
+    """What each message takes besides its fields. [bits]"""
     vote_window_ms: Positive = 5.0
+    """The time for votes, which is taken from the data time. [ms]"""
     access: Annotated[str, choice("scheduled", "csma")] = "scheduled"
+    """Messages take turns, or pick minislots and may collide."""
     minislots: Annotated[Integer, Field(ge=1, le=1_000_000)] = 32
+    """Those that a message picks from under `csma`. [count]"""
     minislot_us: Annotated[Number, Field(ge=0, le=1e15)] = 20.0
+    """The length of one. [µs]"""
     range_m: Positive | None = None
+    """An SU hears, and is disturbed by, only the SUs this near. Unset, it hears all. [m]"""
 
 
 class Mobility(Section):
     speed_mps: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    """The speed of every node. Endless movement needs `slots` or `max_slots`. [m/s]"""
     at: SlotCount = 1
+    """The first slot with movement. [slot]"""
     until: Slot | None = None
+    """The first without. Unset, it never stops. [slot]"""
     update_slots: SlotCount = 1
+    """How often SUs learn their SNRs. The world moves in every slot. [slots]"""
 
 
 _FILTERS = {"senders", "receivers", "messages"}
@@ -145,40 +210,65 @@ SENSOR_FAULTS = ("miscalibration", "stuck", "boast")
 
 class Fault(Section):
     kind: Annotated[str, choice(*FAULT_KEYS)]
+    """What goes wrong. The next table has the keys that each kind takes."""
     at: Slot = 0
+    """The first slot affected. [slot]"""
     until: Slot | None = None
+    """The first no longer affected. Unset, the fault never ends. [slot]"""
     rate: Rate | None = None
+    """The part of the messages affected. [0 to 1]"""
     sus: Ids | None = None
+    """The SUs affected. [list of SUs]"""
     senders: Ids | None = None
+    """Only messages from these. [list of SUs]"""
     receivers: Ids | None = None
+    """Only messages to these. [list of SUs]"""
     messages: Annotated[tuple[MessageName, ...], BeforeValidator(to_sequence)] | None = None
+    """Only these [types](messages.md), such as `["SWITCH"]`. [list of types]"""
     groups: tuple[tuple[Integer, ...], ...] | None = None
+    """SUs that can still hear each other. [lists of SUs]"""
     burst_slots: Annotated[Number, Field(ge=1, le=MAX_SLOTS)] | None = None
+    """The mean length of a burst of loss. [slots]"""
     delay_slots: Slot | None = None
+    """How late a message arrives. [slots]"""
     jitter_slots: Slot | None = None
+    """The most that is added to that at random. [slots]"""
     snr_error_db: Decibels | None = None
+    """The λ that an SU believes or claims, less the true one. [dB]"""
     noise_error_db: Decibels | None = None
+    """The noise power that an SU believes, less the true one. [dB]"""
     vote: (
         Annotated[Literal["idle", "busy", "flipped"], choice("idle", "busy", "flipped")] | None
     ) = None
+    """What a stuck detector reads. Unset, it is `idle`."""
 
 
 class Event(Section):
     at: SlotCount
+    """When it happens. [slot]"""
     add_sus: Annotated[Integer, Field(ge=1, le=MAX_SUS)] | None = None
+    """SUs that arrive. [count]"""
     add_channels: Annotated[Integer, Field(ge=1, le=MAX_CHANNELS)] | None = None
+    """Channels that are added. [count]"""
     remove_sus: Ids | None = None
+    """SUs that leave. [list of SUs]"""
     remove_channels: Ids | None = None
+    """Channels that are taken away. [list of channels]"""
 
 
 class Scenario(Section):
     """A checked scenario, with one attribute for each key. Get one from `coalsense.load`."""
 
     format: Annotated[Integer, Field(ge=1, le=FORMAT)] = FORMAT
+    """The version of this format. [number]"""
     name: Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)] = "default"
+    """A label for results and reports. A file's name is its default. [text]"""
     seed: Annotated[Integer, Field(ge=0, lt=1 << 63)] = 1
+    """Fixes the placement and every draw. [number]"""
     slots: SlotCount | None = None
+    """Run exactly this many. Unset, the run [ends by itself](#when-a-run-ends). [slots]"""
     max_slots: SlotCount = DEFAULT_MAX_SLOTS
+    """The limit when `slots` is not set. [slots]"""
     network: Network = Field(default_factory=Network)
     sensing: Sensing = Field(default_factory=Sensing)
     pu: Pu = Field(default_factory=Pu)

@@ -4,12 +4,12 @@ import re
 import runpy
 import shutil
 import subprocess
+import sys
 from dataclasses import fields
 
 import pytest
 
 import coalsense
-from coalsense.scenario.schema import SECTIONS
 from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
 from tests.support.commands import ROOT
@@ -27,13 +27,9 @@ def test_generated_pages_are_up_to_date():
         assert (DOCS / name).read_text() == page(), "run `make docs`"
 
 
-def test_every_result_key_and_scenario_key_is_documented():
-    results, scenarios = ((DOCS / name).read_text() for name in ("results.md", "scenario.md"))
+def test_every_result_key_is_documented():
+    results = (DOCS / "results.md").read_text()
     assert [each.name for each in fields(coalsense.Result) if f"`{each.name}`" not in results] == []
-    keys = [key for key in coalsense.Scenario.model_fields if key not in SECTIONS]
-    for name, section in SECTIONS.items():
-        keys += [x if name in ("fault", "event") else f"{name}.{x}" for x in section.model_fields]
-    assert [key for key in keys if not re.search(f"`{key}[` ]", scenarios)] == []
 
 
 @pytest.mark.parametrize(
@@ -52,6 +48,50 @@ def test_the_python_example_runs(capsys):
     [example] = blocks(DOCS / "commands.md", "python")
     exec(example, {})
     assert capsys.readouterr().out.startswith("True ")
+
+
+def run_page(cli, page):
+    script = f'coalsense() {{ "{sys.executable}" -m coalsense "$@"; }}\n' + "".join(
+        blocks(page, "sh")
+    )
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=cli.folder, env=cli.env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.slow
+def test_the_policy_page_leads_from_an_empty_file_to_a_comparison(cli):
+    [policy] = blocks(DOCS / "policies.md", "python")
+    (cli.folder / "mine.py").write_text(policy)
+    assert "0 runs failed" in run_page(cli, DOCS / "policies.md")
+    runs = coalsense.read(cli.folder / "compare").runs
+    mine = runs[runs["game.policy"] == "mine.py:Spread"]
+    assert (len(mine), mine.switch_count.sum() > 0, mine.over_limit_slots.sum()) == (10, True, 0)
+    assert list((cli.folder / "compare").rglob("*.png"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["medium.md", "physics.md"])
+def test_the_pages_commands_work(cli, page):
+    assert "within the PU limit" in run_page(cli, DOCS / page)
+
+
+def test_the_readme_shows_what_a_run_prints(cli):
+    [shown] = blocks(ROOT / "README.md", "console")
+    printed = cli("run", "--engine", "sim").stdout
+    lines = [line for line in shown.splitlines() if not line.startswith(("$", "..."))]
+    assert [line in printed for line in lines] == [True] * 4
+
+
+def test_a_key_with_no_meaning_or_unit_stops_the_docs():
+    class Unexplained:
+        height: float = 1.0
+        """How high."""
+
+    with pytest.raises(ValueError, match="height needs a meaning and a"):
+        list(runpy.run_path(DOCS / "generate.py")["declared"](Unexplained))
 
 
 @pytest.mark.slow

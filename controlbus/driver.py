@@ -4,6 +4,7 @@ import asyncio
 import gc
 import signal
 import socket as network
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from controlbus.security import Context, Security, SetupError, Socket
 
 PULSE_S = 0.5
 INCOMPLETE = 3
+
+_REBIND_S = 10.0
+_bound_before: set[str] = set()
 
 _EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
 _RCVMORE = int(zmq.RCVMORE)
@@ -33,6 +37,8 @@ class NodeOptions:
     keys: Path | None = None
     insecure: bool = False
     patience_s: float = 120.0
+    log: Path | None = None
+    """Where an SU writes all that it was given, if not to standard output."""
 
 
 def send(socket: Socket, frame: bytes, flags: int = 0) -> None:
@@ -151,10 +157,24 @@ def bind(socket: Socket, address: str, security: Security) -> tuple[str, int]:
         security.serve(socket)
         socket.backlog = 2048
         socket.maxmsgsize = 1 << 24
-        socket.bind(f"tcp://{host}:{port or '*'}")
+        _bind_when_free(socket, f"tcp://{host}:{port or '*'}")
     except (zmq.ZMQError, OSError) as error:
         raise SetupError(f"cannot listen on {address}: {error}") from error
     return split_address(socket.getsockopt_string(zmq.LAST_ENDPOINT))
+
+
+def _bind_when_free(socket: Socket, endpoint: str) -> None:
+    """libzmq closes in the background, so this process's last socket may still hold the port."""
+    deadline = time.monotonic() + (_REBIND_S if endpoint in _bound_before else 0.0)
+    while True:
+        try:
+            socket.bind(endpoint)
+            break
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EADDRINUSE or time.monotonic() >= deadline:
+                raise
+            time.sleep(0.005)
+    _bound_before.add(endpoint)
 
 
 def run_node(options: NodeOptions, main: Callable[[Context, Security], Awaitable[int]]) -> int:

@@ -12,6 +12,10 @@ def node_names(sus: int, relayed: bool) -> list[str]:
     return [EMULATOR, MONITOR, *[RELAY] * relayed, *map(su_name, range(1, sus + 1))]
 
 
+def node_name(number: int) -> str:
+    return su_name(number) if number else RELAY
+
+
 def node_number(name: str) -> int:
     """An SU's id, or 0 for the relay."""
     return 0 if name == RELAY else int(name.removeprefix("su-"))

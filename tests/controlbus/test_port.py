@@ -10,6 +10,8 @@ from controlbus.codec import vote_topic
 from controlbus.driver import NodeOptions
 from controlbus.port import Port, Publisher, marker
 from controlbus.security import ALLOW_LIST, Security, SetupError, create_keys
+from tests.support.commands import wait_for
+from tests.support.tap import free_port
 
 REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED
 
@@ -109,3 +111,24 @@ def test_a_damaged_key_is_named(keys):
     (keys[0] / "su-1.key_secret").write_text("not a key")
     with pytest.raises(SetupError, match=r"su-1.key_secret: is not a CURVE key"):
         Security("su-1", keys[0])
+
+
+async def test_a_fixed_port_can_be_bound_again_at_once():
+    options = NodeOptions("su-1", listen=f"127.0.0.1:{free_port()}")
+    with zmq.Context() as context:
+        for _ in range(100):
+            Port(context, Security("su-1"), options, "127.0.0.1").close()
+
+
+async def test_only_cancellations_that_were_sent_are_counted(make_port):
+    publisher, subscriber = make_port(1), make_port(2)
+    await join(publisher, subscriber)
+    for channel in (1, 2):
+        publisher.take_setup_bytes()
+        subscriber.tune(channel)
+        assert await publisher.heard_by([marker(2, subscriber.token, channel)], 30)
+    # CANCEL and SUBSCRIBE, each of a vote topic and of a marker.
+    assert publisher.take_setup_bytes() == 2 * (2 + 7) + 2 * (2 + 10) + 2 * (3 + 9)
+    subscriber.close()
+    wait_for(lambda: publisher.unheard([marker(2, subscriber.token, 2)]))
+    assert publisher.take_setup_bytes() == 0

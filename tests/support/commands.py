@@ -21,6 +21,11 @@ def wait_for(condition, timeout_s=90):
     return value
 
 
+def read_until(stream, words):
+    while words not in (line := stream.readline()):
+        assert line, f"the output ended without {words!r}"
+
+
 def read_json(path):
     try:
         return json.loads(Path(path).read_text())

@@ -46,6 +46,7 @@ class Tap:
 
     def __init__(self, target_port, forge=None):
         self.down, self.up = [], []
+        self._connections = []
         self._target, self._forge, self._pumps = ("127.0.0.1", target_port), forge, []
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -58,6 +59,18 @@ class Tap:
         for pump in self._pumps:
             pump.join(30)
 
+    def reset(self):
+        """End the present connections."""
+        for *ends, _ in self._connections:
+            for end in ends:
+                with contextlib.suppress(OSError):
+                    end.shutdown(socket.SHUT_RDWR)
+
+    def go_silent(self, only_first=False):
+        """The present connections stay open and carry nothing, not even their closing."""
+        for *_, silent in self._connections[: 1 if only_first else None]:
+            silent.set()
+
     def _accept(self):
         while True:
             try:
@@ -69,25 +82,30 @@ class Tap:
             except OSError:
                 client.close()
                 continue
+            silent = threading.Event()
+            self._connections.append((client, server, silent))
             for source, sink, streams in ((server, client, self.down), (client, server, self.up)):
                 sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 streams.append(bytearray())
                 forge = self._forge if source is server else None
-                arguments = source, sink, streams[-1], forge
+                arguments = source, sink, streams[-1], forge, silent
                 self._pumps.append(threading.Thread(target=_pump, args=arguments, daemon=True))
                 self._pumps[-1].start()
 
 
-def _pump(source, sink, stream, forge):
+def _pump(source, sink, stream, forge, silent):
     with contextlib.suppress(OSError):
         while data := source.recv(1 << 16):
+            if silent.is_set():
+                return
             stream += data
             sink.sendall(data)
             if forge and (seen := message_frames(stream)) and _ends_on_a_frame(stream):
                 sink.sendall(b"".join(b"\x02" + len(x).to_bytes(8) + x for x in forge(seen[0][0])))
                 forge = None
     with contextlib.suppress(OSError):
-        sink.shutdown(socket.SHUT_WR)
+        if not silent.is_set():
+            sink.shutdown(socket.SHUT_WR)
 
 
 def _ends_on_a_frame(stream):

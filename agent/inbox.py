@@ -11,6 +11,7 @@ from controlbus.messages import SENSE_PHASE, Announce, Beacon, Message
 # A flood must not keep an SU from its slot, nor fill its memory.
 _BATCH = 50_000
 _ORDER = attrgetter("phase", "sender", "kind")
+_SENDER = attrgetter("sender")
 
 
 class Inbox:
@@ -22,6 +23,8 @@ class Inbox:
         self._framing = meter.zmtp_bytes(0, curve)
         self._slot = self._awake_since = -2
         self._closed_phase = 0
+        self._given_up = 0
+        self._senders: set[int] | None = None
         self._waiting: list[Message] = []
         self._early: list[Message] = []
         self._arrivals = [0] * (SENSE_PHASE + 1)
@@ -29,7 +32,7 @@ class Inbox:
     def open(self, slot: int) -> None:
         if slot != self._slot + 1:
             self._awake_since = slot
-        self._slot, self._closed_phase = slot, 0
+        self._slot, self._closed_phase, self._given_up = slot, 0, 0
         self._arrivals = [0] * (SENSE_PHASE + 1)
         early, self._early, self._waiting = self._early, [], []
         if early:
@@ -41,12 +44,15 @@ class Inbox:
     async def gather(self, reader: Reader, phase: int, expected: int, timeout_s: float) -> bool:
         """Wait until `expected` frames from before `phase` have come in this slot."""
         waited_s = 0.0
-        while (missing := expected - sum(self._arrivals[:phase])) > 0:
+        if self._given_up:
+            self.drain(reader)  # what it gave up on is not waited for twice, but may have come
+        while (missing := expected - self._given_up - sum(self._arrivals[:phase])) > 0:
             frames = reader.take_due(missing)
             self._accept(frames)
             if len(frames) < missing and not await reader.wait():
                 waited_s += PULSE_S
                 if waited_s > timeout_s:
+                    self._given_up += missing - len(frames)
                     return False
         return True
 
@@ -59,6 +65,14 @@ class Inbox:
             self._waiting.append(ready.pop())
         return ready
 
+    def take_senders(self) -> bytes | None:
+        """A bit for each SU whose frames have come since the last call, if the socket was read."""
+        senders, self._senders = self._senders, None
+        if senders is None:
+            return None
+        bits = sum([1 << sender for sender in senders])
+        return bits.to_bytes(-(-bits.bit_length() // 8))
+
     def _accept(self, frames: list[bytes]) -> None:
         self.socket_bytes += sum(map(len, frames)) + self._framing * len(frames)
         decode, messages = self._link.codec.decode, []
@@ -67,6 +81,9 @@ class Inbox:
                 messages.append(decode(frame))
             except BadFrame as error:
                 self._link.reject(str(error))
+        if self._senders is None:
+            self._senders = set()
+        self._senders.update(map(_SENDER, messages))
         self._file(messages)
 
     def _file(self, messages: list[Message]) -> None:

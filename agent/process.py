@@ -16,6 +16,7 @@ from controlbus.harness.messages import (
     Begin,
     Done,
     FromEmulator,
+    Relink,
     Reset,
     RunFacts,
     SlotReport,
@@ -71,8 +72,8 @@ class SuProcess(BusNode):
                     upcoming = await self._play_in_real_time(message)
                 case Begin():
                     self._done(CONTEND_PHASE, self._begin(message))
-                case Wire():
-                    await self.wire(message)
+                case Wire() | Relink():
+                    self.wire(message)
                 case Welcome():
                     self._welcome(message)
                 case Reset():
@@ -87,7 +88,7 @@ class SuProcess(BusNode):
             return  # only the sockets are new
         settings = msgpack.decode(welcome.agent_settings, type=AgentSettings)
         own = {"su": su, "initial_channel": welcome.initial_channel}
-        _log({"run": run, "settings": own | structs.asdict(settings)})
+        self._log({"run": run, "settings": own | structs.asdict(settings)})
         self._run, self._slot_s = run, settings.rules.slot_s
         self._radio = self._make_radio(su, settings)
         self._station = Station(su, welcome.initial_channel, settings, self._radio, run.id)
@@ -101,7 +102,7 @@ class SuProcess(BusNode):
         station = self._station
         assert station is not None
         if station.snr_version < 0:
-            _log({"own_snrs": begin.snrs and structs.asdict(begin.snrs)})
+            self._log({"own_snrs": begin.snrs and structs.asdict(begin.snrs)})
         self._radio.advance(begin.slot, begin.spectrum)
         out = station.begin(begin.slot, begin.snrs)
         self._inbox.open(begin.slot)
@@ -123,8 +124,8 @@ class SuProcess(BusNode):
         while (newer := self.uplink.take()) is not None:
             if isinstance(newer, Begin):
                 begin = newer  # it repeats whatever the SU has not reported having
-            elif isinstance(newer, Wire):
-                await self.wire(newer)
+            elif isinstance(newer, Wire | Relink):
+                self.wire(newer)
             else:
                 return newer
         start, station = time.monotonic(), self._station
@@ -154,6 +155,7 @@ class SuProcess(BusNode):
                 socket_bytes=inbox.socket_bytes,
                 setup_bytes=self.port.take_setup_bytes(),
                 timed_out=self._timed_out,
+                heard_from=inbox.take_senders(),
             )
         )
         inbox.socket_bytes, self._timed_out = 0, False
@@ -184,7 +186,11 @@ class SuProcess(BusNode):
             )
         )
 
-
-def _log(given: object) -> None:
-    """An SU's log starts with all that it was given, so that anyone can check what it knows."""
-    print(json.encode(given).decode(), flush=True)
+    def _log(self, given: object) -> None:
+        """An SU's log starts with all that it was given, so that anyone can check what it knows."""
+        line = json.encode(given).decode()
+        if self._options.log is None:
+            print(line, flush=True)
+        else:
+            with open(self._options.log, "a", encoding="utf-8") as file:
+                print(line, file=file)

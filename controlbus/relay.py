@@ -2,7 +2,7 @@
 
 import asyncio
 
-from controlbus.harness.messages import Stop, Welcome, Wire
+from controlbus.harness.messages import Relink, Stop, Welcome, Wire
 from controlbus.harness.node import BusNode
 
 _BATCH = 256
@@ -12,18 +12,24 @@ class Relay(BusNode):
     """Repeats every frame to its subscribers, and reads none."""
 
     async def serve(self) -> Stop | None:
-        repeater = asyncio.create_task(self._repeat())
+        tasks = asyncio.create_task(self._obey()), asyncio.create_task(self._repeat())
         try:
-            while True:
-                match await self.uplink.receive():
-                    case Wire() as wire:
-                        await self.wire(wire)
-                    case Welcome(run=run):
-                        self.uplink.silence_s = run.silence_s
-                    case Stop() as stop:
-                        return stop
+            # The repeater ends only by an error, which must then end the node.
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            return done.pop().result()
         finally:
-            repeater.cancel()
+            for task in tasks:
+                task.cancel()
+
+    async def _obey(self) -> Stop:
+        while True:
+            match await self.uplink.receive():
+                case Wire() | Relink() as order:
+                    self.wire(order)
+                case Welcome(run=run):
+                    self.uplink.silence_s = run.silence_s
+                case Stop() as stop:
+                    return stop
 
     async def _repeat(self) -> None:
         port = self.port

@@ -1,8 +1,8 @@
 """The monitor's process. It reads the emulator's journal from the start, and tells SUs nothing."""
 
 import asyncio
-import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from msgspec import json, msgpack, structs
@@ -10,8 +10,12 @@ from msgspec import json, msgpack, structs
 from controlbus.driver import INCOMPLETE, NodeOptions
 from controlbus.harness.journal import Entry, EntryReader, RunEnded, RunStarted
 from controlbus.harness.messages import Fetch, Finished, JournalChunk, Stop
+from controlbus.harness.node import Describe
 from controlbus.harness.release import release
-from controlbus.harness.uplink import EmulatorGone, Silence, Uplink
+from controlbus.harness.uplink import EmulatorGone, Silence, TurnedAway, Uplink
+from controlbus.harness.waiting import log
+from controlbus.limits import naming_a_full_disk
+from controlbus.names import MONITOR
 from controlbus.security import Context, Security, SetupError
 from monitor.observer import Observer
 from monitor.pacing import Pacer
@@ -37,22 +41,34 @@ class MonitorProcess:
         self._entries = EntryReader()
         self._offset = 0
         self._run_id: int | None = None
+        self._waiting = ""
 
-    async def run(self, options: NodeOptions, context: Context, security: Security) -> int:
+    async def run(
+        self, options: NodeOptions, context: Context, security: Security, describe: Describe
+    ) -> int:
         uplink = Uplink(context, security, options)
         try:
             while self.result is None:
                 await uplink.connect()
                 try:
-                    await self._read_journal(uplink)
+                    with naming_a_full_disk(self._folder):
+                        await self._read_journal(uplink)
                 except Silence:
                     continue
             uplink.send(Finished())
         except EmulatorGone as error:
-            print(f"monitor: {error}", file=sys.stderr)
+            log(MONITOR, str(error))
             self._finish("failed", str(error))
         except asyncio.CancelledError:
             self._finish("interrupted", None)
+        except SetupError:
+            raise
+        except Exception as error:
+            await uplink.report_failure(describe(error))
+            with suppress(Exception):  # the same error may stand in the way
+                self._finish("failed", f"{MONITOR}: {describe(error)}")
+            if self.result is None:
+                raise
         finally:
             uplink.close(linger_ms=1000)
             (self._folder / PROGRESS_FILE).unlink(missing_ok=True)
@@ -63,11 +79,14 @@ class MonitorProcess:
             uplink.send(Fetch(self._offset, release()))
             chunk = await uplink.receive()
             if isinstance(chunk, Stop):
-                raise SetupError(chunk.reason)
+                raise TurnedAway(chunk.reason)
             if not isinstance(chunk, JournalChunk) or self._run_id not in (None, chunk.run_id):
                 raise EmulatorGone("the PU emulator was replaced by one that began another run")
             self._run_id = chunk.run_id
             self._offset += len(chunk.data)
+            if chunk.waiting not in ("", self._waiting):
+                log(MONITOR, f"the PU emulator says: {chunk.waiting}")
+            self._waiting = chunk.waiting
             for entry in self._entries.feed(chunk.data):
                 self._take(entry)
             if self.result is not None:
@@ -102,4 +121,5 @@ class MonitorProcess:
 
     def _finish(self, ended: str, error: str | None) -> None:
         if self._observer is not None and self.result is None:
-            self.result = self._observer.save(ended, error)
+            with naming_a_full_disk(self._folder):
+                self.result = self._observer.save(ended, error)

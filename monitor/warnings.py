@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from controlbus.harness.messages import BROKEN_LINK
 from monitor.result import FaultFigures, Result
 from monitor.settings import MonitorSettings
 from sensing_game.rules import FOREVER
@@ -22,12 +23,20 @@ def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
 
 def machine_warnings(result: Result) -> Iterator[str]:
     """About what happened to the processes and sockets without being in the scenario."""
+    broken = [line for line in result.unplanned if line.endswith(BROKEN_LINK)]
+    if broken:
+        others = f" The same happened {len(broken) - 1} or more other times." * (len(broken) > 1)
+        yield f"The network lost messages: in {broken[0]}.{others}"
     if result.kept_up is False:
+        cause = (
+            "A broken link adds to these figures."
+            if broken
+            else "Unless you stopped nodes yourself, the machine is too slow for this run."
+        )
         yield (
             f"Real time was not kept: {result.late_fraction:.1%} of messages were late, "
             f"{result.absent_fraction:.1%} of SU reports were missing, and the clock slipped in "
-            f"{result.overrun_slots} slots. Unless you stopped nodes yourself, the machine is too "
-            "slow for this run. None of this is counted as injected loss."
+            f"{result.overrun_slots} slots. {cause} None of this is counted as injected loss."
         )
     elif not result.replayable and result.clock == "lockstep":
         first = f" ({result.unplanned[0]})" if result.unplanned else ""

@@ -37,6 +37,14 @@ class Waiting(_News):
 class Ended(_News):
     """The last slot has been played."""
 
+    error: str | None = None
+
+
+class Notice(_News):
+    """For the user: what the emulator is waiting for."""
+
+    text: str
+
 
 class Started(_News):
     """From the fork server."""
@@ -52,7 +60,7 @@ class Exited(_News):
     status: int
 
 
-News = Listening | Assembled | Order | Waiting | Ended | Started | Exited
+News = Listening | Assembled | Order | Waiting | Ended | Notice | Started | Exited
 
 _DECODER: json.Decoder[News] = json.Decoder(News)
 

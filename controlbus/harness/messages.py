@@ -19,6 +19,9 @@ Phase = Annotated[int, Meta(ge=0, le=ACCESS_PHASE)]
 RELEASE_CHECK_OFFSET = 1 << 62
 """The first release ignores a hello with a version. It answers a fetch, and so shows itself."""
 
+BROKEN_LINK = "carried nothing, and was connected again"
+"""Ends the line about such a link in a result's `unplanned`."""
+
 
 class _Message(Struct, array_like=True, tag=str.lower):
     pass
@@ -39,8 +42,8 @@ class Wired(_Message):
     """The answer to `Wire`."""
 
     serial: int
-    heard: bool
-    """Whether all the subscriptions came."""
+    unheard: list[Count]
+    """The nodes whose subscriptions did not come."""
     setup_bytes: Count
 
 
@@ -66,6 +69,8 @@ class SlotReport(_Message):
     setup_bytes: Count
     timed_out: bool
     """Whether it gave up waiting for a message."""
+    heard_from: bytes | None = None
+    """A bit for each SU from which a frame reached its socket. None if it had no time to look."""
 
 
 class Fetch(_Message):
@@ -79,7 +84,17 @@ class Finished(_Message):
     """The monitor has the whole journal."""
 
 
-ToEmulator = Hello | Wired | Done | SlotReport | Fetch | Finished
+class Present(_Message):
+    """The answer to `RollCall`."""
+
+
+class Failed(_Message):
+    """The node has met an error and will exit. The run ends as failed, for this reason."""
+
+    reason: str
+
+
+ToEmulator = Hello | Wired | Done | SlotReport | Fetch | Finished | Present | Failed
 
 
 class RunFacts(Struct, frozen=True):
@@ -110,6 +125,13 @@ class Wire(_Message):
     """None: the same as before."""
     markers: list[bytes]
     timeout_s: float
+    before_start: bool = False
+
+
+class Relink(_Message):
+    """Connect to this publisher afresh."""
+
+    publisher: str
 
 
 class Begin(_Message):
@@ -134,10 +156,18 @@ class JournalChunk(_Message):
 
     data: bytes
     run_id: int
+    waiting: str = ""
+    """What the emulator has been waiting for, if that is taking a while."""
 
 
 class Ping(_Message):
     """The emulator is alive."""
+
+    waiting: str = ""
+
+
+class RollCall(_Message):
+    """Are these sockets still in use?"""
 
 
 class Reset(_Message):
@@ -150,4 +180,6 @@ class Stop(_Message):
     reason: str = ""
 
 
-FromEmulator = Welcome | Wire | Begin | Step | JournalChunk | Ping | Reset | Stop
+FromEmulator = (
+    Welcome | Wire | Relink | Begin | Step | JournalChunk | Ping | RollCall | Reset | Stop
+)

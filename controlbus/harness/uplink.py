@@ -1,6 +1,7 @@
 """A node's end of the harness plane."""
 
 import asyncio
+import os
 from contextlib import suppress
 
 import zmq
@@ -9,17 +10,23 @@ from msgspec import DecodeError, msgpack
 from controlbus.driver import PULSE_S, NodeOptions, Reader, own_address_towards, resolve, send
 from controlbus.harness.messages import (
     RELEASE_CHECK_OFFSET,
+    Failed,
     Fetch,
     FromEmulator,
     Hello,
     Ping,
+    Present,
+    RollCall,
+    Stop,
     ToEmulator,
 )
 from controlbus.harness.release import release
+from controlbus.harness.waiting import Wait, log
 from controlbus.names import EMULATOR
 from controlbus.security import Context, Security, SetupError
 
 RECONNECT_AFTER_S = 3.0
+_FAILURE_ANSWER_S = 5.0
 
 
 class Silence(Exception):
@@ -30,6 +37,10 @@ class EmulatorGone(Exception):
     """The node's patience has run out."""
 
 
+class TurnedAway(SetupError):
+    """This node is no part of the run, so its end does not end the run."""
+
+
 class Uplink:
     """A node's connection to the emulator. It checks every message, and notices silence."""
 
@@ -38,14 +49,16 @@ class Uplink:
         self._context, self._security, self._options = context, security, options
         self._encode = msgpack.Encoder().encode
         self._decoder: msgpack.Decoder[FromEmulator] = msgpack.Decoder(FromEmulator)
-        self._unanswered_s = self._quiet_s = 0.0
+        self._quiet_s = 0.0
+        self._unanswered = self._new_wait()
+        self._emulator_waits = False
         self._reader: Reader | None = None
 
     async def connect(self) -> str:
         """Connect afresh, resolving the name again. Returns this host's address on that route."""
         self.close()
         while True:
-            if self._unanswered_s >= self._options.patience_s:
+            if self._unanswered.waited_s >= self._options.patience_s:
                 raise EmulatorGone(
                     f"no answer from the PU emulator at {self._options.pu} "
                     f"for {self._options.patience_s:g} s"
@@ -57,10 +70,12 @@ class Uplink:
                 break
             except OSError:  # not up yet, or this node is cut off
                 await asyncio.sleep(PULSE_S)
-                self._unanswered_s += PULSE_S
+                self._pulse()
         self._socket = self._context.socket(zmq.DEALER)
         self._socket.sndhwm = self._socket.rcvhwm = 0
         self._socket.reconnect_ivl = 50
+        # With a name of its own, the socket is still known after a connection has been reset.
+        self._socket.routing_id = b"n" + os.urandom(8)
         self._security.call(self._socket, EMULATOR)
         self._socket.connect(f"tcp://{host}:{port}")
         self._reader = Reader(self._socket)
@@ -77,18 +92,27 @@ class Uplink:
             send(self._socket, self._encode(message))
 
     def take(self) -> FromEmulator | None:
-        """The next message other than a ping, if one has arrived."""
+        """The next message other than a ping or a roll call, if one has arrived."""
         assert self._reader is not None
         while (frame := self._reader.take()) is not None:
-            self._unanswered_s = self._quiet_s = 0.0
+            self._quiet_s = 0.0
+            if self._unanswered.waited_s:
+                self._unanswered = self._new_wait()
             try:
                 message = self._decoder.decode(frame)
             except DecodeError as error:
-                raise SetupError(
+                raise TurnedAway(
                     f"the PU emulator at {self._options.pu} is not of this node's release, "
                     f"{release()}: all nodes must run the same code ({error})"
                 ) from None
-            if type(message) is not Ping:
+            if type(message) is Ping:
+                # Once for each wait: every node gets this, and their logs may share a screen.
+                if message.waiting and not self._emulator_waits:
+                    log(self._options.name, f"the PU emulator says: {message.waiting}")
+                self._emulator_waits = bool(message.waiting)
+            elif type(message) is RollCall:
+                self.send(Present())
+            else:
                 return message
         return None
 
@@ -98,12 +122,29 @@ class Uplink:
         while (message := self.take()) is None:
             if not await self._reader.wait():
                 self._quiet_s += PULSE_S
-                self._unanswered_s += PULSE_S
+                self._pulse()
                 if self._quiet_s > self.silence_s:
                     raise Silence
         return message
+
+    async def report_failure(self, reason: str) -> None:
+        """Returns once the emulator has ended the run, so a launcher hears of that first."""
+        if self._reader is None:
+            return
+        self.send(Failed(reason.encode(errors="backslashreplace").decode()))
+        with suppress(Silence, TurnedAway, TimeoutError):
+            async with asyncio.timeout(_FAILURE_ANSWER_S):
+                while not isinstance(await self.receive(), Stop):
+                    pass
 
     def close(self, linger_ms: int = 0) -> None:
         if self._reader is not None:
             self._reader.close(linger_ms)
             self._reader = None
+
+    def _new_wait(self) -> Wait:
+        return Wait(lambda: f"waiting for the PU emulator at {self._options.pu}")
+
+    def _pulse(self) -> None:
+        if text := self._unanswered.pulse():
+            log(self._options.name, text)

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import AsyncIterator
 from itertools import count
 
-from controlbus.harness.messages import Begin, Done, SlotReport, Step
+from controlbus.harness.messages import BROKEN_LINK, Begin, Done, SlotReport, Step
 from controlbus.harness.telemetry import MachineSlot, Report, SlotRecord
+from controlbus.harness.waiting import Wait, listed
 from controlbus.messages import (
     ACCESS_PHASE,
     CONTEND_PHASE,
@@ -21,6 +22,8 @@ from pu_emulator.world import Opening, World
 
 # In real time a report may trail its slot by this many before the SU counts as absent.
 _GRACE_SLOTS = 2
+# How long the clock runs on while the launcher has yet to carry out a fault.
+_LAUNCHER_GRACE_S = 3.0
 
 
 class Clock:
@@ -47,18 +50,21 @@ class Clock:
             self._exchange.send(peer, Begin(opening.slot, spectrum, snrs))
 
     def _close(self, opening: Opening, overran: bool = False) -> SlotRecord:
-        exchange, membership = self._exchange, self._membership
+        exchange, wiring = self._exchange, self._membership.wiring
+        reports = self._reports.pop(opening.slot)
+        in_order = [reports[su] for su in opening.up if su in reports]
+        for link in self._membership.links.broken(opening.slot, in_order):
+            exchange.unplanned.append(f"{link} {BROKEN_LINK}")
+            wiring.relink(link)
         machine = MachineSlot(
             socket_bytes=self._socket_bytes,
-            setup_bytes=membership.setup_bytes,
+            setup_bytes=wiring.setup_bytes,
             harness_bytes=exchange.harness_bytes,
             overran=overran,
             unplanned=list(dict.fromkeys(exchange.unplanned)),
         )
-        self._socket_bytes = membership.setup_bytes = exchange.harness_bytes = 0
+        self._socket_bytes = wiring.setup_bytes = exchange.harness_bytes = 0
         exchange.unplanned.clear()
-        reports = self._reports.pop(opening.slot)
-        in_order = [reports[su] for su in opening.up if su in reports]
         return self.world.close(opening, in_order, machine)
 
     def _on_report(self, peer: Peer, message: SlotReport) -> None:
@@ -71,7 +77,10 @@ class Clock:
             raise BadMessage("its report names another SU, or a channel that does not exist")
         peer.snr_version = report.snr_version
         self._socket_bytes += message.socket_bytes
-        self._membership.setup_bytes += message.setup_bytes
+        self._membership.wiring.setup_bytes += message.setup_bytes
+        if message.heard_from is not None:
+            senders = int.from_bytes(message.heard_from)
+            self._membership.links.hear(message.slot, peer.number, senders)
         if message.timed_out:
             self._exchange.unplanned.append(f"{peer.name} gave up waiting for a message")
         if message.slot in self._reports:
@@ -101,6 +110,11 @@ class RealTime(Clock):
                     oldest.up
                 ):
                     break
+                # A slot enters the record only once its faults have really happened.
+                if self._membership.unconfirmed_slot == oldest.slot:
+                    if len(unclosed) * slot_s < _LAUNCHER_GRACE_S:
+                        break
+                    await self._membership.confirm_faults()
                 unclosed.popleft()
                 yield self._close(oldest, overran)
 
@@ -116,6 +130,7 @@ class Lockstep(Clock):
         self._exchange.handle(Done, self._on_done)
         self._awaited: dict[int, Peer] = {}
         self._round = (-1, -1)
+        self._exchange.on_rejoin.append(lambda earlier: self._awaited.pop(earlier.number, None))
         await self._membership.assemble()
         for slot in count():
             opening = self.world.open(slot)
@@ -148,15 +163,17 @@ class Lockstep(Clock):
     async def _barrier(
         self, slot: int, phase: int, called: list[Peer], members: list[Peer]
     ) -> list[Peer]:
-        """Returns the members without those who did not answer."""
+        """Returns the members without those who did not answer, or whose sockets were replaced."""
         self._round = slot, phase
-        awaited = self._awaited = {peer.number: peer for peer in called}
-        if await self._exchange.serve_until(lambda: not awaited, self._settings.timeout_s):
-            return members
+        awaited = self._awaited = {peer.number: peer for peer in called if not peer.lost}
+        wait = Wait(
+            lambda: f"slot {slot} is waiting for {listed(x.name for x in awaited.values())}"
+        )
+        await self._exchange.serve_until(lambda: not awaited, self._settings.timeout_s, wait)
         self._awaited = {}
         for peer in awaited.values():
-            self._membership.lose(peer)
-        return [peer for peer in members if peer.number not in awaited]
+            self._exchange.lose(peer)
+        return [peer for peer in members if not peer.lost]
 
     def _answered(self, peer: Peer, slot: int, phase: int) -> bool:
         peer.lost = False  # if it had timed out, it is back from the next slot on

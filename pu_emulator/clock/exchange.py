@@ -1,7 +1,6 @@
 """The emulator's end of the harness plane: who is connected, and what they have answered."""
 
 import asyncio
-import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,19 +11,25 @@ from msgspec import DecodeError, msgpack
 
 from controlbus import meter
 from controlbus.driver import PULSE_S, Reader, bind, send, split_address
+from controlbus.harness.launcher import Notice, tell_launcher
 from controlbus.harness.messages import (
     RELEASE_CHECK_OFFSET,
+    Failed,
     Fetch,
     Finished,
     FromEmulator,
     Hello,
     JournalChunk,
     Ping,
+    Present,
+    RollCall,
     Stop,
     ToEmulator,
 )
 from controlbus.harness.release import FIRST_RELEASE, release
-from controlbus.names import MONITOR, RELAY, su_name
+from controlbus.harness.waiting import Wait, log
+from controlbus.limits import allow_connections
+from controlbus.names import EMULATOR, MONITOR, node_name
 from controlbus.security import Context, Security, SetupError
 from pu_emulator.clock.journal import Journal
 
@@ -48,6 +53,10 @@ class Peer:
     snr_version: int = -1
 
 
+class RunFailed(Exception):
+    """The run cannot go on. The message is meant for the user."""
+
+
 class BadMessage(Exception):
     """Raised by a handler for a message of the right types that this run cannot have sent."""
 
@@ -66,24 +75,32 @@ class Exchange:
         numbers: Iterable[int],
         journal: Journal,
         run_id: int,
+        supervised: bool,
     ) -> None:
         self.peers: dict[int, Peer] = {}
-        self.on_rejoin: Callable[[Peer], None] = lambda earlier: None
+        self.on_rejoin: list[Callable[[Peer], object]] = []
+        """Each is called with the sockets that a node's new ones have replaced."""
         self.unplanned: list[str] = []
         """What has happened that the scenario did not schedule, until the clock takes it."""
         self.refused: dict[str, str] = {}
         """The nodes of another release that tried to join, and what they were told."""
         self.harness_bytes = 0
-        self.journal_read = False
+        self.has_monitor = self.journal_read = False
         self.retired: set[int] = set()
-        self._numbers = {su_name(number) if number else RELAY: number for number in numbers}
+        self._numbers = {node_name(number): number for number in numbers}
+        self._supervised, self._over = supervised, False
+        self._waiting = ""
+        self._monitors: set[bytes] = set()
+        self._successors: dict[bytes, Hello] = {}
         self._journal, self._run_id, self._curve = journal, run_id, security.curve
         self._by_identity: dict[bytes, Peer] = {}
         self._handlers: dict[type, Callable[..., None]] = {}
         self._encode = msgpack.Encoder().encode
         self._decoder: msgpack.Decoder[ToEmulator] = msgpack.Decoder(ToEmulator)
         self._next_ping = 0.0
+        allow_connections(len(self._numbers) + 1, "the PU emulator")
         self._socket = context.socket(zmq.ROUTER)
+        self._socket.router_handover = 1
         self._socket.sndhwm = self._socket.rcvhwm = 0
         self._reader = Reader(self._socket)
         self.host, self.port = bind(self._socket, address, security)
@@ -102,12 +119,25 @@ class Exchange:
             peer.lost = True
             self._by_identity.pop(peer.identity, None)
 
+    def lose(self, peer: Peer) -> None:
+        """It is left behind until it speaks again."""
+        peer.lost = True
+        self.unplanned.append(f"{peer.name} stopped answering")
+
+    def dismiss_all(self) -> None:
+        """From now on only the monitor is served."""
+        self._over = True
+        self.retired.update(self._numbers.values())
+        for peer in list(self.peers.values()):
+            self.send(peer, Stop())
+            self.drop(peer.number)
+
     def wake(self) -> None:
         self._reader.wake()
 
-    async def serve_until(self, done: Callable[[], object], timeout_s: float) -> bool:
+    async def serve_until(self, done: Callable[[], object], timeout_s: float, wait: Wait) -> bool:
         """Answer the nodes until `done()`, or until no SU or relay has spoken for `timeout_s`."""
-        quiet_s = 0.0
+        quiet_s, self._waiting = 0.0, wait.said
         while True:
             if self._drain(done):
                 quiet_s = 0.0
@@ -117,9 +147,15 @@ class Exchange:
                 return False
             if not await self._reader.wait():
                 quiet_s += PULSE_S
+                if not done() and (text := wait.pulse()):
+                    self._waiting = text
+                    log(EMULATOR, text)
+                    if self._supervised:
+                        tell_launcher(Notice(text))
 
     async def serve_through(self, deadline: float) -> None:
         """Answer the nodes until `time.monotonic()` reaches `deadline`."""
+        self._waiting = ""
         while True:
             self._drain(lambda: time.monotonic() >= deadline)
             left_s = deadline - time.monotonic()
@@ -137,7 +173,7 @@ class Exchange:
         if now >= self._next_ping:
             self._next_ping = now + 2 * PULSE_S
             for peer in self.peers.values():
-                self.send(peer, Ping())
+                self.send(peer, RollCall() if peer.lost else Ping(self._waiting))
         heard, take = False, self._reader.take
         while (identity := take()) is not None:
             frame = self._reader.last_part()
@@ -154,7 +190,11 @@ class Exchange:
             message = self._decoder.decode(frame)
             if peer is None:
                 return self._answer_stranger(identity, message)
-            if handler := self._handlers.get(type(message)):
+            if type(message) is Failed:
+                raise RunFailed(f"{peer.name}: {message.reason}")
+            if type(message) is Present:
+                peer.lost = False
+            elif handler := self._handlers.get(type(message)):
                 handler(peer, message)
         except (DecodeError, UnicodeError, BadMessage) as error:
             if peer is not None:
@@ -166,8 +206,18 @@ class Exchange:
         match message:
             case Hello(name=name) if message.release != release():
                 self._send(identity, Stop(self._refuse(name, message.release)))
+            case Hello(name=name) if self._numbers.get(name) in self.peers:
+                # Hellos can arrive out of order, and sockets since closed must displace nobody.
+                self._successors[identity] = message
+                self._send(identity, RollCall())
             case Hello():
                 return self._admit(identity, message)
+            case Present() if identity in self._successors:
+                return self._admit(identity, self._successors.pop(identity))
+            case Failed(reason=reason):
+                self._send(identity, Stop())
+                if identity in self._monitors and not self._over:
+                    raise RunFailed(f"{MONITOR}: {reason}")
             case Fetch() if message.offset == RELEASE_CHECK_OFFSET:
                 pass
             case Fetch() if message.release != release():
@@ -175,10 +225,12 @@ class Exchange:
                 if message.release != FIRST_RELEASE:  # whose monitor would crash on a Stop
                     self._send(identity, Stop(reason))
             case Fetch(offset=offset):
-                chunk = self._journal.read(min(offset, self._journal.length))
-                self._send(identity, JournalChunk(chunk, self._run_id))
+                self.has_monitor = True
+                self._monitors.add(identity)
+                chunk = self._journal.read(offset)
+                self._send(identity, JournalChunk(chunk, self._run_id, self._waiting))
                 # Once the run is over, a monitor that is still reading is worth waiting for.
-                return len(self.retired) == len(self._numbers) and not self.peers
+                return self._over
             case Finished():
                 self.journal_read = True
         return False
@@ -191,7 +243,7 @@ class Exchange:
         )
         if self.refused.get(name) != reason:
             self.refused[name] = reason
-            print(f"pu: {reason}", file=sys.stderr)
+            log(EMULATOR, reason)
         return reason
 
     def _admit(self, identity: bytes, hello: Hello) -> bool:
@@ -209,7 +261,8 @@ class Exchange:
             # Two processes under one id would break each other's promises.
             self.send(earlier, Stop(f"another process has joined as {name}"))
             self.drop(number)
-            self.on_rejoin(earlier)
+            for listener in self.on_rejoin:
+                listener(earlier)
         peer = Peer(number, name, identity, hello.address, hello.token)
         self.peers[number] = self._by_identity[identity] = peer
         return True

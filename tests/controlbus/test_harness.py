@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from controlbus.harness.release import PACKAGES, release
-from tests.support.commands import ROOT, sets
+from tests.support.commands import ROOT, read_until, sets
 
 
 @pytest.fixture
@@ -33,20 +33,33 @@ def next_message(dealer, tag):
 
 
 def test_a_message_with_a_wrong_type_is_named_and_the_run_goes_on(cli, socket):
-    emulator, address = cli.emulator(*sets(network__sus=2, bus__timeout_s=1, slots=30))
-    cli.start("node", "agent", "--id", 2, "--pu", address)
+    emulator, address = cli.emulator(*sets(network__sus=1, bus__timeout_s=1, slots=30))
     su = socket(zmq.DEALER)
     su.connect(f"tcp://{address}")
     su.send(msgpack.packb(["hello", "su-1", "127.0.0.1:1", 7, release()]))
     next_message(su, "welcome")
     for wrong in (["done", 0, 0, 1, 0, "one", 4, False], ["done", 0, 0, 1, 0, 1, 99, False], 5):
         su.send(msgpack.packb(wrong))
-    su.send(msgpack.packb(["wired", next_message(su, "wire")[1], True, 0]))
+    while (message := msgpack.unpackb(su.recv()))[0] != "begin":
+        if message[0] == "wire":
+            su.send(msgpack.packb(["wired", message[1], [], 0]))
     su.close(linger=5000)
     result = json.loads(cli("node", "monitor", "--pu", address, "--json", status=None).stdout)
     cli.finish(emulator)
     assert (result["slots"], result["replayable"]) == (30, False)
     assert sum("su-1 sent a bad harness message" in line for line in result["unplanned"]) == 3
+
+
+def test_a_late_hello_from_closed_sockets_displaces_nobody(cli, socket):
+    _, address = cli.emulator(*sets(network__sus=2))
+    live, other = socket(zmq.DEALER), socket(zmq.DEALER)
+    for su, answer in ((live, "ping"), (other, "rollcall")):
+        su.connect(f"tcp://{address}")
+        su.send(msgpack.packb(["hello", "su-1", "127.0.0.1:1", 7, release()]))
+        next_message(su, answer)
+    assert [msgpack.unpackb(live.recv())[0] for _ in range(2)] == ["ping", "ping"]
+    other.send(msgpack.packb(["present"]))
+    assert "another process" in next_message(live, "stop")[1]
 
 
 @pytest.mark.parametrize("role", [["agent", "--id", 1], ["monitor"]])
@@ -60,7 +73,7 @@ def test_a_node_with_other_code_is_turned_away_and_both_sides_say_why(cli, tmp_p
     complaint = cli("node", *role, "--pu", address, status=2).stderr
     assert "all nodes must run the same code" in complaint
     assert release() in complaint
-    assert emulator.stderr.readline() == complaint.replace("coalsense:", "pu:")
+    read_until(emulator.stderr, complaint.splitlines()[-1].replace("coalsense:", "pu:"))
 
 
 def test_a_node_of_the_first_release_gets_an_answer_that_it_understands(cli, socket):

@@ -9,8 +9,8 @@ Orders are JSON lines on standard input. News goes to standard output, which the
 import gc
 import importlib
 import os
+import platform
 import select
-import shutil
 import signal
 import sys
 import time
@@ -19,17 +19,13 @@ from pathlib import Path
 from typing import NoReturn
 
 from msgspec import Struct, json
-from setproctitle import setproctitle
 
 from controlbus.driver import INCOMPLETE, NodeOptions
 from controlbus.harness.launcher import Exited, Started, tell_launcher
 from controlbus.harness.release import release
-from controlbus.names import EMULATOR, MONITOR, RELAY
-from controlbus.security import SetupError
-from deploy import roles
-from monitor.process import MonitorProcess
+from controlbus.names import EMULATOR, MONITOR
+from deploy.launched import SETTINGS_FILE, play_and_exit
 
-SETTINGS_FILE = "emulator.msgpack"
 _GRACE_S = 5.0
 
 
@@ -44,12 +40,23 @@ class SignalNode(Struct, tag=True):
     signal: int
 
 
+class Suspend(Struct, tag=True):
+    """Stop every node; or continue them, but for those that the schedule has paused."""
+
+    suspended: bool
+
+
+Command = StartNode | SignalNode | Suspend
+
+
 class ForkServer:
     """The parent of every node of a run. When its input ends, it ends them all."""
 
     def __init__(self, folder: Path, scratch: Path) -> None:
         self._folder, self._scratch = folder, scratch
         self._pids: dict[str, int] = {}
+        self._paused: set[str] = set()
+        self._decoder: json.Decoder[Command] = json.Decoder(Command)
 
     def serve(self) -> None:
         child_exits, wakeup = os.pipe()
@@ -71,12 +78,19 @@ class ForkServer:
                         return
                     *lines, pending = (pending + data).split(b"\n")
                     for line in lines:
-                        self._obey(json.decode(line, type=StartNode | SignalNode))
+                        self._obey(self._decoder.decode(line))
         finally:
             self._end_all()
 
-    def _obey(self, order: StartNode | SignalNode) -> None:
+    def _obey(self, order: Command) -> None:
+        if isinstance(order, Suspend):
+            # The clock stops first and starts last, so that it misses nobody.
+            names = self._pids.keys() - self._paused
+            for name in sorted(names, key=EMULATOR.__eq__, reverse=order.suspended):
+                os.kill(self._pids[name], signal.SIGSTOP if order.suspended else signal.SIGCONT)
+            return
         name = order.node
+        self._paused.discard(name)
         if isinstance(order, StartNode):
             if pid := os.fork():
                 self._pids[name] = pid
@@ -85,11 +99,12 @@ class ForkServer:
                 self._become(name, order.pu)
         elif name in self._pids:
             os.kill(self._pids[name], order.signal)
-            if order.signal == signal.SIGKILL:
+            if order.signal == signal.SIGSTOP:
+                self._paused.add(name)
+            elif order.signal == signal.SIGKILL:
                 os.waitpid(self._pids.pop(name), 0)
 
     def _become(self, name: str, pu: str) -> NoReturn:
-        status = INCOMPLETE
         try:
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, signal.SIGTERM):
@@ -103,25 +118,14 @@ class ForkServer:
             os.dup2(log, 2)
             if name != EMULATOR:
                 os.dup2(log, 1)
-            setproctitle(f"coalsense {name}")
-            status = self._play(name, pu)
-        except SetupError as error:
-            print(f"{name}: {error}", file=sys.stderr)
+            _set_title(name)
+            keys = self._scratch / "keys"
+            options = NodeOptions(name, pu, keys=keys if keys.exists() else None)
+            play_and_exit(options, self._scratch / SETTINGS_FILE, self._folder)
         except BaseException:
             traceback.print_exc()
         finally:
-            sys.stderr.flush()
-            os._exit(status)
-
-    def _play(self, name: str, pu: str) -> int:
-        keys = self._scratch / "keys"
-        options = NodeOptions(name, pu, keys=keys if keys.exists() else None)
-        if name == EMULATOR:
-            settings = roles.load_settings(self._scratch / SETTINGS_FILE)
-            return roles.run_emulator(options, settings)
-        if name == MONITOR:
-            return roles.run_monitor(options, MonitorProcess(self._folder))
-        return roles.run_relay(options) if name == RELAY else roles.run_agent(options)
+            os._exit(INCOMPLETE)
 
     def _reap(self) -> None:
         while self._pids:
@@ -137,6 +141,7 @@ class ForkServer:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         for name, pid in self._pids.items():
             os.kill(pid, signal.SIGTERM if name == MONITOR else signal.SIGKILL)
+            os.kill(pid, signal.SIGCONT)  # the run may be suspended
         deadline, (child_exits, _) = time.monotonic() + _GRACE_S, self._pipe
         while self._pids:
             left_s = deadline - time.monotonic()
@@ -145,13 +150,20 @@ class ForkServer:
             self._reap()
             if self._pids and any(select.select([child_exits], [], [], max(left_s, 0.05))):
                 os.read(child_exits, 4096)
-        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _set_title(name: str) -> None:
+    """On macOS setproctitle calls system libraries that crash in a forked process."""
+    if platform.system() == "Linux":
+        from setproctitle import setproctitle
+
+        setproctitle(f"coalsense {name}")
 
 
 def main(folder: str, scratch: str, *modules: str) -> None:
     for module in modules:
         importlib.import_module(module)
-    setproctitle("coalsense fork server")
+    _set_title("fork server")
     release()  # once for all, and before the files can change
     gc.freeze()  # a collection in a child would otherwise copy every shared page
     ForkServer(Path(folder), Path(scratch)).serve()

@@ -1,6 +1,7 @@
-"""Starts one role in this process."""
+"""Starts one role in this process. An SU does not import the emulator's clock or the monitor."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from msgspec import msgpack
 
@@ -8,10 +9,12 @@ from agent.process import SuProcess
 from agent.settings import AgentSettings
 from controlbus.driver import NodeOptions, run_node
 from controlbus.relay import Relay
-from monitor.process import MonitorProcess
+from deploy.errors import describe_failure
 from pu_emulator.physics.radio import SimulatedRadio
-from pu_emulator.process import emulate
 from pu_emulator.settings import EmulatorSettings
+
+if TYPE_CHECKING:
+    from monitor.process import MonitorProcess
 
 
 def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
@@ -29,19 +32,29 @@ def load_settings(path: Path) -> EmulatorSettings:
 
 def run_agent(options: NodeOptions) -> int:
     return run_node(
-        options, lambda context, security: SuProcess(context, security, options, make_radio).run()
+        options,
+        lambda context, security: SuProcess(context, security, options, make_radio).run(
+            describe_failure
+        ),
     )
 
 
 def run_relay(options: NodeOptions) -> int:
-    return run_node(options, lambda context, security: Relay(context, security, options).run())
-
-
-def run_emulator(options: NodeOptions, settings: EmulatorSettings) -> int:
     return run_node(
-        options, lambda context, security: emulate(settings, options, context, security)
+        options, lambda context, security: Relay(context, security, options).run(describe_failure)
     )
 
 
-def run_monitor(options: NodeOptions, monitor: MonitorProcess) -> int:
-    return run_node(options, lambda context, security: monitor.run(options, context, security))
+def run_emulator(options: NodeOptions, settings: EmulatorSettings) -> int:
+    from pu_emulator.process import emulate
+
+    return run_node(
+        options,
+        lambda context, security: emulate(settings, options, context, security, describe_failure),
+    )
+
+
+def run_monitor(options: NodeOptions, monitor: "MonitorProcess") -> int:
+    return run_node(
+        options, lambda context, security: monitor.run(options, context, security, describe_failure)
+    )

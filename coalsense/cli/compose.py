@@ -12,8 +12,9 @@ from coalsense.scenario.schema import Scenario
 from coalsense.scenario.values import option
 from controlbus.security import Security, SetupError
 from deploy.containers import image as images
-from deploy.containers.files import Deployment, compose_file, current_user, stack_file
-from deploy.errors import InputError
+from deploy.containers.daemon import Daemon, find_daemon
+from deploy.containers.files import Deployment, compose_file, stack_file
+from deploy.errors import InputError, RunError
 
 # Linux allows 128 kB for one argument.
 _MAX_ARGUMENT_BYTES = 120_000
@@ -49,7 +50,7 @@ def write_compose(
         ["--engine", "docker", "--clock", clock, *["--trace"] * trace, *_as_options(scenario)],
         keys=_relative(keys, home) if keys else None,
         context=_relative(context, home) if context else None,
-        user=current_user() if keys else None,
+        user=_owner_of_keys() if keys and not swarm else None,
     )
     if keys is not None:
         try:
@@ -70,6 +71,13 @@ def write_compose(
         write(text)
     else:
         say(f"Wrote {out}, with {len(deployment.names)} services")
+
+
+def _owner_of_keys() -> str | None:
+    try:
+        return find_daemon().user
+    except RunError:  # the file may be written where there is no Docker
+        return Daemon().user
 
 
 def _relative(path: Path, home: Path) -> str:

@@ -31,7 +31,6 @@ Listen = Annotated[
 Advertise = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Where peers reach that, behind NAT or a proxy.")
 ]
-Launched = Annotated[bool, Option("--launched", hidden=True)]
 
 
 def compose(
@@ -89,15 +88,27 @@ def agent(
     keys: Keys = None,
     insecure: Insecure = False,
     patience: Patience = 120.0,
+    log: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            envvar="COALSENSE_SU_LOG",
+            help="Where it writes all that it is given. Default: standard output.",
+        ),
+    ] = None,
 ) -> None:
     """One SU. It gets the public constants and its own SNRs from the emulator."""
     from controlbus.driver import NodeOptions
     from controlbus.names import su_name
     from deploy.roles import run_agent
 
-    _play(
-        lambda: run_agent(NodeOptions(su_name(su), pu, listen, advertise, keys, insecure, patience))
-    )
+    if log is not None:
+        try:
+            log.touch()
+        except OSError as error:
+            raise InputError(f"{log}: cannot be written: {error.strerror}") from None
+    node_options = NodeOptions(su_name(su), pu, listen, advertise, keys, insecure, patience, log)
+    _play(lambda: run_agent(node_options))
 
 
 @node.command()
@@ -130,27 +141,22 @@ def emulator(
     insecure: Insecure = False,
     patience: Patience = 120.0,
     engine: Annotated[str, Option(hidden=True)] = "node",
-    launched_with: Annotated[Path | None, Option(hidden=True)] = None,
 ) -> None:
     """The PU emulator, and the only node that reads the scenario."""
+    from coalsense.scenario.engines import CLOCKS, check_engine
+    from coalsense.scenario.loader import load
+    from coalsense.scenario.planning import plan_of
+    from coalsense.scenario.values import option
     from controlbus.driver import NodeOptions
     from controlbus.names import EMULATOR
-    from deploy.roles import load_settings, run_emulator
+    from deploy.roles import run_emulator
 
-    if launched_with is not None:
-        planned = load_settings(launched_with)
-    else:
-        from coalsense.scenario.engines import CLOCKS, check_engine
-        from coalsense.scenario.loader import load
-        from coalsense.scenario.planning import plan_of
-        from coalsense.scenario.values import option
-
-        scenario = load(scenario_file, options.overrides(settings))
-        clock = option("clock", clock, CLOCKS)
-        check_engine(scenario, "node", clock)
-        if scenario.bus.curve and keys is None:
-            raise InputError("bus.curve: is true, so every node needs --keys")
-        planned = plan_of(scenario, engine, clock, trace).for_emulator(supervised=False)
+    scenario = load(scenario_file, options.overrides(settings))
+    clock = option("clock", clock, CLOCKS)
+    check_engine(scenario, "node", clock)
+    if scenario.bus.curve and keys is None:
+        raise InputError("bus.curve: is true, so every node needs --keys")
+    planned = plan_of(scenario, engine, clock, trace).for_emulator(supervised=False)
     node_options = NodeOptions(EMULATOR, listen, listen, None, keys, insecure, patience)
     _play(lambda: run_emulator(node_options, planned))
 
@@ -167,7 +173,6 @@ def monitor(
     patience: Patience = 120.0,
     as_json: options.AsJson = False,
     as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
-    launched: Launched = False,
 ) -> None:
     """The monitor. It may start at any time, and still writes the whole run directory."""
     from coalsense.cli.monitor_node import run_monitor_node
@@ -181,7 +186,6 @@ def monitor(
             force,
             as_json,
             as_owner_of,
-            launched,
         )
     )
 

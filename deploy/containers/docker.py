@@ -1,13 +1,17 @@
-"""Calls Docker and Compose, which are outside programs."""
+"""Calls the Docker command."""
 
-import shutil
+import re
 import subprocess
-import sys
 from collections.abc import Sequence
 
 from deploy.errors import RunError
 
 PROJECT_LABEL = "com.docker.compose.project"
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_ADVICE = re.compile(r"View build details|What's next|(Run|See) 'docker|Removing intermediate")
+_ERROR = re.compile(r"(^|\d )(ERROR|error|E):|\w+Error:")
+_LONGEST_CAUSE = 300
 
 
 def call(command: Sequence[str], holding: Sequence[int] = ()) -> "subprocess.CompletedProcess[str]":
@@ -26,28 +30,21 @@ def call(command: Sequence[str], holding: Sequence[int] = ()) -> "subprocess.Com
 def checked(command: Sequence[str], what: str, holding: Sequence[int] = ()) -> str:
     done = call(command, holding)
     if done.returncode:
-        lines = (done.stderr.strip() or done.stdout.strip() or "no message").splitlines()
-        raise RunError(f"{what} failed: {lines[-1].strip()}")
+        raise RunError(f"{what} failed: {cause_in(done.stderr.strip() or done.stdout)}")
     return done.stdout.strip()
+
+
+def cause_in(output: str) -> str:
+    """The lines that say what went wrong. The last one is often only a link or a hint."""
+    lines = [line.strip() for line in _COLOUR.sub("", output).splitlines()]
+    lines = [line for line in lines if line and not _ADVICE.match(line)]
+    errors = [line for line in lines if _ERROR.search(line)]
+    causes = dict.fromkeys([*(errors[:1] or lines[-2:]), *lines[-1:]])
+    return "; ".join(line[:_LONGEST_CAUSE] for line in causes) or "no message"
 
 
 def docker(*arguments: str) -> str:
     return checked(["docker", *arguments], f"docker {arguments[0]}")
-
-
-def find_compose() -> list[str]:
-    """The Compose command, once Docker is known to work."""
-    if shutil.which("docker") is None:
-        raise RunError("Docker is not installed; install it, or use --engine process")
-    if call(["docker", "version", "--format", "{{.Server.Version}}"]).returncode:
-        raise RunError("the Docker daemon does not answer; start it, or check that you may use it")
-    if call(["docker", "compose", "version"]).returncode == 0:
-        return ["docker", "compose"]
-    if shutil.which("docker-compose") is None:
-        raise RunError(
-            "Docker Compose is not installed; install its plugin, or docker-compose 1.29"
-        )
-    return ["docker-compose"]
 
 
 def remove_project(project: str) -> None:
@@ -62,10 +59,3 @@ def remove_project(project: str) -> None:
             call(["docker", "network", "rm", *networks])
         if not (containers or networks):
             return
-
-
-def clean_up(project: str, scratch: str) -> None:
-    """Tidies up when its input ends, which happens even if the launcher is killed."""
-    sys.stdin.read()
-    remove_project(project)
-    shutil.rmtree(scratch, ignore_errors=True)

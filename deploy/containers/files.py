@@ -1,6 +1,5 @@
 """Compose and Swarm files. Only the emulator's service holds the scenario; an SU's holds its id."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,11 +7,10 @@ import yaml
 
 from controlbus.names import EMULATOR, MONITOR, RELAY, node_number
 from controlbus.security import ALLOW_LIST, secret_file
+from deploy.containers.layout import KEYS, PATIENCE_S, PORT
 
 BASE_VARIABLE = "COALSENSE_BASE_IMAGE"
 DEFAULT_BASE = "python:3.11-slim"
-_PORT = 5550
-_PATIENCE_S = 600
 
 
 @dataclass(frozen=True)
@@ -25,14 +23,7 @@ class Deployment:
     """The scenario, as options of `coalsense node pu`."""
     keys: str | None = None
     context: str | None = None
-    settings_file: str | None = None
-    run_folder: str | None = None
-    """These two are given by the docker engine, which then carries out the process faults."""
     user: str | None = None
-
-
-def current_user() -> str | None:
-    return f"{os.getuid()}:{os.getgid()}" if hasattr(os, "getuid") else None
 
 
 def compose_file(deployment: Deployment) -> str:
@@ -42,22 +33,16 @@ def compose_file(deployment: Deployment) -> str:
 
 
 def _compose_service(deployment: Deployment, name: str) -> dict[str, object]:
-    command, user, mounts = _command(deployment, name, "/keys"), None, []
+    command, user, mounts = _command(deployment, name, KEYS), None, []
     if deployment.keys is not None:
         mounts += [
-            _mount(f"{deployment.keys}/{file}", f"/keys/{file}", read_only=True)
+            _mount(f"{deployment.keys}/{file}", f"{KEYS}/{file}", read_only=True)
             for file in (ALLOW_LIST, secret_file(name))
         ]
-    if name == MONITOR and deployment.run_folder is None:
+    if name == MONITOR:
         mounts.append(_mount("./runs", "/work/runs"))
         user = "0:0"  # it starts as root only to become whoever owns ./runs
         command += ["--as-owner-of", "/work/runs"]
-    elif name == MONITOR and deployment.run_folder is not None:
-        mounts.append(_mount(deployment.run_folder, "/work/run"))
-        command += ["--out", "/work/run", "--launched"]
-    elif name == EMULATOR and deployment.settings_file is not None:
-        mounts.append(_mount(deployment.settings_file, "/work/settings", read_only=True))
-        command += ["--launched-with", "/work/settings"]
     service = _service(deployment, command)
     if mounts:
         # The user's own files can be opened only as the user. Other services keep the image's.
@@ -66,8 +51,9 @@ def _compose_service(deployment: Deployment, name: str) -> dict[str, object]:
         service["volumes"] = mounts
     if deployment.context is None:
         return service
+    service["pull_policy"] = "never"  # no registry has this image
     if name != EMULATOR:  # it is built once: several services building one tag can race
-        return service | {"depends_on": [EMULATOR], "pull_policy": "never"}
+        return service | {"depends_on": [EMULATOR]}
     build = {
         "context": _literal(deployment.context),
         "dockerfile": "deploy/Dockerfile",
@@ -104,13 +90,13 @@ def stack_file(deployment: Deployment) -> str:
 
 def _command(deployment: Deployment, name: str, key_folder: str) -> list[str]:
     if name == EMULATOR:
-        command = ["pu", "--listen", f"0.0.0.0:{_PORT}", *deployment.emulator_options]
+        command = ["pu", "--listen", f"0.0.0.0:{PORT}", *deployment.emulator_options]
     else:
         role = [name] if name in (MONITOR, RELAY) else ["agent", "--id", str(node_number(name))]
-        command = [*role, "--pu", f"{EMULATOR}:{_PORT}"]
+        command = [*role, "--pu", f"{EMULATOR}:{PORT}"]
     # The network is internal and publishes no port, which is what makes plain TCP acceptable.
     command += ["--insecure"] if deployment.keys is None else ["--keys", key_folder]
-    return [*command, "--patience", str(_PATIENCE_S)]
+    return [*command, "--patience", str(PATIENCE_S)]
 
 
 def _service(deployment: Deployment, command: list[str]) -> dict[str, object]:

@@ -1,56 +1,152 @@
 """Runs every node in a container of its own, and carries out process faults on the containers."""
 
 import json
-import os
 import secrets
 import subprocess
-import sys
-import tempfile
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from controlbus.harness.launcher import Action, read_news
+from controlbus.harness.launcher import Action, Ended, Exited, News, read_news
 from controlbus.names import EMULATOR, MONITOR
-from controlbus.security import create_keys
-from deploy.containers.docker import PROJECT_LABEL, call, checked, docker, find_compose
-from deploy.containers.files import Deployment, compose_file, current_user
+from deploy.containers.daemon import find_daemon
+from deploy.containers.docker import call, docker
 from deploy.containers.image import ensure_image
+from deploy.containers.project import NODE_LABEL, Project
 from deploy.engines.job import Job
-from deploy.engines.supervision import (
-    Supervisor,
-    close_record,
-    helper_command,
-    open_record,
-    show_progress,
-)
+from deploy.engines.supervision import Supervisor, close_record, open_record, show_progress
+from deploy.engines.suspension import suspension
 from deploy.errors import RunError
-from deploy.roles import save_settings
+from deploy.scratch import scratch_folder
 from monitor.pacing import Pacer
 from monitor.record import replace_file
 from monitor.result import Result
 
-_VERBS = {"kill": "kill", "start": "start", "pause": "pause", "resume": "unpause"}
-_SERVICE = '{{.Label "com.docker.compose.service"}}'
+# For each order: Docker's verb, and the states in which there is nothing left for it to do.
+_VERBS = {
+    "kill": ("kill", ("exited",)),
+    "start": ("start", ("running",)),
+    "pause": ("pause", ("paused", "exited")),
+    "resume": ("unpause", ("running", "exited")),
+}
+_EXIT = f'{{{{index .Actor.Attributes "{NODE_LABEL}"}}}} {{{{.Actor.Attributes.exitCode}}}}'
+_AT_ONCE = 8
 
 
 class ContainerSupervisor(Supervisor):
-    """Watches one Compose project, and carries out process faults with Docker's commands."""
+    """Starts a project's containers a few at a time, watches them, and carries out faults."""
 
-    def __init__(self, job: Job, folder: Path, project: str) -> None:
-        super().__init__()
-        self._job, self._folder, self._project = job, folder, project
+    def __init__(self, job: Job, folder: Path, project: Project) -> None:
+        super().__init__(job)
+        self._folder, self._project = folder, project
         self._ids: dict[str, str] = {}
-        self._seen_exited: set[str] = set()
+        self._unstarted = deque(job.plan.node_names)
+        self._starting: dict[str, Future[str]] = {}
         self._paused: set[str] = set()
+        self._news: SimpleQueue[News] = SimpleQueue()
+        self._pool = ThreadPoolExecutor(_AT_ONCE)
 
     def watch(self, interrupted: list[int]) -> None:
-        self._ids = dict(line.split() for line in self._list(f"{_SERVICE} {{{{.ID}}}}"))
-        replace_file(self._folder / "containers.json", json.dumps(self._ids))
-        news: SimpleQueue[str] = SimpleQueue()
+        progress = Pacer(0.2, partial(show_progress, self.job, self._folder))
+        with suspension(self._suspended) as suspend_if_asked, ExitStack() as followers:
+            self._project.create_network()
+            self._ids[EMULATOR] = self._project.start(self._unstarted.popleft())
+            # From time 1, so that an exit is not missed while this command is starting.
+            exits = ["events", "--since=1", "--filter=event=die", *self._project.filter]
+            followers.enter_context(self._following([*exits, "--format", _EXIT], _read_exit))
+            logs = ["logs", "--follow", self._ids[EMULATOR]]
+            followers.enter_context(self._following(logs, read_news))
+            while not (interrupted or self.finished or self.error):
+                suspend_if_asked()
+                self._start_more()
+                with suppress(Empty):
+                    self.hear(self._news.get(timeout=0.02 if self._starting else 0.1))
+                progress.offer()
+
+    def close(self) -> None:
+        """Let the monitor close its record, and keep every container's log."""
+        with self._pool:
+            with suppress(RunError):
+                self._finish_starting()
+            (self._folder / "containers.json").unlink(missing_ok=True)
+            if MONITOR in self._ids and not self.finished:
+                call(["docker", "stop", self._ids[MONITOR]])
+            for name, log in zip(self._ids, self._pool.map(self.log_of, self._ids), strict=True):
+                (self._folder / "logs" / f"{name}.log").write_text(log, encoding="utf-8")
+
+    def hear(self, news: News) -> None:
+        if isinstance(news, Exited) and news.status > 0:
+            # Exits and the emulator's news come by separate streams, and the exit may be first.
+            log = call(["docker", "logs", self._ids[EMULATOR]]).stdout
+            for earlier in map(read_news, log.splitlines()):
+                if isinstance(earlier, Ended):
+                    super().hear(earlier)
+        super().hear(news)
+
+    def log_of(self, name: str) -> str:
+        done = call(["docker", "logs", self._id(name)])
+        return done.stdout + done.stderr
+
+    def obey(self, order: Action, name: str) -> None:
+        if name in self._paused and order != "resume":
+            self.obey("resume", name)
+        self._paused.discard(name)
+        if order not in _VERBS:
+            return
+        (verb, done_states), container = _VERBS[order], self._id(name)
+        try:
+            docker(verb, container)
+        except RunError as error:
+            # The user may have done the same by hand. Else the record would hold a false fault.
+            if docker("inspect", "--format", "{{.State.Status}}", container) not in done_states:
+                raise RunError(f"could not {order} {name}: {error}") from None
+        if order == "pause":
+            self._paused.add(name)
+
+    def acknowledge(self) -> None:
+        call(["docker", "kill", "--signal", "USR1", self._ids[EMULATOR]])
+
+    def _id(self, name: str) -> str:
+        return self._ids.get(name) or self._starting[name].result()
+
+    def _start_more(self) -> None:
+        if not (self._unstarted or self._starting):
+            return
+        for name in [name for name, start in self._starting.items() if start.done()]:
+            self._ids[name] = self._starting.pop(name).result()
+        while self._unstarted and len(self._starting) < _AT_ONCE:
+            name = self._unstarted.popleft()
+            self._starting[name] = self._pool.submit(self._project.start, name)
+        if not self._starting:
+            replace_file(self._folder / "containers.json", json.dumps(self._ids))
+
+    def _finish_starting(self) -> None:
+        wait(self._starting.values())
+        self._ids |= {name: x.result() for name, x in self._starting.items() if not x.exception()}
+
+    @contextmanager
+    def _suspended(self) -> Iterator[None]:
+        self._finish_starting()
+        emulator = self._ids[EMULATOR]
+        others = [each for each in self._project.running() if each != emulator]
+        # The clock stops first and starts last, so that it misses nobody.
+        if call(["docker", "pause", emulator]).returncode:
+            self.job.say("Docker could not pause the containers; they run on")
+        call(["docker", "pause", *others])
+        yield
+        call(["docker", "unpause", *others])
+        call(["docker", "unpause", emulator])
+
+    @contextmanager
+    def _following(self, arguments: list[str], parse: Callable[[str], News]) -> Iterator[None]:
         follower = subprocess.Popen(
-            ["docker", "logs", "--follow", self._ids[EMULATOR]],
+            ["docker", *arguments],
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             text=True,
@@ -59,121 +155,46 @@ class ContainerSupervisor(Supervisor):
 
         def read() -> None:
             for line in follower.stdout or ():
-                news.put(line)
+                if line.endswith("\n"):
+                    self._news.put(parse(line))
+            if follower.wait() and not leaving.is_set():
+                self.error = self.error or f"docker {arguments[0]} lost the Docker daemon"
 
-        reader = threading.Thread(target=read)
+        leaving, reader = threading.Event(), threading.Thread(target=read)
         reader.start()
-        pacers = [
-            Pacer(0.2, lambda: show_progress(self._job, self._folder)),
-            Pacer(1.0, self._poll),
-        ]
         try:
-            while not (interrupted or self.finished or self.error):
-                try:
-                    self.hear(read_news(news.get(timeout=0.1)))
-                except Empty:
-                    for pacer in pacers:
-                        pacer.offer()
+            yield
         finally:
-            follower.terminate()
+            leaving.set()
+            follower.kill()
             reader.join()
             follower.communicate()
 
-    def close(self) -> None:
-        """Let the monitor close its record, and keep every container's log."""
-        (self._folder / "containers.json").unlink(missing_ok=True)
-        if MONITOR in self._ids:
-            call(["docker", "stop", self._ids[MONITOR]])
-        with ThreadPoolExecutor(4) as pool:
-            for name, log in zip(self._ids, pool.map(self.log_of, self._ids), strict=True):
-                (self._folder / "logs" / f"{name}.log").write_text(log, encoding="utf-8")
 
-    def log_of(self, name: str) -> str:
-        done = call(["docker", "logs", self._ids[name]])
-        return done.stdout + done.stderr
-
-    def obey(self, order: Action, name: str) -> None:
-        # These may fail harmlessly, if the user has already done the same by hand.
-        if name in self._paused and order != "resume":
-            call(["docker", "unpause", self._ids[name]])
-        self._paused.discard(name)
-        if order in _VERBS:
-            call(["docker", _VERBS[order], self._ids[name]])
-        if order == "pause":
-            self._paused.add(name)
-        if order == "start":
-            self._seen_exited.discard(name)
-        elif order in ("kill", "retire"):
-            self._seen_exited.add(name)
-
-    def acknowledge(self) -> None:
-        call(["docker", "kill", "--signal", "USR1", self._ids[EMULATOR]])
-
-    def _poll(self) -> None:
-        exited = set(self._list(_SERVICE, "--filter", "status=exited"))
-        for name in sorted(exited - self._seen_exited):
-            self._seen_exited.add(name)
-            status = int(docker("inspect", "--format", "{{.State.ExitCode}}", self._ids[name]))
-            self.on_exit(name, 128 - status if status > 128 else status)
-
-    def _list(self, template: str, *filters: str) -> list[str]:
-        mine = f"label={PROJECT_LABEL}={self._project}"
-        return docker("ps", "--all", "--filter", mine, *filters, "--format", template).splitlines()
+def _read_exit(line: str) -> Exited:
+    name, code = line.split()
+    return Exited(name, 128 - int(code) if int(code) > 128 else int(code))
 
 
 def run(job: Job) -> Result:
-    assert job.folder is not None
-    compose, folder = find_compose(), job.folder.resolve()
-    open_record(folder, job.plan.monitor)
-
-    def say(text: str) -> None:
-        if job.show is not None:
-            print(text, file=sys.stderr)
-
-    try:
-        image = ensure_image(say)
-    except (RunError, KeyboardInterrupt) as error:
-        return close_record(folder, str(error) or None)
-    project = f"coalsense-{secrets.token_hex(4)}"
-    supervisor = ContainerSupervisor(job, folder, project)
-    with job.interruption() as interrupted:
-        scratch = Path(tempfile.mkdtemp(prefix="coalsense-"))
-        cleaner = subprocess.Popen(
-            helper_command("deploy.containers.docker", "clean_up", project, scratch),
-            stdin=subprocess.PIPE,
-            start_new_session=True,
-        )
+    daemon, name = find_daemon(), f"coalsense-{secrets.token_hex(4)}"
+    with scratch_folder(daemon.scratch_parent, name) as scratch:
+        folder = open_record(job, scratch.folder).resolve()
         try:
-            file = _prepare(job, image, folder, scratch)
-            say(f"Starting the containers of {project}")
-            # Compose holds the cleaner's input too, so tidying cannot begin while it is at work.
-            held = [cleaner.stdin.fileno()] if cleaner.stdin and os.name == "posix" else []
-            checked([*compose, "-p", project, "-f", str(file), "up", "-d"], "compose up", held)
-            supervisor.watch(interrupted)
+            image = ensure_image(job.say, folder / "logs" / "build.log")
         except RunError as error:
-            supervisor.error = str(error)
-        finally:
+            return close_record(folder, str(error))
+        except KeyboardInterrupt:
+            return close_record(folder, None)
+        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder)
+        supervisor = ContainerSupervisor(job, folder, project)
+        with job.interruption() as interrupted:
+            job.say(f"Starting {len(job.plan.node_names)} containers as {name}")
             try:
-                supervisor.close()
+                supervisor.watch(interrupted)
+            except RunError as error:
+                supervisor.error = str(error)
             finally:
-                cleaner.communicate()
-        return close_record(folder, supervisor.error)
-
-
-def _prepare(job: Job, image: str, folder: Path, scratch: Path) -> Path:
-    deployment = Deployment(
-        job.plan.node_names,
-        image,
-        keys=str(scratch / "keys") if job.plan.monitor.curve else None,
-        settings_file=str(scratch / "emulator.msgpack"),
-        run_folder=str(scratch / "run"),
-        user=current_user(),
-    )
-    save_settings(scratch / "emulator.msgpack", job.plan.for_emulator(supervised=True))
-    # Compose cannot mount a path with a colon in it, so it is given a link.
-    (scratch / "run").symlink_to(folder)
-    if deployment.keys is not None:
-        create_keys(Path(deployment.keys), deployment.names)
-    file = scratch / "compose.yml"
-    file.write_text(compose_file(deployment), encoding="utf-8")
-    return file
+                job.say("Removing the containers")
+                supervisor.close()
+            return close_record(folder, supervisor.error)

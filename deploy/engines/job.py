@@ -1,9 +1,10 @@
 """One run, as it is handed to an engine."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +18,17 @@ class Job:
 
     plan: Plan
     folder: Path | None = None
-    """An empty directory for the record. The engines with real processes need one."""
+    """An empty directory for the record."""
     show: Callable[[Progress], None] | None = None
     """Called now and then with the monitor's progress."""
+    quiet: bool = False
+    """For one run of many, whose caller shows its own progress."""
+
+    def say(self, text: str) -> None:
+        """Tell the user what is being waited for."""
+        if not self.quiet:
+            with suppress(OSError):
+                print(text, file=sys.stderr, flush=True)
 
     @contextmanager
     def interruption(self) -> Iterator[list[int]]:

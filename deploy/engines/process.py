@@ -3,29 +3,29 @@
 import json
 import os
 import select
-import shutil
 import signal
 import subprocess
-import tempfile
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 
 from controlbus.harness.launcher import Action, Exited, Listening, News, Started, read_news
+from controlbus.limits import allow_connections
 from controlbus.names import EMULATOR
-from controlbus.security import create_keys
+from controlbus.security import SetupError
 from deploy.engines.job import Job
 from deploy.engines.supervision import (
     Supervisor,
     close_record,
-    helper_command,
     open_record,
     show_progress,
 )
+from deploy.engines.suspension import suspension
 from deploy.errors import RunError
-from deploy.fork_server import SETTINGS_FILE, SignalNode, StartNode
-from deploy.roles import save_settings
+from deploy.fork_server import Command, SignalNode, StartNode, Suspend
+from deploy.scratch import Scratch, helper_command, scratch_folder
 from monitor.pacing import Pacer
 from monitor.record import replace_file
 from monitor.result import Result
@@ -38,51 +38,57 @@ class ProcessSupervisor(Supervisor):
     """Runs the nodes through a fork server, and carries out process faults with signals."""
 
     def __init__(self, job: Job, folder: Path) -> None:
-        super().__init__()
-        self._job, self._folder = job, folder
+        super().__init__(job)
+        self._folder = folder
         self._names = job.plan.node_names
         self._pu = "127.0.0.1:0"
         self._pids: dict[str, int] = {}
         self._orders = b""
 
-    def run(self, scratch: Path, interrupted: list[int]) -> None:
-        plan = self._job.plan
-        save_settings(scratch / SETTINGS_FILE, plan.for_emulator(supervised=True))
-        modules = ["uvloop"]
+    def run(self, scratch: Scratch, interrupted: list[int]) -> None:
+        plan = self.job.plan
+        modules = ["uvloop", "monitor.process", "pu_emulator.process"]
         if plan.monitor.curve:
-            create_keys(scratch / "keys", self._names)
             modules.append("zmq.auth.thread")
         if plan.agents.rules.mac == "1/X":
             modules.append("numpy.polynomial.legendre")
         modules.append(type(plan.agents.rules.sensor).__module__)
         server = subprocess.Popen(
-            helper_command("deploy.fork_server", "main", self._folder, scratch, *modules),
+            helper_command("deploy.fork_server", "main", self._folder, scratch.folder, *modules),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # threads do not survive a fork
             start_new_session=True,  # Ctrl-C reaches the launcher alone, which then tidies up
+            pass_fds=scratch.holding,
         )
         try:
             self.obey("start", EMULATOR)
-            self._supervise(server, interrupted)
+            with suspension(lambda: self._suspended(server)) as suspend_if_asked:
+                self._supervise(server, interrupted, suspend_if_asked)
         finally:
             _dismiss(server)
             (self._folder / "pids.json").unlink(missing_ok=True)
 
-    def _supervise(self, server: "subprocess.Popen[bytes]", interrupted: list[int]) -> None:
+    def _supervise(
+        self,
+        server: "subprocess.Popen[bytes]",
+        interrupted: list[int],
+        suspend_if_asked: Callable[[], None],
+    ) -> None:
         assert server.stdin is not None
         assert server.stdout is not None
         orders, news, pending = server.stdin.fileno(), server.stdout.fileno(), b""
         os.set_blocking(orders, False)
-        progress = Pacer(0.2, lambda: show_progress(self._job, self._folder))
+        progress = Pacer(0.2, lambda: show_progress(self.job, self._folder))
         while not (interrupted or self.finished or self.error):
+            suspend_if_asked()
             readable, writable, _ = select.select([news], [orders] * bool(self._orders), [], 0.1)
             if server.poll() is not None:
                 self.error = "the process that starts the nodes died"
             elif writable:
                 with suppress(BrokenPipeError):
-                    self._orders = self._orders[os.write(orders, self._orders[:4096]) :]
+                    self._send_orders(orders)
             if readable:
                 known = dict(self._pids)
                 *lines, pending = (pending + os.read(news, 1 << 16)).split(b"\n")
@@ -92,13 +98,28 @@ class ProcessSupervisor(Supervisor):
                     replace_file(self._folder / "pids.json", json.dumps(self._pids))
             progress.offer()
 
+    @contextmanager
+    def _suspended(self, server: "subprocess.Popen[bytes]") -> Iterator[None]:
+        """The fork server stays awake, to end the nodes if the launcher is killed meanwhile."""
+        assert server.stdin is not None
+        self._order(Suspend(True))
+        with suppress(BrokenPipeError):
+            while self._orders:
+                select.select([], [server.stdin], [])
+                self._send_orders(server.stdin.fileno())
+        yield
+        self._order(Suspend(False))
+
+    def _send_orders(self, pipe: int) -> None:
+        self._orders = self._orders[os.write(pipe, self._orders[: select.PIPE_BUF]) :]
+
     def hear(self, news: News) -> None:
         match news:
             case Started(node=node, pid=pid):
                 self._pids[node] = pid
-            case Exited(node=node, status=status):
+            case Exited(node=node):
                 self._pids.pop(node, None)
-                self.on_exit(node, status)
+                super().hear(news)
             case Listening(listening=address):
                 self._pu = address
                 for name in self._names:
@@ -123,7 +144,7 @@ class ProcessSupervisor(Supervisor):
             return (self._folder / "logs" / f"{name}.log").read_text(errors="replace")
         return ""
 
-    def _order(self, order: StartNode | SignalNode) -> None:
+    def _order(self, order: Command) -> None:
         self._orders += msgspec.json.encode(order) + b"\n"
 
 
@@ -139,30 +160,15 @@ def _dismiss(server: "subprocess.Popen[bytes]") -> None:
         server.wait()
 
 
-def _allow_descriptors(sus: int) -> None:
-    import resource
-
-    needed = 2 * sus + 128
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft != resource.RLIM_INFINITY and soft < needed:
-        try:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
-        except (ValueError, OSError):
-            raise RunError(f"this run needs {needed} open files, but the limit is {hard}") from None
-
-
 def run(job: Job) -> Result:
     if not hasattr(os, "fork"):
         raise RunError("the process engine needs Linux or macOS; use --engine sim or docker")
-    assert job.folder is not None
-    _allow_descriptors(len(job.plan.initial_channels))
-    folder = job.folder.absolute()
-    supervisor = ProcessSupervisor(job, folder)
-    with job.interruption() as interrupted:
-        open_record(folder, job.plan.monitor)
-        scratch = Path(tempfile.mkdtemp(prefix="coalsense-"))
-        try:
-            supervisor.run(scratch, interrupted)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+    try:
+        allow_connections(2 * len(job.plan.initial_channels), "this run")
+    except SetupError as error:
+        raise RunError(str(error)) from None
+    with job.interruption() as interrupted, scratch_folder() as scratch:
+        folder = open_record(job, scratch.folder)
+        supervisor = ProcessSupervisor(job, folder)
+        supervisor.run(scratch, interrupted)
         return close_record(folder, supervisor.error)

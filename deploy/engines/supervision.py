@@ -1,7 +1,6 @@
 """What the engines with real nodes share: obeying the emulator, judging exits, keeping a record."""
 
 import json
-import sys
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -9,15 +8,26 @@ from pathlib import Path
 
 import msgspec
 
-from controlbus.harness.launcher import Action, Assembled, Ended, News, Order, Waiting
-from controlbus.harness.release import ROOT
+from controlbus.harness.launcher import (
+    Action,
+    Assembled,
+    Ended,
+    Exited,
+    News,
+    Notice,
+    Order,
+    Waiting,
+)
+from controlbus.limits import naming_a_full_disk
 from controlbus.names import EMULATOR, MONITOR, RELAY
+from controlbus.security import create_keys
 from deploy.engines.job import Job
+from deploy.launched import SETTINGS_FILE
+from deploy.roles import save_settings
 from monitor.observer import Observer
 from monitor.progress import PROGRESS_FILE, Progress
 from monitor.record import RunWriter, replace_file, result_text
 from monitor.result import Result
-from monitor.settings import MonitorSettings
 
 _RESPAWNS = 5
 
@@ -25,10 +35,13 @@ _RESPAWNS = 5
 class Supervisor:
     """Starts and signals nodes as the schedule says. It takes no part in the game."""
 
-    def __init__(self) -> None:
+    def __init__(self, job: Job) -> None:
+        self.job = job
         self.error: str | None = None
         self.finished = False
         self._assembled = self._over = False
+        self._run_error: str | None = None
+        self._killed: set[str] = set()
         self._respawns: Counter[str] = Counter()
 
     def obey(self, order: Action, name: str) -> None:
@@ -45,14 +58,20 @@ class Supervisor:
         match news:
             case Assembled():
                 self._assembled = True
-            case Ended():
-                self._over = True
+            case Ended(error=error):
+                self._over, self._run_error = True, error
+            case Notice(text=text):
+                self.job.say(text)
+            case Exited(node=node, status=status):
+                self._on_exit(node, status)
             case Order(action=action, node=node):
+                if action == "kill":
+                    self._killed.add(node)
                 self.obey(action, node)
             case Waiting():
                 self.acknowledge()
 
-    def on_exit(self, name: str, status: int) -> None:
+    def _on_exit(self, name: str, status: int) -> None:
         """A node has ended by itself; a negative status is the signal that killed it."""
         if name == MONITOR and status in (0, 1):
             self.finished = True
@@ -62,40 +81,39 @@ class Supervisor:
             pass
         elif name == EMULATOR:
             self._fail("the PU emulator", name, status)
-        elif not self._assembled:
-            self._fail(f"{name} failed to start: it", name, status)
-        elif status > 0:
-            self._fail(name, name, status)  # an error of its own, and no part of an experiment
-        elif name in (MONITOR, RELAY):
-            # Neither holds any state. An SU that is killed stays dead: that is the experiment.
+        elif status > 0:  # an error of its own, and no part of an experiment
+            self._fail(name if self._assembled else f"{name} failed to start: it", name, status)
+        elif name in (MONITOR, RELAY) or not (self._assembled or name in self._killed):
+            # These hold no state. An SU that is killed in play stays dead: that is the experiment.
             self._respawns[name] += 1
             if self._respawns[name] > _RESPAWNS:
-                self._fail(f"the {name} keeps dying: it", name, status)
+                self._fail(f"{name} keeps dying: it", name, status)
             else:
                 self.obey("start", name)
 
     def _fail(self, subject: str, name: str, status: int) -> None:
-        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-        lines = self.log_of(name).splitlines()
-        last_words = (
-            f": {lines[-1]}" if lines and not lines[-1].startswith(("{", "pu: slot 0")) else ""
-        )
-        self.error = self.error or f"{subject} {how}{last_words}"
+        if status < 0:
+            how = f"was killed by signal {-status}"
+        else:
+            lines = [line for line in self.log_of(name).splitlines() if not line.startswith("{")]
+            how = ": ".join([f"exited with status {status}", *lines[-1:]])
+        self.error = self.error or self._run_error or f"{subject} {how}"
 
 
-def helper_command(module: str, function: str, *arguments: object) -> list[str]:
-    """Not `-m`, which would let an `agent.py` in the user's directory stand in for ours."""
-    code = (
-        "import sys; sys.path.append(sys.argv[1]); "
-        f"from {module} import {function}; {function}(*sys.argv[2:])"
-    )
-    return [sys.executable, "-P", "-c", code, *map(str, (ROOT, *arguments))]
+def open_record(job: Job, scratch: Path) -> Path:
+    """Write what the nodes start from, and an empty record in case the monitor never writes one.
 
-
-def open_record(folder: Path, settings: MonitorSettings) -> None:
-    """An empty but readable record, in case the monitor never gets to write one."""
+    Returns the run directory, which is temporary if the job has none.
+    """
+    plan, settings = job.plan, job.plan.monitor
+    folder = (job.folder or scratch / "run").absolute()
+    (folder / "logs").mkdir(parents=True)
     Observer(settings, RunWriter(folder, settings.scenario_toml, settings.trace)).save("running")
-    (folder / "logs").mkdir()
+    with naming_a_full_disk(scratch):
+        save_settings(scratch / SETTINGS_FILE, plan.for_emulator(supervised=True))
+        if settings.curve:
+            create_keys(scratch / "keys", plan.node_names)
+    return folder
 
 
 def show_progress(job: Job, folder: Path) -> None:

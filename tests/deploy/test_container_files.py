@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from tests.support.commands import ROOT, sets
+from tests.support.imitations import run_first, wrap_docker
 
 
 def test_the_committed_compose_file_is_what_the_command_writes(cli):
@@ -38,7 +39,6 @@ def test_a_stack_needs_keys_and_gives_each_service_only_its_own(cli):
     [
         (None, "Docker is not installed"),
         ("exit 1", "daemon does not answer"),
-        ('[ "$1" = version ]', "Compose is not installed"),
     ],
 )
 def test_a_missing_tool_gives_one_clear_line(cli, script, complaint):
@@ -54,4 +54,36 @@ def test_a_missing_tool_gives_one_clear_line(cli, script, complaint):
 def test_the_image_pins_the_versions_that_are_tested():
     wanted = {x for x in (ROOT / "deploy/requirements.txt").read_text().split("\n") if "==" in x}
     assert wanted <= set((ROOT / "constraints.txt").read_text().split())
-    assert len(wanted) == 10
+    assert len(wanted) == 11
+
+
+def test_compose_pulls_no_image_that_it_is_to_build():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    assert {service["pull_policy"] for service in services.values()} == {"never"}
+
+
+DESKTOP_LOG = """#7 [3/11] RUN python3 -m pip install -r /opt/coalsense/requirements.txt
+#7 1.204 ERROR: No matching distribution found for numpy==2.4.6
+#7 ERROR: process "/bin/sh -c python3 -m pip install" did not complete successfully
+ERROR: failed to solve: exit code: 1
+
+View build details: docker-desktop://dashboard/build/default/default/abc
+"""
+
+
+def test_a_failed_build_shows_its_cause_and_keeps_its_log(cli):
+    (cli.folder / "printed").write_text(DESKTOP_LOG)
+    script = "case $1 in info) echo /var/lib/docker;; build) cat printed >&2; exit 1;; esac"
+    wrap_docker(cli, f"{script}; exit")
+    said = cli("run", "--engine", "docker", "--out", "run", status=3).stderr
+    assert "No matching distribution found for numpy" in said
+    assert "docker-desktop://" not in said
+    assert (cli.folder / "run" / "logs" / "build.log").read_text() == DESKTOP_LOG
+
+
+def test_under_rootless_docker_a_compose_file_reads_its_keys_as_root(cli):
+    run_first(cli, "import os; os.getuid = lambda: 1000")
+    wrap_docker(cli, "echo /home/someone/docker; echo '[name=seccomp name=rootless]'; exit")
+    cli("keys", "--sus", 1)
+    file = yaml.safe_load(cli("compose", "--image", "x", "--sus", 1, "--keys", "keys").stdout)
+    assert {service["user"] for service in file["services"].values()} == {"0:0"}

@@ -1,4 +1,4 @@
-"""Real containers. Each test touches only those of its own Compose project."""
+"""Real containers. Each test touches only those of its own project."""
 
 import json
 import os
@@ -7,14 +7,16 @@ import shutil
 import signal
 import subprocess
 
+import psutil
 import pytest
 
 import coalsense
 from controlbus.harness.release import PACKAGES
-from deploy.containers.docker import find_compose, remove_project
+from deploy.containers.docker import remove_project
 from deploy.containers.files import BASE_VARIABLE
-from tests.support.commands import ROOT, read_json, sets, wait_for, wait_for_slot
-from tests.support.docker import base_image_or_skip, docker, project_of, remains_of
+from tests.support.commands import ROOT, read_json, read_until, sets, wait_for, wait_for_slot
+from tests.support.docker import base_image_or_skip, compose_or_skip, docker, project_of, remains_of
+from tests.support.imitations import run_first, wrap_docker
 from tests.support.scenarios import assert_copies_add_up
 
 pytestmark = pytest.mark.xdist_group("docker")
@@ -34,7 +36,7 @@ def start_run(cli, *arguments, out="run"):
 
 
 def compose_up(cli, folder, *options):
-    command = [*find_compose(), "-p", f"coalsense-test-{secrets.token_hex(4)}", *options, "up"]
+    command = [*compose_or_skip(), "-p", f"coalsense-test-{secrets.token_hex(4)}", *options, "up"]
     try:
         done = subprocess.run(
             command, cwd=folder, env=cli.env, capture_output=True, text=True, timeout=280
@@ -43,13 +45,13 @@ def compose_up(cli, folder, *options):
         remove_project(command[command.index("-p") + 1])
     assert done.returncode == 0, done.stderr
     [record] = folder.glob("runs/*/result.json")
-    return done.stdout, record
+    return done.stdout + done.stderr, record
 
 
 def test_faults_replay_exactly_in_containers_and_nothing_is_left(cli):
     faults = '[{kind="crash",sus=[2],at=10,until=30},{kind="pause",sus=[3],at=15,until=25}]'
     keys = ["--sus", 3, "--loss", 0.3, *sets(fault=faults, bus__curve=True)]
-    launcher, folder, ids, project = start_run(cli, *keys, out="a $HOME: b")
+    launcher, folder, ids, project = start_run(cli, *keys, out='a $HOME: b, "c"')
     su = json.loads(docker("inspect", ids["su-1"]))[0]
     assert sorted(mount["Destination"] for mount in su["Mounts"]) == [
         "/keys/allowed.keys",
@@ -69,6 +71,7 @@ def test_faults_replay_exactly_in_containers_and_nothing_is_left(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.compose
 def test_plain_compose_up_on_the_committed_file(cli):
     clone = cli.folder / "clone"
     for name in PACKAGES:
@@ -82,11 +85,14 @@ def test_plain_compose_up_on_the_committed_file(cli):
         docker("rmi", "-f", "coalsense:local")  # so that `up` has to build it, as in a fresh clone
     output, record = compose_up(cli, clone)
     assert "Converged in slot" in output
+    assert "draw_seed" not in output
+    assert "Pulling" not in output
     assert read_json(record)["digest"] == coalsense.run().digest
     assert record.stat().st_uid == owner
 
 
 @pytest.mark.slow
+@pytest.mark.compose
 def test_a_generated_file_carries_its_scenario_as_text(cli):
     name = "$HOME ${X:-y} `id` $(id) <b>: 'a\" #"
     keys = ["--sus", 2, "--loss", "10%", *sets(name=name, bus__topology="relay")]
@@ -151,3 +157,57 @@ def test_in_real_time_an_su_rejoins_after_a_kill_a_pause_and_a_new_address(cli):
     result = read_json(folder / "result.json")
     assert (result["stable"], result["over_limit_slots"], len(result["channel_of"])) == (True, 0, 4)
     assert not remains_of(project)
+
+
+@pytest.mark.slow
+def test_a_slow_start_shows_its_count_and_ctrl_z_pauses_every_container(cli):
+    wrap_docker(cli, 'case "$*" in run*su-2) until [ -e go ]; do sleep 0.1; done;; esac')
+    launcher = cli.start("run", "--engine=docker", "--out=run", "--sus=2", *sets(slots=10**7))
+    read_until(launcher.stderr, "3 of 4 up; waiting for su-2")
+    (cli.folder / "go").touch()
+    folder = cli.folder / "run"
+    wait_for_slot(folder, 1)
+    ids = wait_for(lambda: read_json(folder / "containers.json")).values()
+    launcher.send_signal(signal.SIGTSTP)
+    wait_for(lambda: psutil.Process(launcher.pid).status() == psutil.STATUS_STOPPED)
+    assert docker("inspect", "-f", "{{.State.Status}}", *ids).split() == ["paused"] * 4
+    launcher.send_signal(signal.SIGCONT)
+    wait_for_slot(folder, read_json(folder / "progress.json")["slot"] + 200)
+    launcher.send_signal(signal.SIGINT)
+    cli.finish(launcher, 3)
+    assert read_json(folder / "result.json")["replayable"]
+
+
+@pytest.mark.slow
+def test_a_fault_that_docker_cannot_carry_out_is_not_recorded(cli):
+    wrap_docker(cli, '[ "$1" = pause ] && { echo "Error: no freezer" >&2; exit 1; }')
+    keys = sets(fault='[{kind="pause",sus=[1],at=5,until=9}]')
+    result = cli.result("--engine", "docker", "--sus", 2, *keys, "--out", "run", status=3)
+    assert "could not pause su-1" in result["error"]
+    assert "fault_start" not in (cli.folder / "run" / "events.jsonl").read_text()
+
+
+@pytest.mark.slow
+def test_rootless_docker_imitated(cli):
+    """There the user's directory belongs to a container's root, and not to the user's own id."""
+    if os.getuid():
+        pytest.skip("the imitation needs root")
+    run_first(cli, "import os; os.getuid = os.getgid = lambda: 1000")
+    wrap_docker(cli, '[ "$1" = info ] && { "$real" "$@"; echo name=rootless; exit; }')
+    assert cli.result("--engine", "docker", "--sus", 1, *sets(bus__curve=True))["ok"]
+
+
+@pytest.mark.slow
+def test_snaps_docker_imitated(cli):
+    """It is refused any argument that names the temporary directory."""
+    for name in ("private", "home"):
+        (cli.folder / name).mkdir()
+    cli.env |= {"TMPDIR": str(cli.folder / "private"), "HOME": str(cli.folder / "home")}
+    script = """
+        case "$*" in *"$TMPDIR"*) echo "Error: no such file or directory" >&2; exit 1;; esac
+        [ "$1" = info ] && { echo /var/snap/docker/common/var-lib-docker; exit; }
+        [ "$1" = images ] && exit  # so that it builds
+    """
+    wrap_docker(cli, script)
+    cli("sweep", "--engine", "docker", "--seeds", 1, *sets(network__sus=1, bus__curve=True))
+    assert not list((cli.folder / "home").glob("coalsense-*"))

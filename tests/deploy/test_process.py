@@ -116,7 +116,7 @@ def test_edge_cases_converge_in_every_engine(network):
 def test_a_launcher_that_is_ended_leaves_no_process_and_a_readable_record(cli, number):
     pause = sets(fault='[{kind="pause",sus=[1],at=2}]')
     launcher, folder, _, family = start_run(cli, *ENDLESS, *pause)
-    assert len(family) == 13
+    assert sum(map(is_running, family)) == 13
     launcher.send_signal(number)
     cli.finish(launcher, -9 if number == signal.SIGKILL else 3)
     assert_all_gone(family)

@@ -1,11 +1,13 @@
 """Finds out whether container tests can run here. It never pulls an image."""
 
 import os
+import shutil
 import subprocess
 
 import pytest
 
-from deploy.containers.docker import PROJECT_LABEL, find_compose
+from deploy.containers.daemon import find_daemon
+from deploy.containers.docker import PROJECT_LABEL, call
 from deploy.containers.files import BASE_VARIABLE, DEFAULT_BASE
 from deploy.errors import RunError
 
@@ -16,7 +18,7 @@ def docker(*arguments):
 
 def base_image_or_skip():
     try:
-        find_compose()
+        find_daemon()
     except RunError as error:
         pytest.skip(str(error))
     for image in filter(
@@ -25,6 +27,15 @@ def base_image_or_skip():
         if docker("images", "--quiet", image):
             return image
     pytest.skip(f"no base image: pull {DEFAULT_BASE}, or run deploy/make-base-image.sh")
+
+
+def compose_or_skip():
+    """COMPOSE names the program to test. Else it is the newest here."""
+    if program := os.environ.get("COMPOSE"):
+        return [program]
+    if call(["docker", "compose", "version"]).returncode == 0:
+        return ["docker", "compose"]
+    return [shutil.which("docker-compose") or pytest.skip("Docker Compose is not installed")]
 
 
 def project_of(container):

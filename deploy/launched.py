@@ -1,0 +1,47 @@
+"""A node that an engine has started, by a fork or in a container.
+
+It needs no command line library, whose import would take most of a container's start-up.
+"""
+
+import os
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from controlbus.driver import INCOMPLETE, NodeOptions
+from controlbus.harness.waiting import log
+from controlbus.names import EMULATOR, MONITOR, RELAY
+from controlbus.security import SetupError
+from deploy import roles
+from deploy.errors import describe_failure
+
+SETTINGS_FILE = "emulator.msgpack"
+
+
+def play_and_exit(options: NodeOptions, settings_file: Path, run_folder: Path) -> NoReturn:
+    """Only the emulator reads `settings_file`, and only the monitor writes `run_folder`."""
+    status = INCOMPLETE
+    try:
+        status = _play(options, settings_file, run_folder)
+    except BaseException as error:
+        if not isinstance(error, SetupError | OSError):
+            traceback.print_exc()
+        log(options.name, describe_failure(error))
+    finally:
+        with suppress(OSError):
+            sys.stderr.flush()
+        os._exit(status)
+
+
+def _play(options: NodeOptions, settings_file: Path, run_folder: Path) -> int:
+    if options.name == EMULATOR:
+        return roles.run_emulator(options, roles.load_settings(settings_file))
+    if options.name == MONITOR:
+        from monitor.lock import monitor_at_work
+        from monitor.process import MonitorProcess
+
+        with monitor_at_work(run_folder):
+            return roles.run_monitor(options, MonitorProcess(run_folder))
+    return roles.run_relay(options) if options.name == RELAY else roles.run_agent(options)

@@ -9,7 +9,7 @@ from coalsense.cli.terminal.text import write
 from coalsense.scenario import folders
 from controlbus.driver import NodeOptions, run_node
 from controlbus.security import Context, Security
-from deploy.roles import run_monitor
+from deploy.errors import describe_failure
 from monitor.process import MonitorProcess
 from monitor.record import result_text
 
@@ -20,24 +20,18 @@ def run_monitor_node(
     overwrite: bool,
     as_json: bool,
     as_owner_of: Path | None,
-    launched: bool,
 ) -> int:
-    if launched and out is not None:
-        return run_monitor(options, MonitorProcess(out))
-
     async def main(context: Context, security: Security) -> int:
         if as_owner_of is not None:
             _become_owner(as_owner_of)  # after the keys have been read
-        folder = folders.claim_run_folder(out or folders.new_folder(), overwrite)
+        folder = out or folders.new_folder()
         try:
-            with watching() as show:
+            with folders.claim_run_folder(folder, overwrite), watching() as show:
                 monitor = MonitorProcess(folder, show)
-                status = await monitor.run(options, context, security)
+                status = await monitor.run(options, context, security, describe_failure)
         finally:
-            if not (folder / "result.json").exists():
-                (folder / "scenario.toml").unlink()  # no run began, so the claim is given up
-                if out is None:
-                    folder.rmdir()
+            if out is None and not any(folder.iterdir()):
+                folder.rmdir()  # no run began
         if monitor.result is not None:
             if as_json:
                 write(result_text(monitor.result))
@@ -53,6 +47,8 @@ def _become_owner(folder: Path) -> None:
     """A Compose file cannot know who will run it, but a mounted directory says who owns it."""
     if os.getuid() == 0:
         owner = folder.stat()
+        if owner.st_uid == 0:
+            return  # as under rootless Docker, where root is the user and may not change groups
         os.setgroups([])
         os.setgid(owner.st_gid)
         os.setuid(owner.st_uid)

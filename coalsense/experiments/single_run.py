@@ -1,18 +1,18 @@
 """Running one scenario."""
 
 import os
-import tempfile
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 
+from coalsense.experiments.python_names import python_names
 from coalsense.scenario.engines import CLOCKS, ENGINES, check_engine
 from coalsense.scenario.folders import claim_run_folder
 from coalsense.scenario.loader import Source, load
 from coalsense.scenario.planning import plan_of
 from coalsense.scenario.schema import Scenario
 from coalsense.scenario.values import option
+from controlbus.limits import naming_a_full_disk
 from deploy.engines.job import Job
 from deploy.engines.supervision import close_record
 from deploy.errors import InputError, describe_failure
@@ -33,11 +33,12 @@ def run(
     A failed check is in the result, not an exception. Bad input raises InputError, and a run that
     cannot be started raises RunError.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-    engine, clock = checked(scenario, engine, clock, trace)
-    folder = None if out is None else claim_run_folder(Path(out), overwrite)
-    plan = plan_of(scenario, engine, clock, trace, recorded=folder is not None)
-    result = execute(Job(plan, folder))
+    with python_names():
+        scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        engine, clock = checked(scenario, engine, clock, trace)
+        with nullcontext() if out is None else claim_run_folder(Path(out), overwrite) as folder:
+            plan = plan_of(scenario, engine, clock, trace, recorded=folder is not None)
+            result = execute(Job(plan, folder))
     if result.ended == "interrupted":
         raise KeyboardInterrupt  # it was held back until the record was closed
     return result
@@ -52,19 +53,17 @@ def checked(
     if trace and engine == "model":
         raise InputError("trace: the model engine sends no messages; use --engine sim")
     if engine == "docker":
-        from deploy.containers.docker import find_compose
+        from deploy.containers.daemon import find_daemon
 
-        find_compose()
+        find_daemon()
     return engine, clock
 
 
 def execute(job: Job) -> Result:
     engine = job.plan.monitor.labels.engine
-    if job.folder is None and engine in ("process", "docker"):
-        with tempfile.TemporaryDirectory(prefix="coalsense-") as folder:
-            return execute(replace(job, folder=Path(folder)))
     try:
-        result: Result = import_module(f"deploy.engines.{engine}").run(job)
+        with naming_a_full_disk(job.folder) if job.folder else nullcontext():
+            result: Result = import_module(f"deploy.engines.{engine}").run(job)
     except Exception as error:
         if job.folder is not None:
             with suppress(OSError):  # there may be no record yet, or no room for one

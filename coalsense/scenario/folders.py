@@ -5,11 +5,12 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from controlbus.limits import naming_a_full_disk
 from deploy.errors import InputError
 
 DEFAULT_PARENT = Path("runs")
@@ -55,28 +56,49 @@ def new_folder(prefix: str = "", parent: Path = DEFAULT_PARENT) -> Path:
 
 
 def empty_folder(folder: Path, advice: str = "choose another") -> Path:
+    from monitor.lock import LOCK_FILE
+
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
+        if any(path.name != LOCK_FILE for path in folder.iterdir()):
             raise InputError(f"{folder}: already exists and is not empty; {advice}")
     return folder
 
 
-def claim_run_folder(folder: Path, overwrite: bool = False) -> Path:
-    """`overwrite` replaces an earlier run's files, and leaves any others alone."""
-    is_run = os.path.isfile(folder / "result.json")
-    with writing_to(folder):
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Make the directory if need be, and keep other runs and sweeps out of it meanwhile."""
+    from monitor.lock import InUse, check_no_monitor, locked
+
+    with ExitStack() as held:
+        try:
+            with writing_to(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                held.enter_context(locked(folder))
+                check_no_monitor(folder)
+        except InUse:
+            raise InputError(
+                f"{folder}: is in use by a run or sweep that has not ended; choose another"
+            ) from None
+        with naming_a_full_disk(folder):
+            yield
+
+
+@contextmanager
+def claim_run_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
+    """`overwrite` replaces the files of a run that has ended, and leaves any others alone."""
+    with exclusive(folder):
+        is_run = os.path.isfile(folder / "result.json")
         if overwrite and is_run:
-            for name in RUN_FILES:
-                (folder / name).unlink(missing_ok=True)
+            with writing_to(folder):
+                for name in RUN_FILES:
+                    (folder / name).unlink(missing_ok=True)
             shutil.rmtree(folder / "logs", ignore_errors=True)
         else:
             empty_folder(
                 folder, "choose another" + ", or pass --force to replace that run" * is_run
             )
-        # Of two runs that both found it empty, only one can do this.
-        (folder / "scenario.toml").touch(exist_ok=False)
-    return folder
+        yield folder
 
 
 def write_new(path: Path, text: str, overwrite: bool = False) -> None:

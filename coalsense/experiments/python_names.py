@@ -1,0 +1,26 @@
+"""Messages are written with the commands' flags. A caller in Python gets the arguments' names."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from deploy.errors import InputError, RunError
+
+_NAMES = {
+    r"--force": "overwrite=True",
+    r"--(engine|clock) (\w+)": r'\1="\2"',
+    r"--jobs (\d+)": r"jobs=\1",
+    r"--(seeds|jobs|vary|scheduler|out|trace)": r"\1",
+}
+
+
+@contextmanager
+def python_names() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError) as error:
+        text = str(error)
+        for flag, name in _NAMES.items():
+            text = re.sub(rf"(?<!\S){flag}(?![\w/-])", name, text)
+        error.args = (text,)
+        raise

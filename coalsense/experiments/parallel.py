@@ -3,22 +3,35 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NoReturn, TypeVar
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from numbers import Integral
+from typing import NoReturn
 
+from coalsense.experiments.batches import Answer, Item, packed
+from coalsense.experiments.cluster import on_cluster
 from deploy.errors import InputError, RunError
 
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+_MAX_JOBS = 1024
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+def worker_count(jobs: int | None) -> int:
+    """As in joblib, -1 is one for each core, -2 one fewer, and so on. None is -1."""
+    if jobs is None:
+        jobs = -1
+    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not jobs or jobs > _MAX_JOBS:
+        raise InputError(f"jobs: must be from 1 to {_MAX_JOBS}, or -1 for every core, not {jobs!r}")
+    if multiprocessing.current_process().daemon:
+        return 1  # a worker of a multiprocessing.Pool may start no process of that library
+    if jobs > 0:
+        return int(jobs)
+    from loky import cpu_count
+
+    return max(int(cpu_count() + 1 + jobs), 1)
 
 
 def _give_up(item: object, why: str) -> NoReturn:
@@ -36,13 +49,9 @@ def spread(
     """The answers in the order in which they finish. `if_lost` stands in if a worker dies."""
     batches = [items[start : start + batch] for start in range(0, len(items), batch)]
     if scheduler is not None:
-        return _on_cluster(function, batches, scheduler, if_lost)
-    jobs = min(jobs or cores(), len(batches))
+        return on_cluster(function, batches, scheduler, if_lost)
+    jobs = min(worker_count(jobs), len(batches))
     return map(function, items) if jobs <= 1 else _on_cores(function, batches, jobs, if_lost)
-
-
-def _each(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
-    return [function(item) for item in items]
 
 
 def _on_cores(
@@ -51,72 +60,70 @@ def _on_cores(
     jobs: int,
     if_lost: Callable[[Item, str], Answer],
 ) -> Iterator[Answer]:
-    waiting = deque(batches)
+    waiting, at_once = deque(batches), 2 * jobs - 1
     while waiting:
-        running: dict[Future[list[Answer]], Sequence[Item]] = {}
-        # Forking needs no `if __name__` guard in the user's script.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(jobs, context, _start_worker)
-        try:
+        running: dict[Future[list[Answer] | str], Sequence[Item]] = {}
+        with _workers(jobs) as pool, suppress(BrokenExecutor):
             while waiting or running:
-                while waiting and len(running) < 2 * jobs:
-                    future = pool.submit(_each, function, waiting[0])
+                while waiting and len(running) < at_once:
+                    future = pool.submit(packed(function, waiting[0]))
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    answers = future.result()
+                    if isinstance(answers := future.result(), str):
+                        raise RunError(f"coalsense has changed on disk: a new worker {answers}")
                     del running[future]
                     yield from answers
-        except BrokenProcessPool:
-            pass
-        finally:
-            if running:
-                for worker in set(multiprocessing.active_children()) - others:
-                    worker.kill()
-            pool.shutdown(cancel_futures=True)
         # A worker died. Whatever was under way is tried alone, to find out which item did it.
         suspects = [item for batch in running.values() for item in batch]
-        if len(batches) == 1 and len(suspects) == 1:
-            yield if_lost(suspects[0], "the worker process died")
+        if jobs == 1:
+            yield from (if_lost(item, "the worker process died") for item in suspects)
         else:
-            for item in suspects:
-                yield from _on_cores(function, [[item]], 1, if_lost)
+            yield from _on_cores(function, [[item] for item in suspects], 1, if_lost)
 
 
-def _start_worker() -> None:
+@contextmanager
+def _workers(jobs: int) -> Iterator[Executor]:
+    """loky's workers do not import the user's script, so that needs no `if __name__` guard.
+
+    They are not kept for later: one could hold an old copy of a module that the user has edited.
+    """
+    from loky import ProcessPoolExecutor
+
+    theirs, ours = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(theirs,))
+    with theirs, ours:
+        try:
+            with _ctrl_c_ignored():
+                started = pool.submit(int)
+            if isinstance(error := started.exception(), BrokenExecutor):
+                cause = str(error).strip().splitlines()[0]
+                raise RunError(f"worker processes cannot start; try --jobs 1 ({cause})")
+            yield pool
+        finally:
+            ours.close()
+            pool.shutdown()
+
+
+@contextmanager
+def _ctrl_c_ignored() -> Iterator[None]:
+    """Workers inherit this, and so print no traceback if Ctrl-C comes while they start."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
+def _start_worker(to_parent: Connection) -> None:
+    """A worker ends as soon as its parent closes the pipe or dies, even in the middle of a run."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def end_with_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
+        with suppress(EOFError, OSError):
+            to_parent.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-def _on_cluster(
-    function: Callable[[Item], Answer],
-    batches: Sequence[Sequence[Item]],
-    scheduler: str,
-    if_lost: Callable[[Item, str], Answer],
-) -> Iterator[Answer]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("scheduler: needs Dask; install coalsense[dask]") from None
-    dask: Any = distributed
-    try:
-        client = dask.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RunError(f"scheduler: cannot reach {scheduler}: {error}") from None
-    with client:
-        futures = {client.submit(_each, function, batch, pure=False): batch for batch in batches}
-        for future in dask.as_completed(list(futures), loop=client.loop):
-            batch = futures.pop(future)
-            try:
-                yield from future.result()
-            except dask.KilledWorker:
-                yield from (if_lost(item, "the Dask worker died") for item in batch)
-            except Exception as error:
-                raise RunError(f"scheduler: the cluster could not run a task: {error!r}") from None

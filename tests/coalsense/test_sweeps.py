@@ -8,6 +8,7 @@ from scipy import stats
 
 import coalsense
 from coalsense.analysis.statistics import estimate
+from coalsense.experiments.single_run import execute
 from coalsense.experiments.sweeps import runner
 from coalsense.experiments.sweeps.design import split_values
 from tests.support.commands import is_running, wait_for
@@ -75,15 +76,20 @@ def test_a_killed_sweep_resumes_to_the_same_rows(cli):
 
 @pytest.mark.parametrize("how", ["raises", "dies"])
 def test_a_run_that_fails_is_a_marked_row(monkeypatch, how):
-    execute = runner.execute
-
     def failing(job):
         if job.plan.monitor.labels.seed == 7 and how == "dies":
             os.kill(os.getpid(), signal.SIGKILL)
-        assert job.plan.monitor.labels.seed != 7, "broken"
+        if job.plan.monitor.labels.seed == 7:
+            raise ValueError("broken")
         return execute(job)
 
-    monkeypatch.setattr(runner, "execute", failing)
+    def run_in_worker(task):
+        from coalsense.experiments.sweeps import runner
+
+        runner.execute = failing
+        return runner._run(task)
+
+    monkeypatch.setattr(runner, "_run", run_in_worker)
     rows = coalsense.sweep(seeds=40, engine="model", jobs=2)
     assert [row["status"] for row in rows] == ["ok"] * 6 + ["error"] + ["ok"] * 33
     assert ("broken" if how == "raises" else "died") in rows[6]["error"]

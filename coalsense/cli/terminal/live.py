@@ -1,18 +1,13 @@
 """Shows a run in progress on stderr: a live view on a terminal, plain lines anywhere else."""
 
-import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from coalsense.cli.terminal.status import figures_line, margin_line
 from coalsense.cli.terminal.text import say
+from coalsense.experiments.progress import is_interactive
 from monitor.pacing import Pacer
 from monitor.progress import Progress
-
-
-def is_interactive() -> bool:
-    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
 @contextmanager
@@ -25,6 +20,7 @@ def watching() -> Iterator[Callable[[Progress], None]]:
 
         console = Console(stderr=True)
         with Live(console=console, auto_refresh=False, transient=True) as live:
+            console.show_cursor()  # or Ctrl-Z would leave the shell without one
             yield lambda state: live.update(board(state, *console.size), refresh=True)
         return
     latest: Progress

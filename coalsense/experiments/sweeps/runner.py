@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 
 from coalsense.analysis import saved_sweep
 from coalsense.analysis.statistics import Row
-from coalsense.experiments.parallel import cores, spread
+from coalsense.experiments.parallel import spread, worker_count
+from coalsense.experiments.progress import progress_bar
+from coalsense.experiments.python_names import python_names
 from coalsense.experiments.single_run import execute
 from coalsense.experiments.sweeps.design import Design
+from coalsense.scenario.folders import exclusive
 from coalsense.scenario.loader import Source
 from coalsense.scenario.planning import plan_of
 from coalsense.scenario.schema import Scenario
@@ -47,9 +50,13 @@ def sweep(
 
     Gives a row for each run: the varied keys, `status` ("ok", "check_failed" or "error") and the
     result's scalar keys. With `out` it writes a sweep directory, or resumes the one that is there.
+    `jobs` is the number of worker processes; None or -1 gives one for each core. A sweep that takes
+    more than a few seconds shows its progress on stderr.
     """
-    design = Design(scenario, vary or {}, seeds, engine)
-    return carry_out(design, jobs, scheduler, None if out is None else Path(out))
+    with python_names():
+        design = Design(scenario, vary or {}, seeds, engine)
+        with progress_bar("Runs", design.size) as advance:
+            return carry_out(design, jobs, scheduler, None if out is None else Path(out), advance)
 
 
 def carry_out(
@@ -58,6 +65,18 @@ def carry_out(
     scheduler: str | None,
     folder: Path | None,
     advance: Callable[[int], None] = lambda steps: None,
+) -> list[Row]:
+    jobs = worker_count(jobs)
+    with exclusive(folder) if folder else nullcontext():
+        return _make_rows(design, jobs, scheduler, folder, advance)
+
+
+def _make_rows(
+    design: Design,
+    jobs: int,
+    scheduler: str | None,
+    folder: Path | None,
+    advance: Callable[[int], None],
 ) -> list[Row]:
     with saved_sweep.journal(folder, design.manifest()) if folder else nullcontext() as journal:
         earlier = saved_sweep.read_rows(folder) if folder else {}
@@ -69,7 +88,7 @@ def carry_out(
             for offset in range(design.seeds)
             if (number := index * design.seeds + offset) not in rows
         ]
-        batch = min(_LARGEST_BATCH.get(design.engine, 1), len(tasks) // (8 * (jobs or cores())) + 1)
+        batch = min(_LARGEST_BATCH.get(design.engine, 1), len(tasks) // (8 * jobs) + 1)
         try:
             for number, outcome in spread(_run, tasks, jobs, batch, scheduler, _failed):
                 setting = design.settings[number // design.seeds]
@@ -90,7 +109,7 @@ def _run(task: Task) -> tuple[int, Row]:
     number, scenario, seed, engine = task
     try:
         seeded = scenario.model_copy(update={"seed": seed})
-        result = execute(Job(plan_of(seeded, engine, recorded=False)))
+        result = execute(Job(plan_of(seeded, engine, recorded=False), quiet=True))
     except Exception as error:
         return _failed(task, f"{type(error).__name__}: {error}")
     if result.ended == "interrupted":

@@ -1,0 +1,64 @@
+"""Progress through a known number of steps, on stderr. Work that is soon over shows nothing."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+_QUIET_S = 3.0
+_LINE_S = 5.0
+_BAR_S = 0.2
+_showing = threading.Lock()
+
+
+def is_interactive() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A thread shows it, so that one long step is not silent. Of nested ones the outer is shown."""
+    if not _showing.acquire(blocking=False):
+        yield lambda steps: None
+        return
+    done, over = 0, threading.Event()
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        done += steps
+
+    def show() -> None:
+        if not over.wait(_QUIET_S):
+            with suppress(OSError):  # nobody reads it any more
+                (_bar if is_interactive() else _lines)(label, total, lambda: done, over)
+
+    thread = threading.Thread(target=show, daemon=True)
+    try:
+        thread.start()
+        yield advance
+    finally:
+        over.set()
+        _showing.release()
+        thread.join()
+
+
+def _lines(label: str, total: int, done: Callable[[], int], over: threading.Event) -> None:
+    while not over.is_set():
+        print(f"{label}: {done()} of {total}", file=sys.stderr, flush=True)
+        over.wait(_LINE_S)
+
+
+def _bar(label: str, total: int, done: Callable[[], int], over: threading.Event) -> None:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
+    ) as bar:
+        console.show_cursor()  # or Ctrl-Z would leave the shell without one
+        task = bar.add_task(label, total=total, completed=done())
+        while not over.wait(_BAR_S):
+            bar.update(task, completed=done(), refresh=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from controlbus.harness.messages import BROKEN_LINK
 from monitor.result import Result
 from monitor.slot import Slot
 from monitor.tally import Emit, Tally
@@ -35,6 +36,9 @@ class MachineStatistics(Tally):
             self._emit(slot.number, "unplanned", what=surprise)
             if len(self._unplanned) < _LISTED_SURPRISES:
                 self._unplanned.append(f"slot {slot.number}: {surprise}")
+            elif surprise.endswith(BROKEN_LINK) and BROKEN_LINK not in str(self._unplanned):
+                # A warning must be able to name one, however much came before it.
+                self._unplanned[-1] = f"slot {slot.number}: {surprise}"
 
     def add_to(self, result: Result) -> Result:
         if not self._slots:

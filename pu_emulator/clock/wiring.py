@@ -15,6 +15,7 @@ from pu_emulator.settings import EmulatorSettings
 _FIRST_WIRE_S = 1.0
 _FIRST_ROUND_S = 2.0
 _ROUNDS_BEFORE_RELINK = 4
+_SLOW_ROUNDS = 4
 
 
 class Wiring:
@@ -34,21 +35,23 @@ class Wiring:
     async def start(self, members: Callable[[], list[Peer]], patience_s: float) -> None:
         """Wire slot 0. Whoever comes and goes meanwhile, only the last round counts.
 
-        Two rounds in a row must succeed, the second at once: a node that answered early in a long
-        round may have died since.
+        Two rounds in a row must succeed, and more if they are slow: a node that answered early in a
+        long round may have died since.
         """
         silent: list[str] = []
         wait = Wait(lambda: f"waiting for {listed(silent or self._outstanding())}")
         failures: Counter[Connection] = Counter()
         successes, give_up_s = 0, patience_s
-        while successes < 2:
+        while True:
             self.setup_bytes, before_s = 0, wait.waited_s
             self._send(members(), connect=True, timeout_s=_FIRST_WIRE_S)
             await self._exchange.serve_until(self._round_is_over, _FIRST_ROUND_S, wait)
             silent = self._outstanding()
             if not (silent or self._replaced):
-                slow = wait.waited_s - before_s > _FIRST_WIRE_S and wait.waited_s < give_up_s
-                successes = 1 if slow else successes + 1
+                successes += 1
+                quick = wait.waited_s - before_s <= _FIRST_WIRE_S
+                if successes >= (2 if quick else _SLOW_ROUNDS):
+                    break
                 continue
             successes = 0
             if self._replaced:

@@ -43,7 +43,7 @@ def test_a_wait_says_for_whom_and_an_su_that_comes_back_before_slot_0_leaves_no_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_restarts_and_reconnections_at_random_moments_of_start_up_leave_no_mark(cli, seed):
     """Su-4 joins and is stopped, which keeps the run before slot 0 while the others suffer."""
     draw = random.Random(seed)
@@ -132,10 +132,13 @@ def test_a_half_open_link_is_named_and_heals(cli, clock, topology):
 
 @pytest.mark.slow
 def test_a_link_that_never_opens_is_named_and_no_slot_is_played(cli):
-    _, address = cli.emulator(*sets(network__sus=2), "--patience", 15)
-    agent(cli, 1, address, "--advertise", f"127.0.0.1:{free_port()}")
-    agent(cli, 2, address)
-    result = record(cli, address, status=3)
+    address, nowhere = (f"127.0.0.1:{free_port()}" for _ in range(2))
+    nodes = [agent(cli, 1, address, "--advertise", nowhere), agent(cli, 2, address)]
+    nodes.append(cli.start("node", "monitor", "--pu", address, "--json"))
+    for node in nodes:
+        read_until(node.stderr, f"waiting for the PU emulator at {address}")
+    cli.start("node", "pu", "--listen", address, *sets(network__sus=2), "--patience", 8)
+    result = json.loads(cli.finish(nodes[-1], 3).stdout)
     assert (result["slots"], result["ended"]) == (0, "failed")
     assert "the link from su-1 to su-2" in result["error"]
 

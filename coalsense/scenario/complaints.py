@@ -3,7 +3,7 @@
 from pydantic_core import ErrorDetails
 
 from coalsense.scenario.schema import LISTS, SECTIONS, Scenario
-from coalsense.scenario.values import nearest
+from coalsense.scenario.values import suggestion
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 
@@ -25,7 +25,7 @@ def explain(error: ErrorDetails) -> tuple[str, str]:
     if kind == "extra_forbidden":
         given = error["input"]
         inner = f".{next(iter(given))}" if isinstance(given, dict) and given else ""
-        return key, f"is not a key; the nearest is {_nearest_key(parts, inner)}"
+        return key, f"is not a key; {_advice(parts, inner)}"
     if kind == "value_error":
         return key, str(context["error"])
     if kind == "missing":
@@ -41,13 +41,19 @@ def explain(error: ErrorDetails) -> tuple[str, str]:
     return key, error["msg"].replace("Input should", "must").replace("String should", "must")
 
 
-def _nearest_key(parts: list[str], inner: str) -> str:
-    if parts[0] in LISTS and len(parts) == 3:
-        return nearest(parts[2], list(SECTIONS[parts[0]].model_fields))
-    valid = all_keys()
-    misplaced = [key for key in valid if key.rpartition(".")[2] == parts[-1]]
-    if misplaced:
-        return misplaced[0]
-    if len(parts) == 2:
-        return f"{parts[0]}.{nearest(parts[1], list(SECTIONS[parts[0]].model_fields))}"
-    return nearest(parts[0] + inner, valid)
+def _advice(parts: list[str], inner: str) -> str:
+    """The key that was meant if one is near, or else the keys that could stand there."""
+    section = parts[0] if len(parts) > 1 else None
+    here = list((SECTIONS[section] if section else Scenario).model_fields)
+    misplaced = [key for key in all_keys() if key.rpartition(".")[2] == parts[-1]]
+    meant = suggestion(parts[-1], here)
+    if section not in LISTS:
+        if misplaced:
+            meant = misplaced[0]
+        elif meant and section:
+            meant = f"{section}.{meant}"
+        elif not section:
+            meant = suggestion(parts[0] + inner, all_keys()) or meant
+    if meant:
+        return f"the nearest is {meant}"
+    return f"{section or 'a scenario'} has {', '.join(here)}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-from coalsense.scenario.cells import Row, Unreadable, order, split
+from coalsense.scenario.tables.cells import Row, Unreadable, order, split
 from coalsense.scenario.text import parse_number, read_text
 from deploy.errors import InputError
 

@@ -23,7 +23,10 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else Windows-1252. Every line ends in a line feed."""
+    return text_of(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         if path.exists() and not (path.is_file() or path.is_fifo()):
             raise InputError(f"{path}: is not a file")
@@ -35,6 +38,11 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
     if len(data) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MB")
+    return data
+
+
+def text_of(data: bytes, path: Path) -> str:
+    """UTF-8, UTF-16 or UTF-32, or else Windows-1252. Every line ends in a line feed."""
     try:
         text = _decode(data, path)
     except UnicodeError as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from numbers import Real
 from typing import Annotated, Any
 
@@ -13,6 +13,7 @@ from deploy.errors import InputError
 
 # Two tables this large, written out in full, still make a scenario file that can be read back.
 MAX_TABLE_VALUES = 200_000
+_NEAR = 0.65  # of the letters in common: one slip in a word of three
 
 
 def nearest(word: str, valid: list[str]) -> str:
@@ -22,7 +23,16 @@ def nearest(word: str, valid: list[str]) -> str:
     return folded[(extensions or get_close_matches(word.casefold(), folded, 1, 0.0))[0]]
 
 
-def to_number(value: object) -> float:
+def suggestion(word: str, valid: list[str]) -> str | None:
+    """The nearest valid word, if it is near enough to be what was meant."""
+    best = nearest(word, valid)
+    typed, meant = word.casefold(), best.casefold()
+    is_near = meant.startswith(f"{typed}_") or SequenceMatcher(None, typed, meant).ratio() >= _NEAR
+    return best if is_near else None
+
+
+def to_number(given: object) -> float:
+    value = plain(given)
     if isinstance(value, str):
         text = tidy(value)
         if is_ambiguous(text) and "," in text:
@@ -30,13 +40,14 @@ def to_number(value: object) -> float:
         number = parse_number(text)
     else:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
-        number = float(value) if is_number and abs(value) < 1e300 else None  # type: ignore[arg-type]
+        number = float(value) if is_number and abs(value) < 1e300 else None
     if number is None or not math.isfinite(number):
         raise ValueError(f"must be a finite number, not {_shown(value)}")
     return number
 
 
 def to_integer(value: object) -> int:
+    value = plain(value)
     if type(value) is int:
         return value
     if isinstance(value, str) and value.strip().isdecimal() and len(value) < 30:
@@ -75,10 +86,9 @@ def choose(value: object, valid: tuple[str, ...]) -> str:
     for each in valid:
         if word == each.casefold().replace("_", "-") or (value is False and each == "off"):
             return each
-    raise ValueError(
-        f"must be one of {', '.join(valid)}, not {_shown(value)}; "
-        f"the nearest is {nearest(str(value), list(valid))}"
-    )
+    meant = suggestion(str(value), list(valid))
+    hint = f"; the nearest is {meant}" if meant else ""
+    raise ValueError(f"must be one of {', '.join(valid)}, not {_shown(value)}{hint}")
 
 
 def option(name: str, value: str, valid: tuple[str, ...]) -> str:
@@ -93,8 +103,15 @@ def choice(*valid: str) -> BeforeValidator:
     return BeforeValidator(lambda value: choose(value, valid))
 
 
+def is_frame(value: object) -> bool:
+    """Whether it is a pandas DataFrame, found out without importing pandas."""
+    return hasattr(value, "itertuples")
+
+
 def plain(value: Any) -> Any:
-    """NumPy arrays and scalars as lists and numbers."""
+    """NumPy's and pandas' arrays and scalars as lists and numbers."""
+    if is_frame(value):
+        value = value.to_numpy()
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -115,7 +132,7 @@ def to_sequence(value: object) -> tuple[Any, ...]:
 def to_table(value: object) -> tuple[tuple[float, ...], ...]:
     rows = plain(value)
     if not isinstance(rows, list | tuple) or not rows:
-        raise ValueError("must be an array with a row for each SU, or the path of a CSV file")
+        raise ValueError("must be an array with a row for each SU, or the path of a file")
     if len(rows) * len(to_sequence(rows[0])) > MAX_TABLE_VALUES:
         raise ValueError(f"has more than the limit of {MAX_TABLE_VALUES:,} values")
     table = []

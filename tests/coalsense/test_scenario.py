@@ -176,3 +176,26 @@ def test_the_largest_tables_survive_being_written_out():
 
 def test_the_default_example_shows_the_defaults():
     assert load(FOLDER / "default.toml") == load()
+
+
+@pytest.mark.filterwarnings("error")
+def test_numpy_scalars_are_numbers():
+    seed = 2**62 + 1
+    keys = {"seed": np.int64(seed), "bus.loss": np.float32(0.25), "bus.curve": np.True_}
+    assert load(None, keys) == load(None, {"seed": seed, "bus.loss": 0.25, "bus.curve": True})
+    rows = coalsense.sweep(None, {"network.sus": np.arange(2, 4)}, np.int64(1), engine="model")
+    assert [row["sus"] for row in rows] == [2, 3]
+
+
+@pytest.mark.parametrize("keys", [fault(kind="lie"), {"bus": {"colour": 1}}, {"weather": 1}])
+def test_a_far_word_gets_the_choices_and_no_suggestion(keys):
+    with pytest.raises(InputError, match=r"loss, |network, ") as refusal:
+        load(keys)
+    assert "nearest" not in str(refusal.value)
+
+
+def test_a_name_in_an_unknown_code_page_is_not_garbled_in_silence(tmp_path, caplog):
+    from_bytes(tmp_path, CLEAN.encode("cp1252"))
+    assert not caplog.text
+    garbled = from_bytes(tmp_path, 'name = "Опыт"'.encode("cp1251")).name
+    assert f'read as Windows-1252, which gives name = "{garbled}"' in caplog.text

@@ -1,8 +1,10 @@
 import re
 
+import numpy as np
 import pytest
 
 from coalsense import InputError, load
+from tests.support.commands import ROOT
 
 TABLE = ((1.5, 20.25), (3.0, 0.125), (7.5, 2.0))
 
@@ -44,6 +46,13 @@ def read(tmp_path, text, key="pu_snr", encoding="utf-8"):
         "Survey of 3 May\n1.5,20.25\n3,0.125\n7.5,2\n",
         "# a comment, 1\n1.5, 20.25,\n3, 0.125,\n7.5, 2,\n",
         ",su,ch1,ch2\n,1,1.5,20.25\n,2,3,0.125\n,3,7.5,2\n",
+        ",Unnamed: 0,0,1\n0,4,1.5,20.25\n1,7,3,0.125\n2,9,7.5,2\n",
+        ",0,1\n0,1.5,20.25\n1,3,0.125\n0,7.5,2\n",
+        "sensor,2412,2437\n11,1.5,20.25\n25,3,0.125\n17,7.5,2\n",
+        "     0      1\n0  1.5  20.25\n1  3.0  0.125\n2  7.5  2.0\n",
+        "# su ch2 ch1\n2.0e+00 0.125 3\n1.0e+00 20.25 1.5\n3.0e+00 2 7.5\n",
+        "| su | ch1 | ch2 |\n|--|--|--:|\n| 1 | 1.5 | 20.25 |\n| 2 | 3 | 0.125 |\n| 3 | 7.5 | 2 |",
+        "% MATLAB\n1.5 20.25;\n3 0.125;\n7.5 2\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -90,6 +99,9 @@ def test_a_single_column_is_a_single_channel(tmp_path):
         ("1,2,3\n4.5,5.5,6.5\n", "could be channel numbers or SNRs"),
         ("1,5,6\n2,7,8\n3,9,9\n", "could be SU numbers or SNRs"),
         ("1,5,20,25\n3,5,0,125\n7,5,2\n", "ragged"),
+        ("0,1.5,2.5\n2,3.5,4.5\n5,0.5,1.5\n", "could be SU numbers or SNRs"),
+        ("2.412,2.437\n1.5,2.5\n", "network.snr_header"),
+        ("ch1\n4,5\n2,25\n", "two values or one with a decimal comma"),
         ("only words\n", "holds no row of numbers"),
     ],
 )
@@ -98,3 +110,86 @@ def test_what_is_wrong_or_ambiguous_is_refused_at_its_place(tmp_path, text, comp
         InputError, match=f"s.toml: network.pu_snr: .*t.csv: .*{re.escape(complaint)}"
     ):
         read(tmp_path, text)
+
+
+CASES = ROOT / "tests" / "data" / "snr"
+SURVEY = ((1.5, 2.25, 0.5), (3.1, 0.75, 4.2), (0.9, 5.5, 1.1), (2.2, 1.3, 6.4))
+
+
+def network(table, **keys):
+    return load({"network": {"pu_snr": table, **keys}}).network
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "said"),
+    [
+        ("pandas-no-index.csv", (0, 1, 2, 3), "first row taken as a header"),
+        ("channel-numbers-as-header.csv", (0, 1, 2, 3), "first row taken as a header"),
+        ("pandas-filtered-rows.csv", (0, 2, 3), "first row taken as a header, first column"),
+        ("matlab-comment.txt", (0, 1, 2, 3), "no header"),
+        ("matlab-semicolons.csv", (0, 1, 2, 3), "no header"),
+    ],
+)
+def test_exports_are_read_and_the_user_is_told_how(caplog, name, rows, said):
+    assert network(CASES / name).pu_snr == tuple(SURVEY[row] for row in rows)
+    assert f"{name}: {len(rows)} SUs on 3 channels, {said}" in caplog.text
+
+
+def test_a_key_settles_a_first_row_that_could_be_either(tmp_path):
+    path = CASES / "integers-under-0-1-2.csv"
+    with pytest.raises(InputError, match=r"line 1 is ambiguous.*network\.snr_header"):
+        network(path)
+    assert network(path, snr_header=True).pu_snr[0] == (5, 2, 7)
+    assert network(path, snr_header="false").pu_snr[0] == (0, 1, 2)
+    both = network(path, snr_header=True, su_snr=CASES / "matlab-comment.txt")
+    assert (both.pu_snr[0], both.su_snr) == ((5, 2, 7), SURVEY)
+
+
+def test_a_sweep_says_once_what_it_read(cli):
+    table = f"network.pu_snr={CASES / 'pandas-no-index.csv'}"
+    done = cli("sweep", "--set", table, "--vary", "bus.fa_bits=4..6", "--engine", "model")
+    assert done.stderr.count("4 SUs on 3 channels") == 1
+
+
+def test_a_sheet_or_a_variable_is_asked_for_where_there_are_several(tmp_path):
+    import pandas as pd
+    from scipy.io import savemat
+
+    savemat(tmp_path / "t.mat", {"n": 4, "pu": SURVEY, "su": TABLE})
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        for name, table in (("pu", SURVEY), ("su", TABLE)):
+            pd.DataFrame(table).to_excel(book, sheet_name=name)
+    for name in ("t.mat", "t.xlsx"):
+        with pytest.raises(InputError, match="add one of :pu, :su to its name"):
+            network(tmp_path / name)
+        assert network(f"{tmp_path / name}:su").pu_snr == TABLE
+
+
+def test_files_that_hold_no_real_numbers_are_refused(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    book.active.append([1.5, "=A1*2"])
+    book.save(tmp_path / "formula.xlsx")
+    np.save(tmp_path / "pickle.npy", np.array([[{}]], object))
+    np.save(tmp_path / "complex.npy", np.array([[1j]]))
+    np.save(tmp_path / "nan.npy", np.array([[1, np.nan]]))
+    (tmp_path / "damaged.xlsx").write_bytes(b"PK\3\4")
+    for name, complaint in (
+        ("formula.xlsx", "line 1, column 2 is a formula with no saved value"),
+        ("pickle.npy", "is not readable as a NumPy array"),
+        ("complex.npy", "holds complex128 values"),
+        ("nan.npy", "line 1, column 2: 'nan' is not a number"),
+        ("damaged.xlsx", "is not readable as an Excel workbook"),
+    ):
+        with pytest.raises(InputError, match=f"{name}: {complaint}"):
+            network(tmp_path / name)
+
+
+def test_a_dataframe_is_read_by_its_labels():
+    import pandas as pd
+
+    frame = pd.DataFrame(TABLE, columns=["ch1", "ch2"]).assign(su=[1, 2, 3])
+    assert network(frame.iloc[::-1, ::-1]).pu_snr == TABLE
+    with pytest.raises(InputError, match="pu_snr: row 2, column 1: 'nan' is not a number"):
+        network(frame.replace(3.0, np.nan))

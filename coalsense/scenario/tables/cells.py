@@ -42,7 +42,7 @@ def split(text: str) -> tuple[Iterator[Row], str]:
 
 def _last_with_a_digit(lines: list[str]) -> str:
     filled = (line for line in reversed(lines) if re.search(r"\d|true|false", line, re.I))
-    return re.sub(r'"[^"]*"', "", next(filled, "")).strip()
+    return re.sub(r'"[^"]*"', "0", next(filled, "")).strip()
 
 
 def _ends_rows_with_semicolons(lines: list[str]) -> bool:

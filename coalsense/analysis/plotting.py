@@ -47,6 +47,7 @@ def curve(
     xs: Sequence[Any],
     estimates: Sequence[Estimate | None],
     joined: bool = True,
+    sideways: bool = False,
 ) -> None:
     points = [(x, value) for x, value in zip(xs, estimates, strict=True) if value is not None]
     below = [0.0 if e.low is None else max(e.mean - e.low, 0.0) for _, e in points]
@@ -54,10 +55,11 @@ def curve(
     look = style(index)
     if not joined:
         look["linestyle"] = "none"
+    look["xerr" if sideways else "yerr"] = [below, above]
+    places, means = [x for x, _ in points], [value.mean for _, value in points]
     axes.errorbar(
-        [x for x, _ in points],
-        [value.mean for _, value in points],
-        [below, above],
+        means if sideways else places,
+        places if sideways else means,
         label=literal(label),
         capsize=2,
         elinewidth=0.8,

@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from coalsense.analysis.spreadsheet import write_csv
-from coalsense.analysis.statistics import CAVEATS, Estimate, Row, summarise
+from coalsense.analysis.statistics import CAVEATS, Estimate, Row, Summary, summarise
 from coalsense.scenario import folders
 from deploy.errors import InputError
 from monitor.record import replace_file
 from monitor.result import SCALAR_KEYS
 
 MANIFEST, JOURNAL = "sweep.json", "runs.jsonl"
+SUMMARY_COLUMNS = (
+    *("metric", "mean", "ci_low", "ci_high", "runs"),
+    *("difference", "difference_ci_low", "difference_ci_high", "cut_off_runs", "note"),
+    *("ratio", "ratio_ci_low", "ratio_ci_high"),
+)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -50,38 +55,41 @@ def journal(folder: Path, manifest: dict[str, Any]) -> Iterator[TextIO]:
         yield file
 
 
-def write_runs(folder: Path, keys: list[str], rows: list[Row]) -> None:
+def run_rows(keys: list[str], rows: list[Row]) -> tuple[list[str], list[list[object]]]:
+    """The header and rows of runs.csv."""
     columns = list(dict.fromkeys([*keys, "seed", "status", *SCALAR_KEYS]))
-    write_csv(
-        folder / "runs.csv",
-        [*columns, "warnings"],
-        ([*map(row.get, columns), " ".join(row.get("warnings", ()))] for row in rows),
-    )
+    return [*columns, "warnings"], [
+        [*map(row.get, columns), " ".join(row.get("warnings", ()))] for row in rows
+    ]
+
+
+def summary_rows(keys: list[str], summaries: list[Summary]) -> tuple[list[str], list[list[object]]]:
+    """The header and rows of summary.csv."""
+    return [*keys, *SUMMARY_COLUMNS], [
+        [
+            *each.setting,
+            metric,
+            *value,
+            *_interval(each.differences[metric]),
+            each.cut_off_runs,
+            CAVEATS.get(metric),
+            *_interval(each.ratios[metric]),
+        ]
+        for each in summaries
+        for metric, value in each.estimates.items()
+        if value is not None
+    ]
+
+
+def write_runs(folder: Path, keys: list[str], rows: list[Row]) -> None:
+    write_csv(folder / "runs.csv", *run_rows(keys, rows))
 
 
 def write_summary(folder: Path, keys: list[str], rows: list[Row]) -> None:
     from coalsense.analysis.sweep_plots import sweep_plots
 
     summaries = summarise(keys, rows)
-    header = ["metric", "mean", "ci_low", "ci_high", "runs"]
-    header += ["difference", "difference_ci_low", "difference_ci_high", "cut_off_runs", "note"]
-    write_csv(
-        folder / "summary.csv",
-        [*keys, *header],
-        [
-            [
-                *each.setting,
-                metric,
-                *value,
-                *_interval(each.differences[metric]),
-                each.cut_off_runs,
-                CAVEATS.get(metric),
-            ]
-            for each in summaries
-            for metric, value in each.estimates.items()
-            if value is not None
-        ],
-    )
+    write_csv(folder / "summary.csv", *summary_rows(keys, summaries))
     (folder / "plots").mkdir(exist_ok=True)
     for metric, figure in sweep_plots(keys, summaries):
         figure.savefig(folder / "plots" / f"{metric}.png")

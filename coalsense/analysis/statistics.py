@@ -1,9 +1,8 @@
-"""Means with 95% confidence intervals, and paired differences."""
+"""Means with 95% confidence intervals, and paired differences and ratios."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from math import fsum, sqrt
+from math import exp, fsum, log, sqrt
 from typing import Any, NamedTuple
 
 from monitor.result import SCALAR_KEYS, Result
@@ -27,7 +26,6 @@ CAVEATS = {
     "opportunities_kept_steady": "is what sensing found, and leaves out lost votes and collisions",
 }
 """What a reader of each of these figures could take it to include."""
-_LISTED_WARNINGS = 10
 
 
 class Estimate(NamedTuple):
@@ -73,6 +71,8 @@ class Summary:
     estimates: dict[str, Estimate | None]
     differences: dict[str, Estimate | None]
     """From the first setting, seed by seed."""
+    ratios: dict[str, Estimate | None]
+    """To the first setting, on the same seeds."""
 
 
 def summarise(
@@ -86,14 +86,22 @@ def summarise(
     baseline: dict[str, dict[int, float]] = {}
     for setting, group in groups.items():
         columns = {metric: by_seed(group, metric) for metric in metrics}
-        estimates = {
-            m: estimate(list(column.values())) if column else None for m, column in columns.items()
-        }
+        estimates = {metric: _mean(list(columns[metric].values())) for metric in metrics}
         differences = {m: paired(columns[m], baseline.get(m, {})) for m in metrics}
+        ratios = {m: paired_ratio(columns[m], baseline.get(m, {})) for m in metrics}
         cut_off = sum(row.get("ended") == "max_slots" for row in group)
-        summaries.append(Summary(setting, len(group), cut_off, estimates, differences))
+        summaries.append(Summary(setting, len(group), cut_off, estimates, differences, ratios))
         baseline = baseline or columns
     return summaries
+
+
+def _mean(values: Sequence[float]) -> Estimate | None:
+    """A rate or a count cannot be negative, so neither is its interval."""
+    if not values:
+        return None
+    found = estimate(values)
+    is_cut = found.low is not None and found.low < 0.0 <= min(values)
+    return found._replace(low=0.0) if is_cut else found
 
 
 def by_seed(rows: Sequence[Row], metric: str) -> dict[int, float]:
@@ -109,42 +117,24 @@ def paired(values: Mapping[int, float], baseline: Mapping[int, float]) -> Estima
     return estimate(gaps) if gaps else None
 
 
-def summary_table(
-    keys: Sequence[str], summaries: Sequence[Summary]
-) -> tuple[list[str], list[Sequence[object]]]:
-    def cell(value: Estimate | None, summary: Summary) -> str:
-        if value is None:
-            return "-"
-        partial = f" ({value.runs})" if value.runs < summary.runs else ""
-        return f"{value}{partial}{'*' if summary.cut_off_runs else ''}"
+def paired_ratio(values: Mapping[int, float], baseline: Mapping[int, float]) -> Estimate | None:
+    """The ratio of two means over the seeds that both have. None if the baseline's is 0.
 
-    def runs(summary: Summary) -> str:
-        cut_off = f" ({summary.cut_off_runs} cut off)" if summary.cut_off_runs else ""
-        return f"{summary.runs}{cut_off}"
+    The interval is Student's on the logarithm of the ratio, with the jackknife's standard error.
+    So it is never negative, and it widens where a few seeds carry most of a mean. There is none
+    unless two seeds on each side are above 0.
+    """
+    from scipy.special import stdtrit
 
-    metrics = list(summaries[0].estimates) if summaries else []
-    return [*keys, "runs", *metrics], [
-        [*each.setting, runs(each), *(cell(each.estimates[m], each) for m in metrics)]
-        for each in summaries
-    ]
-
-
-def summary_notes(summaries: Sequence[Summary]) -> list[str]:
-    """What belongs under `summary_table`."""
-    notes = ["Means with 95% intervals; (n) marks a mean over only the n runs that had a value."]
-    if any(each.cut_off_runs for each in summaries):
-        notes.append(f"* {CUT_OFF_NOTE}.")
-    shown = summaries[0].estimates if summaries else {}
-    return notes + [f"{metric} {CAVEATS[metric]}." for metric in shown if metric in CAVEATS]
-
-
-def sweep_warnings(rows: Sequence[Row]) -> list[str]:
-    """The runs' commonest warnings, each once."""
-    counts = Counter(warning for row in rows for warning in row.get("warnings", ()))
-    lines = [
-        f"In {count} of {len(rows)} runs: {warning}"
-        for warning, count in counts.most_common(_LISTED_WARNINGS)
-    ]
-    if len(counts) > len(lines):
-        lines.append(f"{len(counts) - len(lines)} more warnings are in runs.csv.")
-    return lines
+    pairs = [(value, baseline[seed]) for seed, value in values.items() if seed in baseline]
+    top, bottom, count = fsum([x for x, _ in pairs]), fsum([y for _, y in pairs]), len(pairs)
+    if not bottom or min(map(min, pairs)) < 0:
+        return None
+    ratio = top / bottom
+    if any(x >= top or y >= bottom for x, y in pairs):
+        return Estimate(ratio, None, None, count)
+    without_one = [log((top - x) / (bottom - y)) for x, y in pairs]
+    centre = fsum(without_one) / count
+    error = sqrt(fsum([(each - centre) ** 2 for each in without_one]) * (count - 1) / count)
+    factor = exp(min(float(stdtrit(count - 1, 0.975)) * error, 100.0))
+    return Estimate(ratio, ratio / factor, ratio * factor, count)

@@ -1,12 +1,16 @@
-"""A sweep's plots: the first varied key along the bottom, a curve for each of the rest."""
+"""A sweep's plots: the first varied key along one axis, a curve for each of the rest."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from coalsense.analysis import plotting
 from coalsense.analysis.statistics import CUT_OFF_NOTE, Summary
+from coalsense.analysis.sweep_tables import setting_text
+from coalsense.analysis.units import unit_of
 
 PLOTTED = {
     "converged": "Fraction of runs converged",
@@ -15,9 +19,9 @@ PLOTTED = {
     "converged_slot": "Last convergence (slot)",
     "switch_count": "Switches",
     "payoff_sum": "Sum of payoffs",
-    "throughput_bps": "Throughput by the formulas (bit/s)",
-    "net_throughput_bps": "Delivered (bit/s)",
-    "observed_throughput_bps": "Delivered, before sensing time is taken off (bit/s)",
+    "throughput_bps": "Throughput by the formulas",
+    "net_throughput_bps": "Data delivered",
+    "observed_throughput_bps": "Data delivered, sensing time not taken off",
     "over_limit_slots": "Slots over the PU limit",
     "field_bits": "Control traffic (field bits)",
 }
@@ -30,30 +34,65 @@ _MAX_LEGEND = 12
 
 
 def sweep_plots(keys: Sequence[str], summaries: Sequence[Summary]) -> Iterator[tuple[str, Figure]]:
-    curves: dict[tuple[Any, ...], list[Summary]] = {}
+    measured = {metric for each in summaries for metric, value in each.estimates.items() if value}
+    for metric in PLOTTED:
+        if metric in measured and _STAND_INS.get(metric) not in measured:
+            yield metric, _plot(keys, summaries, metric)
+
+
+def _plot(keys: Sequence[str], summaries: Sequence[Summary], metric: str) -> Figure:
+    curves: dict[tuple[object, ...], list[Summary]] = {}
     for each in summaries:
         curves.setdefault(each.setting[1:], []).append(each)
-    numeric = bool(keys) and all(type(each.setting[0]) in (int, float) for each in summaries)
-    measured = {metric for each in summaries for metric, value in each.estimates.items() if value}
-    for metric, label in PLOTTED.items():
-        if metric not in measured or _STAND_INS.get(metric) in measured:
-            continue
-        figure, (axes,) = plotting.panels(1, 1)
-        for index, (rest, group) in enumerate(curves.items()):
-            if numeric:
-                group = sorted(group, key=lambda each: each.setting[0])
-            firsts = [each.setting[0] if keys else "all runs" for each in group]
-            xs = firsts if numeric else [plotting.literal(first) for first in firsts]
-            name = ", ".join(f"{key} = {value}" for key, value in zip(keys[1:], rest, strict=True))
-            plotting.curve(
-                axes, index, name, xs, [each.estimates[metric] for each in group], numeric
-            )
-            for x, each in zip(xs, group, strict=True):
-                if each.cut_off_runs and (value := each.estimates[metric]):
-                    axes.annotate("*", (x, value.mean), (4, 0), textcoords="offset points")
-        axes.set(xlabel=keys[0] if keys else "", ylabel=label)
-        cut_off = f"\n* {CUT_OFF_NOTE}" if any(each.cut_off_runs for each in summaries) else ""
-        axes.set_title(f"Mean and 95% interval{cut_off}", fontsize="medium")
-        if 1 < len(curves) <= _MAX_LEGEND:
-            plotting.legend(figure, axes, columns=2 if len(keys) == 2 else 1)
-        yield metric, figure
+    firsts = list(dict.fromkeys(_first(each) for each in summaries))
+    is_numeric = all(type(first) in (int, float) for first in firsts)
+    # Settings that are not numbers go down the side, where long names have room.
+    names = [] if is_numeric else [_wrapped(setting_text(first), 24, 4) for first in firsts]
+    legends = [
+        _wrapped(", ".join(map("{} = {}".format, keys[1:], map(setting_text, rest))), 48, 3)
+        for rest in curves
+    ]
+    has_legend = 1 < len(curves) <= _MAX_LEGEND
+    lines = len(names) * max((name.count("\n") + 1.5 for name in names), default=0)
+    legend_lines = has_legend * sum(legend.count("\n") + 1.3 for legend in legends)
+    figure, (axes,) = plotting.panels(1, 1)
+    figure.set_size_inches(4.8, min(max(3.3, 1.3 + 0.17 * lines), 30) + 0.18 * legend_lines)
+    figure.set_dpi(160)
+    for index, (legend, group) in enumerate(zip(legends, curves.values(), strict=True)):
+        if is_numeric:
+            group = sorted(group, key=_first)
+            places = [_first(each) for each in group]
+        else:
+            shift = 0.5 * ((index + 0.5) / len(curves) - 0.5)
+            places = [firsts.index(_first(each)) + shift for each in group]
+        estimates = [each.estimates[metric] for each in group]
+        plotting.curve(axes, index, legend, places, estimates, is_numeric, not is_numeric)
+        for place, each, value in zip(places, group, estimates, strict=True):
+            if each.cut_off_runs and value:
+                point = (place, value.mean) if is_numeric else (value.mean, place)
+                axes.annotate("*", point, (4, 0), textcoords="offset points")
+
+    settings, values = (axes.xaxis, axes.yaxis) if is_numeric else (axes.yaxis, axes.xaxis)
+    settings.set_label_text(plotting.literal(keys[0]) if keys else "")
+    cut_off = f"\n* {CUT_OFF_NOTE}" * any(each.cut_off_runs for each in summaries)
+    values.set_label_text(f"Mean and 95% interval{cut_off}")
+    if unit := unit_of(metric):
+        values.set_major_formatter(EngFormatter(unit))
+    if not is_numeric:
+        values.set_major_locator(MaxNLocator(2 if unit else 4))
+        axes.set_yticks(range(len(names)), map(plotting.literal, names), fontsize="small")
+        axes.set_ylim(len(names) - 0.5, -0.5)
+    elif all(type(first) is int for first in firsts):
+        settings.set_major_locator(MaxNLocator("auto", integer=True))
+    figure.suptitle(PLOTTED[metric], fontweight="bold", fontsize="medium")
+    if has_legend:
+        plotting.legend(figure, axes, columns=1)
+    return figure
+
+
+def _first(summary: Summary) -> Any:
+    return summary.setting[0] if summary.setting else "all runs"
+
+
+def _wrapped(text: str, width: int, lines: int) -> str:
+    return textwrap.fill(text, width, max_lines=lines, placeholder=" ...")

@@ -1,10 +1,27 @@
 """Numbers as people write them."""
 
+_UNITS = {"bps": "bit/s", "bpj": "bit/J", "bits": "bit", "bytes": "B"}
+
 
 def si(value: float, unit: str) -> str:
     """Three significant digits and a prefix: 1.23 Mbit/s."""
-    for prefix in ("", "k", "M", "G"):
-        if abs(value) < 999.5:
-            return f"{value:.3g} {prefix}{unit}"
-        value /= 1000.0
-    return f"{value:.3g} T{unit}"
+    scale, prefix = prefix_for(value)
+    return f"{value / scale:.3g} {prefix}{unit}"
+
+
+def prefix_for(value: float) -> tuple[float, str]:
+    for power, prefix in enumerate(("", "k", "M", "G")):
+        if abs(value) < 999.5 * 1000.0**power:
+            return 1000.0**power, prefix
+    return 1e12, "T"
+
+
+def unit_of(key: str) -> str | None:
+    """A result key's name has its unit in it."""
+    return next((_UNITS[word] for word in key.split("_") if word in _UNITS), None)
+
+
+def number(value: float, digits: int = 4) -> str:
+    """With no exponent unless it is tiny: 12,345 and not 1.234e+04."""
+    text = f"{value:.{digits}g}"
+    return f"{value:,.0f}" if "e+" in text else text

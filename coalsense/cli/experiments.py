@@ -17,7 +17,10 @@ def sweep(
     scenario_file: options.ScenarioFile = None,
     vary: Annotated[
         list[str] | None,
-        Option(metavar="KEY=V1,V2", help="Values to try. Repeat it for every combination."),
+        Option(
+            metavar="KEY=V1,V2",
+            help="Values to try, such as 1,4..8,none. Repeat it for every combination.",
+        ),
     ] = None,
     seeds: Annotated[
         int, Option(min=1, metavar="N", help="Runs of each setting, from `seed` up.")
@@ -34,12 +37,15 @@ def sweep(
     show: Annotated[
         str, Option(metavar="KEY,KEY", help="The result keys to print.")
     ] = _SHOWN_METRICS,
+    table_format: options.TableFormat = "text",
 ) -> None:
     """Run every setting on the same seeds, and write runs.csv, summary.csv and plots.
 
     A failed check is a finding, not an error. Exits 3 if a run could not be completed.
     """
-    from coalsense.analysis.statistics import NUMERIC_KEYS, summarise, sweep_warnings
+    from coalsense.analysis.markup import FORMATS
+    from coalsense.analysis.statistics import NUMERIC_KEYS, summarise
+    from coalsense.analysis.sweep_tables import sweep_warnings
     from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.sweep import print_sweep
     from coalsense.cli.terminal.text import say
@@ -52,7 +58,8 @@ def sweep(
     if len(dict(varied)) < len(varied):
         raise InputError("--vary: a key is given twice; list its values in one option")
     shown = [option("--show", key, NUMERIC_KEYS) for key in show.split(",")]
-    values = {key: split_values(text) for key, text in varied}
+    table_format = option("--format", table_format, FORMATS)
+    values = {key: split_values(text, key) for key, text in varied}
     design = Design(scenario_file, values, seeds, engine, options.overrides(settings))
     folder = out or folders.new_folder("sweep-")
     try:
@@ -62,10 +69,11 @@ def sweep(
         again = f"--out {shlex.quote(str(folder))}"
         say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None
-    print_sweep(design.keys, summarise(design.keys, rows, shown))
+    print_sweep(design.keys, summarise(design.keys, rows, shown), table_format)
     say(*(f"coalsense: {line}" for line in sweep_warnings(rows)), error=True)
     lost = sum(row["status"] == "error" for row in rows)
-    say(f"{len(rows)} runs, {lost} not completed: {folder / 'runs.csv'}")
+    ending = f"{len(rows)} runs, {lost} not completed: {folder / 'runs.csv'}"
+    say(ending, error=table_format != "text")
     raise Exit(3 if lost else 0)
 
 

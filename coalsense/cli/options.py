@@ -28,6 +28,9 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on
 Jobs = Annotated[
     int | None, Option(min=1, max=1024, metavar="N", help="Default: one for each core.")
 ]
+TableFormat = Annotated[
+    str, Option("--format", metavar="text|csv|markdown|latex", help="How tables are printed.")
+]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run directory.")]
 
 
@@ -45,9 +48,9 @@ def overrides(
     channels: str | None = None,
     loss: str | None = None,
 ) -> dict[str, Any]:
-    from coalsense.scenario.toml import parse_value
+    from coalsense.scenario.toml import parse_setting
 
     pairs = [split_setting(text, "--set") for text in settings or ()]
     short = {"seed": seed, "network.sus": sus, "network.channels": channels, "bus.loss": loss}
     pairs += [(key, text) for key, text in short.items() if text is not None]
-    return {key: text if key == "name" else parse_value(text) for key, text in pairs}
+    return {key: text if key == "name" else parse_setting(key, text) for key, text in pairs}

@@ -91,22 +91,31 @@ def report(
     say(str(write_report(folder, from_slot)))
 
 
-def overhead(folder: options.RunFolder, as_json: options.AsJson = False) -> None:
+def overhead(
+    folder: options.RunFolder,
+    as_json: options.AsJson = False,
+    table_format: options.TableFormat = "text",
+) -> None:
     """Set the paper's predictions beside the measured bits and computations."""
     from dataclasses import asdict
 
+    from coalsense.analysis.markup import FORMATS
     from coalsense.analysis.overhead.statement import statement_of
     from coalsense.analysis.saved_run import SavedRun
     from coalsense.cli.terminal.overhead import print_statement
     from coalsense.cli.terminal.text import write
+    from coalsense.scenario.values import option
 
+    table_format = option("--format", table_format, FORMATS)
+    if as_json and table_format != "text":
+        raise InputError("--json and --format are both given; keep one")
     statement = statement_of(SavedRun(folder))
     if statement is None:
         raise InputError(f"{folder}: the model engine sends no messages; run it with --engine sim")
     if as_json:
         write(json.dumps(asdict(statement), indent=2) + "\n")
     else:
-        print_statement(statement)
+        print_statement(statement, table_format)
     raise Exit(1 if statement.miscounted else 0)
 
 

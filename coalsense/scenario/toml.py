@@ -40,6 +40,12 @@ def parse_value(text: str) -> Any:
     return parsed["value"] if len(parsed) == 1 and "#" not in text else text
 
 
+def parse_setting(key: str, text: str) -> Any:
+    """The same, where `none` puts any key but the name back to its default."""
+    is_unset = text.casefold() == "none" and key.casefold() != "name"
+    return None if is_unset else parse_value(text)
+
+
 def _repair(line: str, may_be_title: bool) -> str:
     if (plain := line.translate(_TYPOGRAPHY)) != line:
         return plain

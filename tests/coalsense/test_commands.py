@@ -133,7 +133,7 @@ def test_on_a_terminal_there_is_a_live_view_that_honours_no_color(cli, no_color)
         with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):
             while data := file.read(4096):
                 shown += data
-    for words in (b"ch 5 |", b"payoff sum", b"PU margin", b"3 dead", b"holds the right"):
+    for words in (b"ch 5 |", b"payoff sum", b"within the limit", b"3 dead", b"holds the right"):
         assert words in shown
     assert (b"\x1b[32m" in shown) == (not no_color)
 

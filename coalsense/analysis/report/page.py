@@ -11,7 +11,8 @@ from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
 from coalsense.analysis.report.run_data import run_data
 from coalsense.analysis.saved_run import SavedRun
-from coalsense.analysis.statistics import summarise, summary_notes, summary_table, sweep_warnings
+from coalsense.analysis.statistics import summarise
+from coalsense.analysis.sweep_tables import summary_notes, summary_tables, sweep_warnings
 from coalsense.analysis.units import si
 from coalsense.scenario.folders import writing_to
 from deploy.errors import InputError
@@ -23,6 +24,8 @@ _SWEEP_METRICS = (
     "first_converged_slot",
     "last_switch_slot",
     "payoff_sum",
+    "throughput_bps",
+    "net_throughput_bps",
     "over_limit_slots",
 )
 _LISTED_ERRORS = 20
@@ -87,7 +90,8 @@ def _sweep(folder: Path) -> dict[str, object]:
         picture = io.BytesIO()
         figure.savefig(picture, format="png")
         plots[PLOTTED[metric]] = base64.b64encode(picture.getvalue()).decode()
-    done, summaries = len(rows) - len(errors), summarise(keys, rows, _SWEEP_METRICS)
+    measured = [key for key in _SWEEP_METRICS if any(row.get(key) is not None for row in rows)]
+    done, summaries = len(rows) - len(errors), summarise(keys, rows, measured)
     return {
         "name": manifest["name"],
         "standing": "partial" if done < planned else "bad" if failed else "good",
@@ -100,7 +104,7 @@ def _sweep(folder: Path) -> dict[str, object]:
             "Settings": len(manifest["settings"]),
             "Seeds": manifest["seeds"],
         },
-        "summary": summary_table(keys, summaries),
+        "summary": summary_tables(keys, summaries),
         "notes": summary_notes(summaries),
         "plots": plots,
     }

@@ -13,5 +13,9 @@ def figures_line(state: Progress) -> str:
 
 
 def margin_line(state: Progress) -> str:
-    margin = round(1.0 - state.miss / state.miss_limit, 6) + 0.0
-    return f"PU margin {margin:.0%}  slots over the limit {state.over_limit_slots}"
+    """A healthy run sits exactly at the limit, so this gives a verdict and no margin."""
+    verdict = "over" if state.miss > state.miss_limit * (1.0 + 1e-9) else "within"
+    return (
+        f"PU miss probability {state.miss:.3g}, {verdict} the limit of {state.miss_limit:g}  "
+        f"slots over it {state.over_limit_slots}"
+    )

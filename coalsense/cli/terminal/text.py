@@ -5,9 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-
-def printable(text: str) -> str:
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+from coalsense.analysis.markup import printable
 
 
 def say(*lines: str, error: bool = False) -> None:

@@ -7,10 +7,10 @@ from math import prod
 from typing import Any
 
 from coalsense.experiments.single_run import checked
-from coalsense.scenario import loader
+from coalsense.scenario import loader, notices
 from coalsense.scenario.engines import ENGINES, check_engine
 from coalsense.scenario.schema import Scenario
-from coalsense.scenario.toml import parse_value
+from coalsense.scenario.toml import parse_setting
 from coalsense.scenario.values import option, plain
 from deploy.errors import InputError
 
@@ -30,7 +30,7 @@ class Design:
         overrides: Mapping[str, Any] | None = None,
     ) -> None:
         self.keys = [loader.key_name(key) for key in vary]
-        self.seeds = seeds
+        self.seeds = seeds = plain(seeds)
         choices = [_values(key, values) for key, values in vary.items()]
         if "seed" in self.keys:
             raise InputError("seed: is varied by --seeds, which counts up from the scenario's seed")
@@ -41,22 +41,25 @@ class Design:
             raise InputError(
                 f"a sweep takes at most {MAX_SETTINGS:,} settings and {MAX_RUNS:,} runs"
             )
-        given = loader.read(source)
         self.engine = option("engine", engine, ENGINES)
         self.scenarios: list[Scenario] = []
         self.settings: list[dict[str, Any]] = []
-        for values in product(*choices):
-            varied = dict(zip(self.keys, values, strict=True))
-            scenario = loader.finish(*given, {**(overrides or {}), **varied})
-            check_engine(scenario, self.engine)
-            resolved = scenario.to_dict()
-            setting = {key: _as_resolved(resolved, key, value) for key, value in varied.items()}
-            if setting in self.settings:
-                raise InputError(f"--vary: the setting {setting} is given twice")
-            self.scenarios.append(scenario)
-            self.settings.append(setting)
+        with notices.each_once():
+            given = loader.read(source)
+            for values in product(*choices):
+                varied = dict(zip(self.keys, values, strict=True))
+                self._add(loader.finish(*given, {**(overrides or {}), **varied}), varied)
         checked(self.scenarios[0], self.engine)  # looks for Docker, which is slow, so only once
         self.size = count * seeds
+
+    def _add(self, scenario: Scenario, varied: Mapping[str, Any]) -> None:
+        check_engine(scenario, self.engine)
+        resolved = scenario.to_dict()
+        setting = {key: _as_resolved(resolved, key, value) for key, value in varied.items()}
+        if setting in self.settings:
+            raise InputError(f"--vary: the setting {setting} is given twice")
+        self.scenarios.append(scenario)
+        self.settings.append(setting)
 
     def manifest(self) -> dict[str, Any]:
         """All that decides the rows. A sweep resumes only under the same one."""
@@ -71,8 +74,8 @@ class Design:
         }
 
 
-def split_values(text: str) -> list[Any]:
-    """V1,V2 where a value may be a quoted string, a list or a table with commas of its own."""
+def split_values(text: str, key: str = "") -> list[Any]:
+    """V1,V2 where a value may be a range such as 4..8, or have commas of its own in brackets."""
     values, depth = [""], 0
     for token in re.findall(r'"[^"]*"|.', text, re.DOTALL):
         depth += (token in "[{") - (token in "]}")
@@ -80,7 +83,19 @@ def split_values(text: str) -> list[Any]:
             values.append("")
         else:
             values[-1] += token
-    return [parse_value(value.strip()) for value in values]
+    return [each for value in values for each in _expanded(key, value.strip())]
+
+
+def _expanded(key: str, text: str) -> Iterable[Any]:
+    ends = re.fullmatch(r"(-?\d{1,18}) *\.\. *(-?\d{1,18})", text, re.ASCII)
+    if ends is None:
+        if re.fullmatch(r"[-\d.]*\d\.\.[-\d.]+", text):
+            raise InputError(f"--vary {key}={text}: a range takes two whole numbers, as in 4..8")
+        return [parse_setting(key, text)]
+    first, last = int(ends[1]), int(ends[2])
+    if abs(last - first) >= MAX_SETTINGS:
+        raise InputError(f"--vary {key}={text}: a sweep takes at most {MAX_SETTINGS:,} settings")
+    return range(first, last + 1) if first <= last else range(first, last - 1, -1)
 
 
 def _values(key: str, values: Iterable[Any]) -> list[Any]:
@@ -96,7 +111,9 @@ def _as_resolved(resolved: dict[str, Any], key: str, given: Any) -> Any:
     """0.3 for "30%" and "0/X" for "0/x"; but a CSV file is known by its name."""
     value: Any = resolved
     for part in key.split("."):
-        value = value[int(part) - 1] if isinstance(value, list) else value.get(part)
+        value = value[int(part) - 1] if isinstance(value, list) else (value or {}).get(part)
+    if given is None and isinstance(value, list | dict):
+        return None
     if isinstance(given, Mapping):
         return " ".join(f"{name}={each}" for name, each in given.items())
     if isinstance(value, list | dict):

@@ -12,6 +12,7 @@ from monitor.faults import Faults
 from monitor.history import History
 from monitor.ledger import Ledger
 from monitor.machine import MachineStatistics
+from monitor.payoffs import Payoffs
 from monitor.progress import Progress
 from monitor.record import RunWriter, SlotRow
 from monitor.result import Result
@@ -52,6 +53,8 @@ class Observer:
             Access(rules),
             Digest(),
         ]
+        if writer is not None:
+            self._tallies.append(Payoffs(rules, writer.payoff))
         if writer is not None and settings.trace:
             self._tallies.append(Trace(writer, self._ledger))
 

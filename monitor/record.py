@@ -37,6 +37,7 @@ class SlotRow(Struct):
 
 
 SLOT_COLUMNS = SlotRow.__struct_fields__
+PAYOFF_COLUMNS = ("slot", "su", "payoff")
 VOTE_COLUMNS = ("slot", "su", "channel", "miss_probability")
 
 _FLUSH_LINES = 2000
@@ -59,7 +60,12 @@ class RunWriter:
 
     def __init__(self, folder: Path, scenario_toml: str, trace: bool) -> None:
         self.folder = folder
-        self._lines: dict[str, list[str]] = {"events.jsonl": [], "slots.csv": [_row(SLOT_COLUMNS)]}
+        # slots.csv is written after the other two, so that they cover every slot that it has.
+        self._lines: dict[str, list[str]] = {
+            "events.jsonl": [],
+            "payoffs.csv": [_row(PAYOFF_COLUMNS)],
+            "slots.csv": [_row(SLOT_COLUMNS)],
+        }
         if trace:
             self._lines |= {"messages.jsonl": [], "votes.csv": [_row(VOTE_COLUMNS)]}
         self._placed_slot = -_PLACEMENT_EVERY_SLOTS
@@ -80,6 +86,9 @@ class RunWriter:
 
     def slot(self, row: SlotRow) -> None:
         self._add("slots.csv", _row(["" if x is None else x for x in structs.astuple(row)]))
+
+    def payoff(self, slot: int, su: int, payoff: float | None) -> None:
+        self._add("payoffs.csv", _row((slot, su, "" if payoff is None else payoff)))
 
     def message(self, line: Mapping[str, object]) -> None:
         self._add("messages.jsonl", _json(line))

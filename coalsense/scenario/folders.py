@@ -18,6 +18,7 @@ RUN_FILES = (
     "scenario.toml",
     "events.jsonl",
     "slots.csv",
+    "payoffs.csv",
     "traffic.csv",
     "messages.jsonl",
     "votes.csv",

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 from deploy.engines.job import Job
 from deploy.plan import Plan
 from monitor.history import note_changes
+from monitor.payoffs import Payoffs
 from monitor.record import RunWriter, SlotRow, action_text
 from monitor.result import Result, switches_per_minute
 from pu_emulator.physics.terrain import Terrain
@@ -163,6 +164,7 @@ def run(job: Job) -> Result:
 def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
     placed: dict[int, int] = {}
     version, converged, payoffs = -1, False, 0.0
+    each_su = Payoffs(model.partition.rules, writer.payoff)
     for action in model.slots():
         slot, now = model.slot, model.partition.channel_of
         if version != model.terrain.version:
@@ -175,6 +177,7 @@ def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
                     slot, "switch", su=action.su, origin=action.origin, channel=action.channel
                 )
             placed, version, payoffs = dict(now), model.terrain.version, model.payoff_sum()
+            each_su.update(slot, model.terrain.pu_snr, model.terrain.su_snr, now)
         if converged != (model.converged_slot is not None):
             converged = not converged
             writer.event(slot, "converged" if converged else "unsettled")

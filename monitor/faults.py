@@ -58,7 +58,7 @@ class Faults(Tally):
 
     def _figures(self, fault: ScheduledFault) -> FaultFigures:
         exposed, struck = self._exposed[fault.number], self._struck[fault.number]
-        return FaultFigures(
+        figures = FaultFigures(
             number=fault.number,
             kind=fault.kind,
             at=fault.at,
@@ -69,3 +69,6 @@ class Faults(Tally):
             observed_rate=ratio(struck, exposed),
             recovery_slots=self._recovery_slots.get(fault.number) if self._acted(fault) else None,
         )
+        if fault.groups:
+            figures["groups"] = [list(group) for group in fault.groups]
+        return figures

@@ -1,7 +1,7 @@
 """The result of a run. docs/results.md says what each key means; a test keeps the two in step."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import msgspec
 
@@ -37,6 +37,8 @@ class FaultFigures(TypedDict):
     copies_struck: int
     observed_rate: float | None
     recovery_slots: int | None
+    groups: NotRequired[list[list[int]]]
+    """The sides of a network split."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,6 +27,7 @@ class ScheduledFault(Struct, frozen=True):
     """None for a fault that does not act on messages."""
     no_effect: str | None
     """Why it can do nothing, if it cannot."""
+    groups: Sequence[Sequence[int]] = ()
 
 
 class MonitorSettings(Struct, frozen=True):

@@ -1,6 +1,6 @@
 """A result in words, for the terminal and for the report."""
 
-from monitor.result import Result
+from monitor.result import FaultFigures, Result
 
 _ENDINGS = {
     "max_slots": "it reached max_slots",
@@ -59,13 +59,19 @@ def warnings(result: Result) -> list[str]:
     return [result.error, *result.warnings] if result.error else result.warnings
 
 
+def fault_name(fault: FaultFigures) -> str:
+    """In prose a partition is who is on which channel, so the fault of that kind is a split."""
+    kind = "network split" if fault["kind"] == "partition" else fault["kind"]
+    return f"{fault['number']} {kind}" if fault["number"] else "bus.loss"
+
+
 def fault_rows(result: Result) -> list[tuple[str, ...]]:
     def rate(value: float | None) -> str:
         return "-" if value is None else f"{value:.1%}"
 
     return [
         (
-            f"{fault['number']} {fault['kind']}" if fault["number"] else "bus.loss",
+            fault_name(fault),
             f"{fault['at']} to {'the end' if fault['until'] is None else fault['until']}",
             rate(fault["configured_rate"]),
             rate(fault["observed_rate"]),

@@ -78,6 +78,7 @@ def plan_of(
                 until=fault.until,
                 rate=_rate(fault) if fault.kind in IMPAIRMENTS else None,
                 no_effect=why_no_effect(scenario, roster, number) if number else None,
+                groups=fault.groups or (),
             )
             for number, fault in faults.items()
         ],

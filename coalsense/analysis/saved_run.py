@@ -3,7 +3,7 @@
 import csv
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,12 @@ from monitor.warnings import machine_warnings
 
 # Without these a damaged result would read as a run in which nothing happened.
 _FORMAT_1_KEYS = ("slots", "converged", "stable", "over_limit_slots", "channel_of", "payoffs")
+_FORMAT_1_SLOT_COLUMNS = (
+    *("slot", "live", "asleep", "actions", "payoff_sum", "views", "busy_channels", "opportunity"),
+    *("max_miss_probability", "transmissions", "delivered_bits", "su_collisions", "pu_hits"),
+    *("missed_opportunities", "fa_computations", "paper_bits", "field_bits", "payload_bytes"),
+    *("wire_bytes", "checksum"),
+)
 
 
 class SavedRun:
@@ -57,12 +63,18 @@ class SavedRun:
         return self._objects("messages.jsonl", "receivers")
 
     def slots(self) -> Iterator[dict[str, str]]:
-        path = self.folder / "slots.csv"
-        rows = csv.DictReader(self._lines(path))
-        if not set(SLOT_COLUMNS) <= set(rows.fieldnames or SLOT_COLUMNS):
+        """A column that was added after the run was saved is empty."""
+        later = dict.fromkeys(SLOT_COLUMNS, "")
+        return (later | row for row in self.rows("slots.csv", _FORMAT_1_SLOT_COLUMNS))
+
+    def rows(self, name: str, needed: Sequence[str]) -> Iterator[dict[str, str]]:
+        """Of one of the CSV files, whose first needed column is a slot's or an SU's number."""
+        path = self.folder / name
+        rows = csv.DictReader(self.lines(name))
+        if not set(needed) <= set(rows.fieldnames or needed):
             raise InputError(f"{path}: does not have the columns that a run writes")
         for row in rows:
-            if None in row or None in row.values() or not row["slot"].isdecimal():
+            if None in row or None in row.values() or not row[needed[0]].isdecimal():
                 raise InputError(f"{path}: line {rows.line_num} is damaged")
             yield row
 
@@ -84,7 +96,7 @@ class SavedRun:
 
     def _objects(self, name: str, needed: str) -> Iterator[dict[str, Any]]:
         path = self.folder / name
-        for number, line in enumerate(self._lines(path), 1):
+        for number, line in enumerate(self.lines(name), 1):
             if line.strip():
                 try:
                     entry = json.loads(line)
@@ -94,7 +106,8 @@ class SavedRun:
                     raise InputError(f"{path}: line {number} is damaged")
                 yield entry
 
-    def _lines(self, path: Path) -> Iterator[str]:
+    def lines(self, name: str) -> Iterator[str]:
+        path = self.folder / name
         try:
             with path.open(encoding="utf-8-sig", errors="replace") as file:
                 # A run that was killed may have been cut off in its last line.

@@ -22,7 +22,8 @@ def test_a_run_shows_each_sus_payoff_share_and_rate(cli):
     assert done.stderr.startswith("slot ")
     assert "\x1b" not in done.stdout + done.stderr
     assert {path.name for path in (cli.folder / "run").iterdir()} == {
-        *("result.json", "scenario.toml", "events.jsonl", "slots.csv", "traffic.csv", "logs")
+        *("result.json", "scenario.toml", "events.jsonl", "slots.csv", "traffic.csv", "logs"),
+        "payoffs.csv",
     }
     assert len(list((cli.folder / "run" / "logs").iterdir())) == 12
 
@@ -141,4 +142,6 @@ def test_on_a_terminal_there_is_a_live_view_that_honours_no_color(cli, no_color)
 def test_an_su_imports_nothing_heavy():
     code = "import sys, coalsense.cli, deploy.roles; print(*sys.modules)"
     loaded = subprocess.run([COMMAND[0], "-c", code], capture_output=True, text=True, check=True)
-    assert not {"numpy", "scipy", "pydantic", "matplotlib", "rich"} & set(loaded.stdout.split())
+    assert not {"numpy", "scipy", "pydantic", "matplotlib", "rich", "pandas"} & set(
+        loaded.stdout.split()
+    )

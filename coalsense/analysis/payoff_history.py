@@ -1,0 +1,82 @@
+"""Each SU's payoff over time, from payoffs.csv or, for a record without one, from its events."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from math import fsum, isclose
+from typing import NamedTuple
+
+from coalsense.analysis.saved_run import SavedRun
+from coalsense.scenario.planning import plan_of
+from deploy.errors import InputError
+from monitor.payoffs import Payoffs
+from pu_emulator.physics.terrain import Terrain
+
+# Any other policy is a user's code, which reading a run must not execute.
+_FORMAT_1_POLICIES = ("two-layer", "selfish", "hedonic", "alone")
+
+
+class Change(NamedTuple):
+    slot: int
+    su: int
+    payoff: float | None
+    """None from the slot in which the SU is down or gone."""
+
+
+def payoff_changes(run: SavedRun) -> list[Change]:
+    path = run.folder / "payoffs.csv"
+    if not path.exists():
+        return _derived(run)
+    try:
+        return [
+            Change(
+                int(row["slot"]), int(row["su"]), float(row["payoff"]) if row["payoff"] else None
+            )
+            for row in run.rows(path.name, Change._fields)
+        ]
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
+
+
+def _derived(run: SavedRun) -> list[Change]:
+    """The SNRs are made again from the seed, and the payoffs must then add up as recorded."""
+    unknown = f"{run.folder}: has no payoffs.csv, and each SU's payoff over time cannot be known"
+    if run.scenario.game.policy not in _FORMAT_1_POLICIES:
+        raise InputError(f"{unknown} without running its policy")
+    plan = plan_of(run.scenario, run.result.engine, recorded=False)
+    terrain = Terrain(plan.world.site, plan.world.seed)
+    changes: list[Change] = []
+    latest: dict[int, float] = {}
+
+    def note(slot: int, su: int, payoff: float | None) -> None:
+        changes.append(Change(slot, su, payoff))
+        latest[su] = payoff or 0.0
+
+    payoffs = Payoffs(plan.agents.rules, note)
+    for slot, (row, channel_of) in enumerate(zip(run.slots(), _partitions(run), strict=False)):
+        terrain.advance(slot)
+        payoffs.update(slot, terrain.pu_snr, terrain.su_snr, channel_of)
+        if not isclose(fsum(latest.values()), float(row["payoff_sum"]), abs_tol=1e-12):
+            raise InputError(
+                f"{unknown}: its scenario and events do not give the payoff_sum of slot {slot}; "
+                "run its scenario.toml again"
+            )
+    return changes
+
+
+def _partitions(run: SavedRun) -> Iterator[dict[int, int]]:
+    """For slot 0, 1, 2 and on without end."""
+    channel_of: dict[int, int] = {}
+    moves = (event for event in run.events() if event["event"] in ("arrive", "switch", "leave"))
+    done = 0
+    for slot, events in groupby(moves, lambda event: event["slot"]):
+        yield from [channel_of] * (slot - done)
+        done = slot
+        for event in events:
+            if event["event"] == "leave":
+                channel_of.pop(event["su"], None)
+            else:
+                channel_of[event["su"]] = event["channel"]
+    while True:
+        yield channel_of

@@ -1,0 +1,182 @@
+"""`coalsense.read`: a saved run or sweep as pandas tables."""
+
+import io
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coalsense.analysis import saved_sweep, verdict
+from coalsense.analysis.payoff_history import payoff_changes
+from coalsense.analysis.saved_run import SavedRun
+from coalsense.analysis.statistics import summarise
+from coalsense.scenario.schema import Scenario
+from deploy.errors import InputError
+from monitor.record import VOTE_COLUMNS
+from monitor.result import Result, Traffic
+
+# Lists with spaces between their items, which pandas would take for numbers when they are short.
+_TEXT_COLUMNS = ("actions", "busy_channels")
+_FIGURES = ("mean", "difference", "ratio", "ci_low", "ci_high")
+
+
+def read(folder: str | os.PathLike[str]) -> "Run | Sweep":
+    """Open the directory of a run or of a sweep, finished or not. It runs nothing.
+
+    Raises InputError if the directory is neither, or is damaged.
+    """
+    path = Path(folder)
+    if os.path.isfile(path / saved_sweep.MANIFEST):
+        return Sweep(path)
+    if not os.path.isfile(path / "result.json"):
+        cause = "has no result.json or sweep.json" if os.path.isdir(path) else "is not a directory"
+        raise InputError(f"{path}: is not a run or a sweep: it {cause}")
+    return Run(path)
+
+
+class _Saved:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+
+    def report(self) -> Path:
+        """Write report.html into the directory, and give its path."""
+        from coalsense.analysis.report.page import write_report
+
+        return write_report(self.folder)
+
+
+class Run(_Saved):
+    """A saved run. Each table is read when it is first used."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._name, self._saved = str(folder), SavedRun(self.folder)
+        self.result: Result = self._saved.result
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return self._saved.scenario
+
+    @cached_property
+    def slots(self) -> pd.DataFrame:
+        """slots.csv: a row for each slot."""
+        slots = sum(1 for _ in self._saved.slots())  # which names a damaged line
+        table = self._csv("slots.csv", ("slot",), slots)
+        measured = ("actions",) if self.result.engine == "model" else _TEXT_COLUMNS
+        return table.fillna({name: "" for name in measured if name in table})
+
+    @cached_property
+    def payoffs(self) -> pd.DataFrame:
+        """A row for each slot and a column for each SU. NaN where an SU is down or not there."""
+        changes = payoff_changes(self._saved)
+        column_of = {su: n for n, su in enumerate(sorted({change.su for change in changes}))}
+        values = np.full((len(self.slots), len(column_of)), np.nan)
+        ends = dict.fromkeys(column_of, len(values))
+        for slot, su, payoff in reversed(changes):
+            values[slot : ends[su], column_of[su]] = np.nan if payoff is None else payoff
+            ends[su] = slot
+        slots, sus = pd.RangeIndex(len(values), name="slot"), pd.Index(list(column_of), name="su")
+        return pd.DataFrame(values, slots, sus)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """events.jsonl: a row for each event, and a column for each detail that any has."""
+        return _of_objects(self._saved.events(), ("slot", "event"))
+
+    @cached_property
+    def traffic(self) -> pd.DataFrame:
+        """traffic.csv: what each SU sent of each type of message. Empty for the model engine."""
+        if not (self.folder / "traffic.csv").exists() and not self.result.messages:
+            return pd.DataFrame(columns=["su", "type", *Traffic.__annotations__])
+        return self._csv("traffic.csv", ("su", "type"))
+
+    @cached_property
+    def messages(self) -> pd.DataFrame:
+        """messages.jsonl: a row for each broadcast, and one with `arrived` for a late copy."""
+        self._check_traced("messages")
+        return _of_objects(self._saved.messages(), ("slot", "type", "sender", "receivers"))
+
+    @cached_property
+    def votes(self) -> pd.DataFrame:
+        """votes.csv: a row for each SU that was entitled to vote in each slot."""
+        self._check_traced("votes")
+        return self._csv("votes.csv", VOTE_COLUMNS[:2])
+
+    def overhead(self) -> dict[str, Any]:
+        """What `coalsense overhead --json` prints."""
+        from coalsense.analysis.overhead.statement import statement_of
+
+        statement = statement_of(self._saved)
+        if statement is None:
+            raise InputError(f'{self._name}: the model engine sends no messages; use engine="sim"')
+        return asdict(statement)
+
+    def __repr__(self) -> str:
+        tables = "slots, payoffs, events, traffic" + ", messages, votes" * self._saved.traced
+        return (
+            f"Run {self._name!r}: {verdict.headline(self.result)}\n"
+            f"It has result, scenario, overhead(), report() and the tables {tables}."
+        )
+
+    def _check_traced(self, table: str) -> None:
+        if not self._saved.traced:
+            raise InputError(f"{self._name}: has no {table}; run it again with trace=True")
+
+    def _csv(self, name: str, needed: Sequence[str], rows: int | None = None) -> pd.DataFrame:
+        if rows is None:
+            rows = sum(1 for _ in self._saved.rows(name, needed))
+        text = "".join(self._saved.lines(name)) or ",".join(needed)
+        kinds: dict[Any, type] = dict.fromkeys(_TEXT_COLUMNS, str)
+        # A run that is still going may have grown since its lines were checked.
+        return pd.read_csv(io.StringIO(text), dtype=kinds, nrows=rows)
+
+
+class Sweep(_Saved):
+    """A saved sweep, with the runs that have been made so far."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._name, self._manifest = str(folder), saved_sweep.read_manifest(folder)
+        self._rows = list(saved_sweep.read_rows(folder).values())
+        needed = {*self._manifest["keys"], "seed", "status"}
+        if not all(needed <= row.keys() for row in self._rows):
+            raise InputError(f"{folder / saved_sweep.JOURNAL}: has been altered or damaged")
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """As runs.csv: a row for each run."""
+        header, rows = saved_sweep.run_rows(self._manifest["keys"], self._rows)
+        return pd.DataFrame(rows, columns=header)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """As summary.csv: a row for each setting and result key."""
+        keys = self._manifest["keys"]
+        header, rows = saved_sweep.summary_rows(keys, summarise(keys, self._rows))
+        figures = [name for name in header[len(keys) :] if name.endswith(_FIGURES)]
+        return pd.DataFrame(rows, columns=header).astype(dict.fromkeys(figures, float))
+
+    def __repr__(self) -> str:
+        manifest = self._manifest
+        done = sum(row["status"] != "error" for row in self._rows)
+        varied = f", varying {', '.join(manifest['keys'])}" * bool(manifest["keys"])
+        return (
+            f"Sweep {self._name!r}: {done} of {len(manifest['settings']) * manifest['seeds']} "
+            f"runs{varied}.\nIt has report() and the tables runs and summary."
+        )
+
+
+def _of_objects(objects: Iterable[dict[str, Any]], first: Sequence[str]) -> pd.DataFrame:
+    """Whole numbers stay whole in a column that only some of the rows have."""
+    rows = list(objects)
+    columns = {}
+    for name in dict.fromkeys([*first, *(key for row in rows for key in row)]):
+        cells = [row.get(name) for row in rows]
+        has_gaps = set(map(type, cells)) == {int, type(None)}
+        columns[name] = pd.Series(cells, dtype="Int64" if has_gaps else None)
+    return pd.DataFrame(columns)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         log_false_alarm,
         payoffs,
     )
+    from coalsense.analysis.reading import read
     from coalsense.experiments.single_run import run
     from coalsense.experiments.sweeps.runner import sweep
     from coalsense.scenario.loader import load
@@ -35,6 +36,7 @@ __all__ = [
     "load",
     "log_false_alarm",
     "payoffs",
+    "read",
     "run",
     "sweep",
 ]
@@ -45,6 +47,7 @@ _HOMES = {
     "Result": "monitor.result",
     "Scenario": "coalsense.scenario.schema",
     "load": "coalsense.scenario.loader",
+    "read": "coalsense.analysis.reading",
     "run": "coalsense.experiments.single_run",
     "sweep": "coalsense.experiments.sweeps.runner",
 }

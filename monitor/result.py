@@ -169,6 +169,15 @@ class Result:
         """0 if every check held, 1 if one failed, 3 if the run was not completed."""
         return 0 if self.ok else 1 if self.complete else 3
 
+    def __repr__(self) -> str:
+        failed = f"failed {', '.join(self.failed_checks)}" if self.complete else self.ended
+        return (
+            f"<Result {self.name!r}, seed {self.seed}: {'ok' if self.ok else failed}; "
+            f"{self.sus} SUs, {self.channels} channels, {self.slots} slots, "
+            f"{self.switch_count} switches, payoff sum {self.payoff_sum:.4g}; "
+            f"{len(self.warnings)} warnings; to_dict() has every key>"
+        )
+
     def to_dict(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in _NAMES}
         for name in _KEYED_BY_SU:

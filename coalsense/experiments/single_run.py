@@ -11,6 +11,7 @@ from coalsense.scenario.engines import CLOCKS, ENGINES, check_engine
 from coalsense.scenario.folders import claim_run_folder
 from coalsense.scenario.loader import Source, load
 from coalsense.scenario.planning import plan_of
+from coalsense.scenario.python_names import with_python_names
 from coalsense.scenario.schema import Scenario
 from coalsense.scenario.values import option
 from deploy.engines.job import Job
@@ -19,6 +20,7 @@ from deploy.errors import InputError, describe_failure
 from monitor.result import Result
 
 
+@with_python_names
 def run(
     scenario: Source = None,
     engine: str = "sim",

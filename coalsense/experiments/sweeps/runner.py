@@ -15,6 +15,7 @@ from coalsense.experiments.single_run import execute
 from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario.loader import Source
 from coalsense.scenario.planning import plan_of
+from coalsense.scenario.python_names import with_python_names
 from coalsense.scenario.schema import Scenario
 from deploy.engines.job import Job
 from monitor.result import SCALAR_KEYS
@@ -33,6 +34,7 @@ _scalars = attrgetter(*SCALAR_KEYS)
 _LARGEST_BATCH = {"model": 200, "sim": 4}
 
 
+@with_python_names
 def sweep(
     scenario: Source = None,
     vary: Mapping[str, Iterable[Any]] | None = None,

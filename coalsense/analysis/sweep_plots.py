@@ -78,8 +78,10 @@ def _plot(keys: Sequence[str], summaries: Sequence[Summary], metric: str) -> Fig
     values.set_label_text(f"Mean and 95% interval{cut_off}")
     if unit := unit_of(metric):
         values.set_major_formatter(EngFormatter(unit))
+    if not any(value.mean for each in summaries if (value := each.estimates[metric])):
+        axes.set(**{"ylim" if is_numeric else "xlim": (-0.05, 1.0)})
     if not is_numeric:
-        values.set_major_locator(MaxNLocator(2 if unit else 4))
+        values.set_major_locator(MaxNLocator(3 if unit else 4, steps=(1, 2, 5, 10)))
         axes.set_yticks(range(len(names)), map(plotting.literal, names), fontsize="small")
         axes.set_ylim(len(names) - 0.5, -0.5)
     elif all(type(first) is int for first in firsts):

@@ -38,6 +38,20 @@ def summary_tables(keys: Sequence[str], summaries: Sequence[Summary]) -> list[Ta
     return tables
 
 
+def metric_table(
+    keys: Sequence[str], summaries: Sequence[Summary], metric: str
+) -> tuple[list[str], list[list[str]]]:
+    """One result key's means and ratios, narrow enough to stand beside its plot."""
+    return [", ".join(keys), metric, "Ratio"], [
+        [
+            ", ".join(map(setting_text, each.setting)),
+            _cell(_mean_text, metric, each.estimates[metric], each),
+            _cell(_ratio_text, metric, each.ratios[metric], each),
+        ]
+        for each in summaries
+    ]
+
+
 def _cell(
     text: Callable[[str, Estimate], str], metric: str, value: Estimate | None, summary: Summary
 ) -> str:

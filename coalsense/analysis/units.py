@@ -22,6 +22,6 @@ def unit_of(key: str) -> str | None:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """With no exponent unless it is tiny: 12,345 and not 1.234e+04."""
+    """With no exponent unless it is tiny: 12345 and not 1.234e+04."""
     text = f"{value:.{digits}g}"
-    return f"{value:,.0f}" if "e+" in text else text
+    return f"{value:.0f}" if "e+" in text else text

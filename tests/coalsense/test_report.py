@@ -64,7 +64,8 @@ def test_the_slider_moves_the_partition_and_lost_messages_are_marked(cli, browse
     assert shown_partition(page) == result.initial != result.channel_of
     put(page, "slot", 30)
     assert 3 not in shown_partition(page)
-    assert len(page.find_elements("css selector", "#lanes .fault")) == 2
+    assert len(page.find_elements("css selector", "#windows .fault")) == 2
+    assert len(page.find_elements("css selector", "#payoff .fault")) == 1  # not the endless loss
 
     wait_for(lambda: page.find_elements("css selector", "#sequence .lost"))
     put(page, "to", result.slots)
@@ -83,6 +84,47 @@ def test_other_kinds_of_record_open_cleanly(cli, browse):
     page = browse("sweep")
     assert "4 of 4 runs" in page.find_element("tag name", "h1").text
     assert NASTY[:40] in page.find_element("tag name", "td").text
+
+
+CUT_OFF_OR_TINY = """
+const right = document.documentElement.clientWidth;
+const isWrong = (each) => {
+  const box = each.getBoundingClientRect();
+  return box.width && (box.right > right || Math.min(box.width, box.height) < 4);
+};
+const sizeOf = (text) => text.getScreenCTM().a * parseFloat(getComputedStyle(text).fontSize);
+return [
+  ...[...document.querySelectorAll("td")].filter(isWrong),
+  ...[...document.querySelectorAll("#lanes > text, #windows > text")].filter(
+    (each) => isWrong(each) || (each.textContent !== "SU" && sizeOf(each) < 10)),
+].map((each) => each.textContent);
+"""
+
+
+@pytest.mark.slow
+def test_overlapping_faults_are_legible_on_a_desktop_and_on_a_phone(cli, browse):
+    split = {"kind": "partition", "groups": [[1, 2, 3], [4, 5]], "at": 20, "until": 70}
+    faults = [split, {"kind": "crash", "sus": [4], "at": 15, "until": 45}]
+    coalsense.run({"bus": {"loss": 0.2}, "fault": faults}, out=cli.folder / "run")
+    coalsense.sweep({"slots": 80}, {"fault": [None, faults]}, 2, out=cli.folder / "sweep")
+    for folder, words in (("run", "split: SU 1–3 | 4, 5 | 6–10"), ("sweep", "; crash at=15")):
+        page = browse(folder)
+        for width in (1100, 390):
+            screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+            page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            page.refresh()
+            assert words in page.find_element("tag name", "body").text
+            assert page.execute_script(CUT_OFF_OR_TINY) == []
+
+
+@pytest.mark.slow
+def test_the_true_miss_probability_is_a_second_curve_where_it_was_recorded(cli, browse):
+    coalsense.run(out=cli.folder / "run")
+    slots = coalsense.read(cli.folder / "run").slots
+    for value, curves in ((None, 0), (0.2, 1)):
+        changed = slots.assign(max_true_miss_probability=value)
+        changed.to_csv(cli.folder / "run" / "slots.csv", index=False)
+        assert len(browse("run").find_elements("css selector", "#miss .true_miss")) == curves
 
 
 @pytest.mark.slow

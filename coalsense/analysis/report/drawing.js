@@ -18,20 +18,24 @@ function colour(channel) {
   return `hsl(${(210 + 137.5 * (channel - 1)) % 360} 62% ${channel % 2 ? 40 : 33}%)`;
 }
 
-function ticks(top, least = 0) {
+function ticks(top, least = 0, most = 6) {
   const power = 10 ** Math.floor(Math.log10(top / 5));
-  const step = Math.max([1, 2, 5, 10].map((m) => m * power).find((s) => top / s <= 6), least);
+  const step = Math.max([1, 2, 5, 10, 20].map((m) => m * power).find((s) => top / s <= most), least);
   return Array.from({ length: Math.floor(top / step + 1e-9) + 1 }, (_, i) => +(i * step).toPrecision(10));
 }
 
+const widthOf = (svg) => Math.max(svg.getBoundingClientRect().width, 240);
+
 // Clears `svg` and draws axes from 0 to xTop and yTop. Returns the scales and the plot's edges.
-function frame(svg, { width = 480, height = 260, xTop, yTop, xName, yName, yTicks = true }) {
-  const [left, right, top, bottom] = [58, width - 16, 18, height - 36];
+// One unit is one pixel, so that text keeps its size on a phone.
+function frame(svg, { height = 260, left = 58, xTop, yTop, xName, yName, yTicks = true }) {
+  const width = widthOf(svg);
+  const [right, top, bottom] = [width - 16, 8, height - 36];
   const x = (value) => left + ((right - left) * value) / xTop;
   const y = (value) => bottom - ((bottom - top) * value) / yTop;
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  for (const tick of ticks(xTop, xName === "Slot" ? 1 : 0)) label(svg, x(tick), bottom + 14, tick);
+  for (const tick of ticks(xTop, xName === "Slot" ? 1 : 0, width < 420 ? 5 : 6)) label(svg, x(tick), bottom + 14, tick);
   for (const tick of yTicks ? ticks(yTop) : []) {
     add(svg, "line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#e6eaee" });
     label(svg, left - 5, y(tick) + 4, tick, "end");

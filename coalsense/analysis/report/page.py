@@ -9,25 +9,22 @@ import jinja2
 from coalsense.analysis import saved_sweep, verdict
 from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
+from coalsense.analysis.report.fault_windows import fault_table
 from coalsense.analysis.report.run_data import run_data
 from coalsense.analysis.saved_run import SavedRun
-from coalsense.analysis.statistics import summarise
-from coalsense.analysis.sweep_tables import summary_notes, summary_tables, sweep_warnings
+from coalsense.analysis.statistics import CAVEATS, summarise
+from coalsense.analysis.sweep_tables import (
+    metric_table,
+    summary_notes,
+    summary_tables,
+    sweep_warnings,
+)
 from coalsense.analysis.units import si
 from coalsense.scenario.folders import writing_to
 from deploy.errors import InputError
 from monitor.record import replace_file
 
-_SWEEP_METRICS = (
-    "converged",
-    "stable",
-    "first_converged_slot",
-    "last_switch_slot",
-    "payoff_sum",
-    "throughput_bps",
-    "net_throughput_bps",
-    "over_limit_slots",
-)
+_CHECKS = ("converged", "stable", "over_limit_slots")
 _LISTED_ERRORS = 20
 
 
@@ -71,7 +68,7 @@ def _run(run: SavedRun, from_slot: int) -> dict[str, object]:
         "headline": verdict.headline(result),
         "warnings": verdict.warnings(result),
         "facts": facts,
-        "faults": (verdict.FAULT_HEADER, verdict.fault_rows(result)),
+        "faults": fault_table(result, scenario),
         "overhead": tables(statement) if statement else [],
         "notes": statement.notes if statement else [],
         "data": run_data(run, scenario, from_slot),
@@ -85,13 +82,20 @@ def _sweep(folder: Path) -> dict[str, object]:
     keys, planned = manifest["keys"], len(manifest["settings"]) * manifest["seeds"]
     errors = [row for row in rows if row["status"] == "error"]
     failed = sum(row["status"] == "check_failed" for row in rows)
-    plots = {}
-    for metric, figure in sweep_plots(keys, summarise(keys, rows, list(PLOTTED))):
+    plots, plotted = [], summarise(keys, rows, list(PLOTTED))
+    for metric, figure in sweep_plots(keys, plotted):
         picture = io.BytesIO()
         figure.savefig(picture, format="png")
-        plots[PLOTTED[metric]] = base64.b64encode(picture.getvalue()).decode()
-    measured = [key for key in _SWEEP_METRICS if any(row.get(key) is not None for row in rows)]
-    done, summaries = len(rows) - len(errors), summarise(keys, rows, measured)
+        plots.append(
+            {
+                "title": PLOTTED[metric],
+                "picture": base64.b64encode(picture.getvalue()).decode(),
+                "table": metric_table(keys, plotted, metric),
+                "caveat": CAVEATS.get(metric),
+            }
+        )
+    done, summaries = len(rows) - len(errors), summarise(keys, rows, _CHECKS)
+    (_, *checks), *_ = summary_tables(keys, summaries)
     return {
         "name": manifest["name"],
         "standing": "partial" if done < planned else "bad" if failed else "good",
@@ -104,7 +108,7 @@ def _sweep(folder: Path) -> dict[str, object]:
             "Settings": len(manifest["settings"]),
             "Seeds": manifest["seeds"],
         },
-        "summary": summary_tables(keys, summaries),
+        "checks": checks,
         "notes": summary_notes(summaries),
         "plots": plots,
     }

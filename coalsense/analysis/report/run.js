@@ -30,7 +30,7 @@ function drawMap(slot, seats) {
   const placement = data.placements.findLast((each) => each.slot <= slot);
   if (!placement) return byId("map").setAttribute("height", 0);
   const side = data.area_m * 1.03;
-  const { svg, x, y } = frame(byId("map"), { height: 460, xTop: side, yTop: side, xName: "x (m)", yName: "y (m)" });
+  const { svg, x, y } = frame(byId("map"), { height: Math.min(widthOf(byId("map")) - 30, 520), xTop: side, yTop: side, xName: "x (m)", yName: "y (m)" });
   const radius = data.sus > 40 ? 7 : 10;
   for (const [su, channel] of seats) {
     const [[u, v], [ru, rv]] = [placement.transmitters[su - 1], placement.receivers[su - 1]];
@@ -50,26 +50,39 @@ function drawMap(slot, seats) {
   }
 }
 
-// Hatches the faults, and adds the line that follows the slider.
-function overlay({ svg, x, top, bottom }) {
-  const id = `hatch-${svg.id}`;
-  const pattern = add(svg, "pattern", { id, width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
-  add(pattern, "rect", { width: 1.5, height: 7, fill: "#000", opacity: 0.22 });
-  let freeFrom = 0;
-  for (const [kind, at, until] of data.faults) {
-    const area = { x: x(at), y: top - 4, width: Math.max(x(until) - x(at), 1), height: bottom - top + 4 };
-    add(add(svg, "rect", { ...area, class: "fault", fill: `url(#${id})` }), "title", {}, `${kind}, slots ${at} to ${until}`);
-    if (x(at) >= freeFrom) {
-      label(svg, x(at), top - 7, kind, "start");
-      freeFrom = x(at) + 7 * kind.length;
+// Marks the faults that come or go, and adds the line that follows the slider.
+function overlay({ svg, x, top, bottom }, shaded = true) {
+  for (const { text, at, until } of data.faults) {
+    if (at === 0 && until === data.slots) continue;
+    const area = { x: x(at), y: top, width: Math.max(x(until) - x(at), 1), height: bottom - top };
+    if (shaded) add(add(svg, "rect", { ...area, class: "fault", fill: "#57606a", opacity: 0.13 }), "title", {}, text);
+    for (const edge of shaded ? [] : [at, until].filter((slot) => 0 < slot && slot < data.slots)) {
+      add(svg, "line", { class: "edge", x1: x(edge), x2: x(edge), y1: 0, y2: bottom, stroke: "#1c2128", "stroke-dasharray": "3 3" });
     }
   }
   cursors.push([add(svg, "line", { y1: top - 4, y2: bottom, stroke: "#1c2128" }), x]);
 }
 
+// A line for each fault, on the scale of the lanes under it, so that none hides another.
+function drawWindows({ x, left, right }) {
+  const [svg, pitch] = [byId("windows"), 27];
+  svg.replaceChildren();
+  svg.setAttribute("viewBox", `0 0 ${widthOf(svg)} ${pitch * data.faults.length}`);
+  data.faults.forEach(({ text, at, until }, index) => {
+    const y = pitch * index;
+    add(svg, "line", { x1: left, x2: right, y1: y + 20, y2: y + 20, stroke: "#d8dee4" });
+    const bar = { x: x(at), y: y + 17, width: Math.max(x(until) - x(at), 2), height: 6 };
+    add(add(svg, "rect", { ...bar, class: "fault", fill: "#57606a" }), "title", {}, `${text}, slots ${at} to ${until}`);
+    const name = label(svg, 0, y + 13, text, "start");
+    const room = Math.floor((text.length * right) / name.getComputedTextLength());
+    if (room < text.length) name.textContent = `${text.slice(0, room - 3)}…`;
+    name.setAttribute("x", Math.max(Math.min(x(at), right - name.getComputedTextLength()), 0));
+  });
+}
+
 function drawLanes() {
   const lane = data.sus > 40 ? 7 : 18;
-  const size = { width: 980, height: 54 + lane * data.sus };
+  const size = { left: 40, height: 44 + lane * data.sus };
   const plot = frame(byId("lanes"), { ...size, xTop: data.slots, yTop: 1, xName: "Slot", yName: "SU", yTicks: false });
   const since = new Map();
   const endings = Array.from({ length: data.sus }, (_, i) => [data.slots, i + 1, 0]);
@@ -80,23 +93,26 @@ function drawLanes() {
     const [x, y, width] = [plot.x(start), plot.top + lane * (su - 1), plot.x(slot) - plot.x(start)];
     const bar = add(plot.svg, "rect", { x, y, width, height: lane - 1, fill: colour(was) });
     add(bar, "title", {}, `SU ${su} on channel ${was} from slot ${start}`);
-    if (lane > 10 && width > 16) label(plot.svg, x + width / 2, y + 13, was, "middle", "fill:#fff");
+    if (lane > 10 && width > 5 + 7 * `${was}`.length) label(plot.svg, x + width / 2, y + 13, was, "middle", "fill:#fff");
   }
   for (let su = 1; su <= data.sus; su++) {
     if (lane > 10 || su % 5 === 0) label(plot.svg, plot.left - 5, plot.top + lane * (su - 0.5) + 4, su, "end");
   }
-  overlay(plot);
+  overlay(plot, false);
+  if (data.faults.length) drawWindows(plot);
 }
 
-function drawSeries(id, column, yName, limit = 0) {
-  const points = data.series.filter((point) => point[column] !== null);
-  const yTop = 1.15 * Math.max(limit, ...points.map((point) => point[column])) || 1;
+function drawSeries(id, columns, yName, limit = 0) {
+  const curves = columns.map((column) => data.series.filter((point) => point[column] !== null).map((point) => [point.slot, point[column]]));
+  const yTop = 1.15 * Math.max(limit, ...curves.flat().map(([, value]) => value)) || 1;
   const plot = frame(byId(id), { xTop: data.slots, yTop, xName: "Slot", yName });
-  if (points.length) {
-    const steps = points.map((point) => `H${plot.x(point[0]).toFixed(1)}V${plot.y(point[column]).toFixed(1)}`);
-    const d = `M${plot.left} ${plot.y(points[0][column])}${steps.join("")}H${plot.right}`;
-    add(plot.svg, "path", { d, fill: "none", stroke: colour(1), "stroke-width": 1.8 });
-  } else {
+  curves.forEach((points, index) => {
+    if (!points.length) return;
+    const steps = points.map(([slot, value]) => `H${plot.x(slot).toFixed(1)}V${plot.y(value).toFixed(1)}`);
+    const d = `M${plot.left} ${plot.y(points[0][1])}${steps.join("")}H${plot.right}`;
+    add(plot.svg, "path", { class: columns[index], d, fill: "none", stroke: index ? "#d55e00" : colour(1), "stroke-width": 1.8 });
+  });
+  if (!curves.flat().length) {
     label(plot.svg, (plot.left + plot.right) / 2, (plot.top + plot.bottom) / 2, "Not measured in this run");
   }
   if (limit) {
@@ -109,7 +125,7 @@ function drawSeries(id, column, yName, limit = 0) {
 
 function drawContribution() {
   const yTop = 1.15 * Math.max(0, ...data.final.map((row) => row[3])) || 1;
-  const xName = "Chance that the SU's own detector finds an idle slot";
+  const xName = "Chance that its own detector finds an idle slot";
   const { svg, x, y } = frame(byId("contribution"), { xTop: 1.05, yTop, xName, yName: "Payoff" });
   for (const [su, channel, detection, payoff] of data.final) {
     const dot = add(svg, "circle", { cx: x(detection), cy: y(payoff), r: 5, fill: colour(channel), opacity: 0.75 });
@@ -126,9 +142,20 @@ function showSlot() {
   for (const [line, x] of cursors) for (const end of ["x1", "x2"]) line.setAttribute(end, x(slot + 0.5));
 }
 
-drawLanes();
-drawSeries("payoff", 1, "Sum of payoffs");
-drawSeries("miss", 2, "Miss probability", data.miss_limit);
-drawContribution();
+let drawnWidth = null;
+
+function drawAll() {
+  if (drawnWidth === document.body.clientWidth) return;
+  drawnWidth = document.body.clientWidth;
+  cursors.length = 0;
+  drawLanes();
+  drawSeries("payoff", ["payoff_sum"], "Sum of payoffs");
+  drawSeries("miss", ["miss", "true_miss"], "Miss probability", data.miss_limit);
+  drawContribution();
+  showSlot();
+}
+
+byId("miss-note").hidden = data.series.every((point) => point.true_miss === null);
 byId("slot").addEventListener("input", showSlot);
-showSlot();
+addEventListener("resize", drawAll);
+drawAll();

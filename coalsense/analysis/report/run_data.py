@@ -3,8 +3,9 @@
 import base64
 import json
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 
+from coalsense.analysis.report.fault_windows import windows_of
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.consistency import roster_of
 from coalsense.scenario.schema import Scenario
@@ -33,11 +34,7 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, obj
         "miss_limit": scenario.sensing.miss_limit,
         "moves": moves,
         "placements": placements[:: len(placements) * (2 * sus + channels) // _PLACED_POINTS + 1],
-        "faults": [
-            [fault["kind"], fault["at"], min(fault["until"] or slots, slots)]
-            for fault in result.faults
-            if fault["at"] < slots
-        ],
+        "faults": [asdict(each) for each in windows_of(result, scenario, slots) if each.at < slots],
         "series": _series(run, slots // _CHART_POINTS + 1),
         "final": [
             [su, channel, result.detection[su], result.payoffs[su]]
@@ -51,19 +48,24 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, obj
 class _Point:
     slot: int
     payoff_sum: float
-    worst_miss: float | None = None
+    miss: float | None = None
+    true_miss: float | None = None
 
 
-def _series(run: SavedRun, stride: int) -> list[tuple[object, ...]]:
+def _series(run: SavedRun, stride: int) -> list[dict[str, object]]:
     """Thinning keeps the worst miss, to hide no excess."""
     points: list[_Point] = []
     for row in run.slots():
-        slot, miss = int(row["slot"]), row["max_miss_probability"]
+        slot = int(row["slot"])
         if slot % stride == 0 or not points:
             points.append(point := _Point(slot, round(float(row["payoff_sum"]), 5)))
-        if miss:
-            point.worst_miss = max(point.worst_miss or 0.0, float(f"{float(miss):.6g}"))
-    return list(map(astuple, points))
+        point.miss = _worse(point.miss, row["max_miss_probability"])
+        point.true_miss = _worse(point.true_miss, row.get("max_true_miss_probability", ""))
+    return list(map(asdict, points))
+
+
+def _worse(so_far: float | None, cell: str) -> float | None:
+    return max(so_far or 0.0, float(f"{float(cell):.6g}")) if cell else so_far
 
 
 def _trace(run: SavedRun, from_slot: int) -> dict[str, object]:

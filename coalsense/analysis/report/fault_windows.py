@@ -1,0 +1,65 @@
+"""When each of a run's faults acted, and on whom."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+from coalsense.analysis import verdict
+from coalsense.scenario.consistency import roster_of
+from coalsense.scenario.schema import Scenario
+from monitor.result import FaultFigures, Result
+
+_WORDS = {"sus": "SU", "senders": "from SU", "receivers": "to SU"}
+
+
+@dataclass(frozen=True)
+class Window:
+    text: str
+    at: int
+    until: int
+
+
+def windows_of(result: Result, scenario: Scenario, slots: int) -> list[Window]:
+    def text(fault: FaultFigures) -> str:
+        rate = fault["configured_rate"]
+        parts = [f"{100 * rate:g}%" if rate and rate < 1 else "", _details(fault, scenario)]
+        return ": ".join(filter(None, [verdict.fault_name(fault), ", ".join(filter(None, parts))]))
+
+    return [
+        Window(text(fault), fault["at"], min(fault["until"] or slots, slots))
+        for fault in result.faults
+    ]
+
+
+def fault_table(result: Result, scenario: Scenario) -> tuple[list[str], list[list[str]]]:
+    rows = zip(verdict.fault_rows(result), result.faults, strict=True)
+    return [*verdict.FAULT_HEADER, "Details"], [[*row, _details(x, scenario)] for row, x in rows]
+
+
+def _details(fault: FaultFigures, scenario: Scenario) -> str:
+    """Whatever keys the scenario gave it, so that a new kind of fault needs nothing here."""
+    if not 0 < fault["number"] <= len(scenario.fault):
+        return ""
+    given = scenario.fault[fault["number"] - 1]
+    keys = given.model_dump(exclude={"kind", "at", "until", "rate", "groups"}, exclude_none=True)
+    parts = []
+    if given.groups:
+        everyone = range(1, len(roster_of(scenario).su_spans) + 1)
+        rest = set(everyone).difference(*given.groups)  # they are a side of their own
+        parts.append("SU " + " | ".join(_ids(side) for side in (*given.groups, rest) if side))
+    for key, value in keys.items():
+        if key in _WORDS:
+            parts.append(f"{_WORDS[key]} {_ids(value)}")
+        else:
+            listed = value if isinstance(value, tuple) else (value,)
+            parts.append(f"{key} {' '.join(map(str, listed))}")
+    return ", ".join(parts)
+
+
+def _ids(sus: Iterable[int]) -> str:
+    """1-4, 7, 8."""
+    parts = []
+    for _, run in groupby(enumerate(sorted(sus)), lambda pair: pair[1] - pair[0]):
+        ids = [str(su) for _, su in run]
+        parts += [f"{ids[0]}–{ids[-1]}"] if len(ids) > 2 else ids
+    return ", ".join(parts)

@@ -100,6 +100,7 @@ def test_a_single_column_is_a_single_channel(tmp_path):
         ("1,5,6\n2,7,8\n3,9,9\n", "could be SU numbers or SNRs"),
         ("1,5,20,25\n3,5,0,125\n7,5,2\n", "ragged"),
         ("0,1.5,2.5\n2,3.5,4.5\n5,0.5,1.5\n", "could be SU numbers or SNRs"),
+        ("1.0,6.0,11.0\n1.5,2.5,0.5\n", "network.snr_header"),
         ("2.412,2.437\n1.5,2.5\n", "network.snr_header"),
         ("ch1\n4,5\n2,25\n", "two values or one with a decimal comma"),
         ("only words\n", "holds no row of numbers"),
@@ -145,6 +146,7 @@ def test_a_key_settles_a_first_row_that_could_be_either(tmp_path):
     assert (both.pu_snr[0], both.su_snr) == ((5, 2, 7), SURVEY)
 
 
+@pytest.mark.slow
 def test_a_sweep_says_once_what_it_read(cli):
     table = f"network.pu_snr={CASES / 'pandas-no-index.csv'}"
     done = cli("sweep", "--set", table, "--vary", "bus.fa_bits=4..6", "--engine", "model")
@@ -159,6 +161,7 @@ def test_a_sheet_or_a_variable_is_asked_for_where_there_are_several(tmp_path):
     with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
         for name, table in (("pu", SURVEY), ("su", TABLE)):
             pd.DataFrame(table).to_excel(book, sheet_name=name)
+        pd.DataFrame({"Notes": ["From the roof"]}).to_excel(book, sheet_name="notes", index=False)
     for name in ("t.mat", "t.xlsx"):
         with pytest.raises(InputError, match="add one of :pu, :su to its name"):
             network(tmp_path / name)

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from coalsense.scenario.tables.cells import Row, Unreadable
+from coalsense.scenario.tables.header import is_data
 from coalsense.scenario.text import tidy
 from coalsense.scenario.values import MAX_TABLE_VALUES
 
@@ -33,7 +34,7 @@ def _chosen(name: str | None, found: Collection[str], what: str) -> str:
     if name is not None and name in found:
         return name
     if not found:
-        raise Unreadable("holds no table")
+        raise Unreadable("holds no table of numbers")
     cause = f"has no {what} {name!r}" if name else f"has {len(found)} {what}s"
     raise Unreadable(f"{cause}: add one of {', '.join(f':{each}' for each in found)} to its name")
 
@@ -54,7 +55,7 @@ def sheet_rows(data: bytes, name: str | None) -> list[Row]:
             load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
             for data_only in (True, False)
         )
-        filled = [x.title for x in formulas.worksheets if next(_filled_rows(x), None)]
+        filled = [x.title for x in formulas.worksheets if any(map(is_data, _filled_rows(x)))]
         title = _chosen(name, filled, "sheet")
         rows = list(_filled_rows(values[title]))
         cells_in = {row.line: row.cells for row in rows}

@@ -107,6 +107,8 @@ def _kind_of(top: Row, below: list[Row], in_db: bool) -> _Kind:
     if corner and not any(map(is_numeric, firsts)):  # it may be the first SU's name
         is_su = kind is _Kind.SNRS or re.search(r"\d", corner)
         return _Kind.SNRS if is_su else _Kind.EITHER
+    if not corner and len(top.cells) > 2 and _values(top.cells) == [*range(len(top.cells) - 1)]:
+        return _Kind.HEADER  # pandas' own, over an index of any kind
     if not are_ids:
         return _Kind.SNRS  # with a bad first cell, which is refused later
     if kind is not _Kind.SNRS or not is_whole(firsts[0]) or (counts(firsts) and len(firsts) > 2):
@@ -132,6 +134,10 @@ def _judge(cells: list[str], body: list[list[str]], in_db: bool) -> _Kind:
         return _Kind.HEADER
     patterns = (
         are_whole and (decimals == 1 or (decimals >= 0.75 and len(others) >= 6)),
+        len(cells) > 2
+        and is_rising
+        and _part_whole(values) == 1
+        and _part_whole(_values(others)) <= 0.25,
         counts(cells) and (len(cells) > 1 or cells == ["0"]),
         are_whole and _is_evenly_spaced(values) and not _is_evenly_spaced(_values(body[0])),
         are_whole and is_rising and len(cells) >= 6 and not _is_rising(body[0]),
@@ -144,6 +150,10 @@ def _judge(cells: list[str], body: list[list[str]], in_db: bool) -> _Kind:
 
 def _values(cells: list[str]) -> list[float]:
     return [value for cell in cells if (value := value_of(cell)) is not None]
+
+
+def _part_whole(values: list[float]) -> float:
+    return sum(value.is_integer() for value in values) / len(values)
 
 
 def _is_rising(cells: list[str]) -> bool:

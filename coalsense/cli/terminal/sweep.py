@@ -13,7 +13,9 @@ def print_sweep(keys: list[str], summaries: list[Summary], table_format: str = "
     if table_format == "csv":
         write(csv_text(*summary_rows(keys, summaries), "\n"))
     elif table_format == "text":
-        for title, header, rows in tables:
+        (_, header, rows), *others = tables
+        say(*table_lines(header, rows, left=len(keys)), "")
+        for title, header, rows in others:
             say(title, *table_lines(header, rows, left=len(keys)), "")
         say(*notes)
     else:

@@ -13,6 +13,7 @@ from monitor.faults import Faults
 from monitor.history import History
 from monitor.ledger import Ledger
 from monitor.machine import MachineStatistics
+from monitor.payoffs import Payoffs
 from monitor.progress import Progress
 from monitor.pu_activity import Distrust, PuActivity
 from monitor.record import RunWriter, SlotRow
@@ -68,6 +69,8 @@ class Observer:
         ]
         if settings.range_m is not None:
             self._tallies.append(Range(settings.range_m))
+        if writer is not None:
+            self._tallies.append(Payoffs(game, writer.payoff))
         if writer is not None and settings.trace:
             self._tallies.append(Trace(writer, self._ledger))
 

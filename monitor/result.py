@@ -1,7 +1,7 @@
 """The result of a run. docs/results.md says what each key means; a test keeps the two in step."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import msgspec
 
@@ -37,6 +37,8 @@ class FaultFigures(TypedDict):
     copies_struck: int
     observed_rate: float | None
     recovery_slots: int | None
+    groups: NotRequired[list[list[int]]]
+    """The sides of a network split."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,6 +176,15 @@ class Result:
     def exit_status(self) -> int:
         """0 if every check held, 1 if one failed, 3 if the run was not completed."""
         return 0 if self.ok else 1 if self.complete else 3
+
+    def __repr__(self) -> str:
+        failed = f"failed {', '.join(self.failed_checks)}" if self.complete else self.ended
+        return (
+            f"<Result {self.name!r}, seed {self.seed}: {'ok' if self.ok else failed}; "
+            f"{self.sus} SUs, {self.channels} channels, {self.slots} slots, "
+            f"{self.switch_count} switches, payoff sum {self.payoff_sum:.4g}; "
+            f"{len(self.warnings)} warnings; to_dict() has every key>"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: getattr(self, name) for name in _NAMES}

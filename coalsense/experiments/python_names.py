@@ -8,6 +8,7 @@ from deploy.errors import InputError, RunError
 
 _NAMES = {
     r"--force": "overwrite=True",
+    r"--(engine|clock) (\w+) or (\w+)": r'\1="\2" or "\3"',
     r"--(engine|clock) (\w+)": r'\1="\2"',
     r"--jobs (\d+)": r"jobs=\1",
     r"--(seeds|jobs|vary|scheduler|out|trace)": r"\1",

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from coalsense.scenario.cells import Row, Unreadable, order, split
+from coalsense.scenario.tables.cells import Row, Unreadable, order, split
 from coalsense.scenario.text import decimal_mark, is_ambiguous, parse_number, read_text
 from deploy.errors import InputError
 

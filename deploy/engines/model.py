@@ -9,6 +9,7 @@ from deploy.engines.job import Job
 from deploy.engines.model_truth import TrueMisses
 from deploy.plan import Plan
 from monitor.history import note_changes
+from monitor.payoffs import Payoffs
 from monitor.record import RunWriter, SlotRow, action_text
 from monitor.result import Result, switches_per_minute
 from pu_emulator.physics.sensors import Sensors
@@ -193,6 +194,7 @@ def run(job: Job) -> Result:
 def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
     placed: dict[int, int] = {}
     snrs, converged, payoffs = None, False, 0.0
+    each_su = Payoffs(model.game, writer.payoff)
     for action in model.slots():
         slot, now = model.slot, model.partition.channel_of
         if snrs is not model.terrain.pu_snr:
@@ -205,6 +207,7 @@ def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
                     slot, "switch", su=action.su, origin=action.origin, channel=action.channel
                 )
             placed, snrs, payoffs = dict(now), model.terrain.pu_snr, model.payoff_sum()
+            each_su.update(slot, snrs, model.terrain.su_snr, now)
         if converged != (model.converged_slot is not None):
             converged = not converged
             writer.event(slot, "converged" if converged else "unsettled")

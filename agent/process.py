@@ -38,6 +38,7 @@ from controlbus.messages import (
 from controlbus.names import node_number
 from controlbus.security import Context, Security
 from sensing_game.bargaining import payoffs
+from sensing_game.policy import Policy
 
 # When each phase starts, as a part of the slot. Contention and sensing carry the most messages.
 PHASE_STARTS = (0.0, 0.28, 0.40, 0.54, 0.66, 0.86)
@@ -55,9 +56,10 @@ class SuProcess(BusNode):
         security: Security,
         options: NodeOptions,
         make_radio: Callable[[int, AgentSettings], DrivenRadio],
+        load_policy: Callable[[str], type[Policy] | None],
     ) -> None:
         super().__init__(context, security, options)
-        self._make_radio = make_radio
+        self._make_radio, self._load_policy = make_radio, load_policy
         self._station: Station | None = None
         self._run: RunFacts
 
@@ -91,7 +93,8 @@ class SuProcess(BusNode):
         self._log({"run": run, "settings": own | structs.asdict(settings)})
         self._run, self._slot_s = run, settings.rules.slot_s
         self._radio = self._make_radio(su, settings)
-        self._station = Station(su, welcome.initial_channel, settings, self._radio, run.id)
+        policy = self._load_policy(settings.rules.policy)
+        self._station = Station(su, welcome.initial_channel, settings, self._radio, run.id, policy)
         self._inbox = Inbox(su, self._station.link, self.security.curve)
         self._timed_out = False
         self.uplink.silence_s = run.silence_s

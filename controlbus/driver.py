@@ -39,6 +39,8 @@ class NodeOptions:
     patience_s: float = 120.0
     log: Path | None = None
     """Where an SU writes all that it was given, if not to standard output."""
+    policy: Path | None = None
+    """This node's own copy of a user's policy. Code never comes over a socket."""
 
 
 def send(socket: Socket, frame: bytes, flags: int = 0) -> None:

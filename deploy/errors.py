@@ -14,10 +14,11 @@ class RunError(RuntimeError):
 def describe_failure(error: BaseException) -> str:
     """One line. For an error that is coalsense's own, it has the place to name in a bug report."""
     from controlbus.security import SetupError  # late, since it brings in pyzmq
+    from sensing_game.checked_policy import PolicyError
 
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
-    if isinstance(error, InputError | RunError | SetupError | OSError):
+    if isinstance(error, InputError | RunError | SetupError | PolicyError | OSError):
         return str(error)
     from traceback import extract_tb
 

@@ -33,6 +33,8 @@ class StartNode(Struct, tag=True):
     node: str
     pu: str
     """The emulator's address."""
+    policy: str | None
+    """The file of a user's policy."""
 
 
 class SignalNode(Struct, tag=True):
@@ -96,7 +98,7 @@ class ForkServer:
                 self._pids[name] = pid
                 tell_launcher(Started(name, pid))
             else:
-                self._become(name, order.pu)
+                self._become(order)
         elif name in self._pids:
             os.kill(self._pids[name], order.signal)
             if order.signal == signal.SIGSTOP:
@@ -104,7 +106,8 @@ class ForkServer:
             elif order.signal == signal.SIGKILL:
                 os.waitpid(self._pids.pop(name), 0)
 
-    def _become(self, name: str, pu: str) -> NoReturn:
+    def _become(self, order: StartNode) -> NoReturn:
+        name, policy = order.node, Path(order.policy) if order.policy else None
         try:
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, signal.SIGTERM):
@@ -120,7 +123,9 @@ class ForkServer:
                 os.dup2(log, 1)
             _set_title(name)
             keys = self._scratch / "keys"
-            options = NodeOptions(name, pu, keys=keys if keys.exists() else None)
+            options = NodeOptions(
+                name, order.pu, keys=keys if keys.exists() else None, policy=policy
+            )
             play_and_exit(options, self._scratch / SETTINGS_FILE, self._folder)
         except BaseException:
             traceback.print_exc()

@@ -7,6 +7,7 @@ import os
 import sys
 import traceback
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -15,7 +16,8 @@ from controlbus.harness.waiting import log
 from controlbus.names import EMULATOR, MONITOR, RELAY
 from controlbus.security import SetupError
 from deploy import roles
-from deploy.errors import describe_failure
+from deploy.errors import InputError, describe_failure
+from sensing_game.checked_policy import PolicyError
 
 SETTINGS_FILE = "emulator.msgpack"
 
@@ -26,7 +28,7 @@ def play_and_exit(options: NodeOptions, settings_file: Path, run_folder: Path) -
     try:
         status = _play(options, settings_file, run_folder)
     except BaseException as error:
-        if not isinstance(error, SetupError | OSError):
+        if not isinstance(error, SetupError | OSError | InputError | PolicyError):
             traceback.print_exc()
         log(options.name, describe_failure(error))
     finally:
@@ -43,5 +45,6 @@ def _play(options: NodeOptions, settings_file: Path, run_folder: Path) -> int:
         from monitor.process import MonitorProcess
 
         with monitor_at_work(run_folder):
-            return roles.run_monitor(options, MonitorProcess(run_folder))
+            monitor = MonitorProcess(run_folder, partial(roles.load_policy, options.policy))
+            return roles.run_monitor(options, monitor)
     return roles.run_relay(options) if options.name == RELAY else roles.run_agent(options)

@@ -15,7 +15,7 @@ _PYTHON = "Python {}.{}\n".format(*sys.version_info).encode()
 
 def pickled(policy_class: type) -> bytes:
     """By value, with all that it uses from its own module."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     module = sys.modules.get(policy_class.__module__)
     if module is None or module.__name__ in cloudpickle.list_registry_pickle_by_value():

@@ -16,7 +16,6 @@ from controlbus.harness.release import PACKAGES
 from deploy import policy_class
 from deploy.errors import InputError
 from sensing_game.checked_policy import explain
-from sensing_game.policies import BUILT_IN
 from sensing_game.policy import Policy
 from sensing_game.watchdog import call_within
 
@@ -115,10 +114,8 @@ def read_policy(path: Path, class_name: str) -> PolicyCode:
     return PolicyCode(str(root), entry, class_name, files)
 
 
-def policy_for_node(file: Path | None, description: str) -> type[Policy] | None:
-    """The class in a node's own `file`, which must be the one that the emulator describes."""
-    if description in BUILT_IN:
-        return None
+def policy_for_node(file: Path | None, description: str) -> PolicyCode:
+    """The code in a node's own `file`, which must be what the emulator describes."""
     root, class_name, digest = json.loads(description)
     if file is None:
         raise InputError(
@@ -127,7 +124,7 @@ def policy_for_node(file: Path | None, description: str) -> type[Policy] | None:
     code = read_policy(file.absolute(), class_name)
     if code.digest != digest:
         raise InputError(f"--policy: {file} is not the code that the PU emulator's scenario names")
-    return replace(code, root=root).load()
+    return replace(code, root=root)
 
 
 def _read(path: Path) -> bytes:

@@ -1,5 +1,7 @@
 """Starts one role in this process. An SU does not import the emulator's clock or the monitor."""
 
+from collections.abc import Coroutine
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,9 +11,12 @@ from agent.process import SuProcess
 from agent.settings import AgentSettings
 from controlbus.driver import NodeOptions, run_node
 from controlbus.relay import Relay
+from controlbus.security import Context, Security
 from deploy.errors import describe_failure
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.settings import EmulatorSettings
+from sensing_game.policies import BUILT_IN
+from sensing_game.policy import Policy
 
 if TYPE_CHECKING:
     from monitor.process import MonitorProcess
@@ -19,6 +24,20 @@ if TYPE_CHECKING:
 
 def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
     return SimulatedRadio(su, settings.rules, settings.draw_seed, settings.exact_physics)
+
+
+def load_policy(
+    file: Path | None, description: str, run_folder: Path | None = None
+) -> type[Policy] | None:
+    """The user's class that the emulator describes, if any. A `run_folder` gets a copy of it."""
+    if description in BUILT_IN:
+        return None
+    from deploy.policy_code import COPY_FOLDER, policy_for_node  # slow, and most runs need none
+
+    code = policy_for_node(file, description)
+    if run_folder is not None:
+        code.save(run_folder / COPY_FOLDER)
+    return code.load()
 
 
 def save_settings(path: Path, settings: EmulatorSettings) -> None:
@@ -31,12 +50,11 @@ def load_settings(path: Path) -> EmulatorSettings:
 
 
 def run_agent(options: NodeOptions) -> int:
-    return run_node(
-        options,
-        lambda context, security: SuProcess(context, security, options, make_radio).run(
-            describe_failure
-        ),
-    )
+    def play(context: Context, security: Security) -> Coroutine[None, None, int]:
+        su = SuProcess(context, security, options, make_radio, partial(load_policy, options.policy))
+        return su.run(describe_failure)
+
+    return run_node(options, play)
 
 
 def run_relay(options: NodeOptions) -> int:

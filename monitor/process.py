@@ -23,6 +23,7 @@ from monitor.progress import PROGRESS_FILE, Progress
 from monitor.record import RunWriter, replace_file
 from monitor.result import Result
 from monitor.settings import MonitorSettings
+from sensing_game.policy import Policy
 
 # Reading in batches keeps the monitor from competing with every round of every slot.
 _POLL_S = 0.05
@@ -32,10 +33,15 @@ _FULL_CHUNK_BYTES = 1 << 16
 class MonitorProcess:
     """Feeds an Observer with the journal's entries, and saves its record every few seconds."""
 
-    def __init__(self, folder: Path, show: Callable[[Progress], None] | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        load_policy: Callable[[str], type[Policy] | None],
+        show: Callable[[Progress], None] | None = None,
+    ) -> None:
         """Progress goes to `show`, or else to a file that a launcher watches."""
         self.result: Result | None = None
-        self._folder = folder
+        self._folder, self._load_policy = folder, load_policy
         self._show = show or self._save_progress
         self._observer: Observer | None = None
         self._entries = EntryReader()
@@ -103,8 +109,9 @@ class MonitorProcess:
                 curve=entry.curve,
                 real_process_faults=entry.real_process_faults,
             )
+            policy = self._load_policy(settings.rules.policy)
             writer = RunWriter(self._folder, settings.scenario_toml, settings.trace)
-            observer = self._observer = Observer(settings, writer)
+            observer = self._observer = Observer(settings, writer, policy)
             observer.save("running")
             self._pacers = [
                 Pacer(0.2, writer.flush),

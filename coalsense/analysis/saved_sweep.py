@@ -9,6 +9,8 @@ from typing import Any, TextIO
 from coalsense.analysis.spreadsheet import write_csv
 from coalsense.analysis.statistics import CAVEATS, Estimate, Row, Summary, summarise
 from coalsense.scenario import folders
+from coalsense.scenario.loader import load
+from coalsense.scenario.notices import notify
 from deploy.errors import InputError
 from monitor.record import replace_file
 from monitor.result import SCALAR_KEYS
@@ -47,12 +49,29 @@ def journal(folder: Path, manifest: dict[str, Any]) -> Iterator[TextIO]:
     with folders.writing_to(folder):
         if not (folder / MANIFEST).exists():
             replace_file(folders.empty_folder(folder) / MANIFEST, json.dumps(manifest) + "\n")
-        elif read_manifest(folder) != json.loads(json.dumps(manifest)):
-            raise InputError(f"{folder}: holds a different sweep; choose another directory")
+        else:
+            _check_is_the_same(folder, json.loads(json.dumps(manifest)))
     with open(folder / JOURNAL, "a", encoding="utf-8", buffering=1) as file:
         if file.tell():
             file.write("\n")
         yield file
+
+
+def _check_is_the_same(folder: Path, wanted: dict[str, Any]) -> None:
+    saved = read_manifest(folder)
+    is_older = "policies" not in saved
+    if is_older:  # its scenarios lack the keys that have been added since
+        scenarios = [load(each).to_dict() for each in saved.get("scenarios", ())]
+        saved |= {"scenarios": scenarios, "policies": [None] * len(scenarios)}
+    if saved | {"policies": None} != wanted | {"policies": None}:
+        raise InputError(f"{folder}: holds a different sweep; choose another directory")
+    if saved != wanted:
+        raise InputError(
+            f"{folder}: the policy's code has changed since this sweep began; "
+            "choose another directory"
+        )
+    if is_older:
+        notify(f"{folder}: was begun by an earlier release, whose rows are kept as it gave them")
 
 
 def run_rows(keys: list[str], rows: list[Row]) -> tuple[list[str], list[list[object]]]:

@@ -8,12 +8,14 @@ from coalsense.cli.terminal.text import say, write
 from coalsense.scenario import folders
 from coalsense.scenario.engines import CLOCKS, check_engine
 from coalsense.scenario.planning import plan_of
+from coalsense.scenario.policy import with_policy
 from coalsense.scenario.schema import Scenario
 from coalsense.scenario.values import option
 from controlbus.security import Security, SetupError
 from deploy.containers import image as images
 from deploy.containers.daemon import Daemon, find_daemon
 from deploy.containers.files import Deployment, compose_file, stack_file
+from deploy.containers.layout import POLICY
 from deploy.errors import InputError, RunError
 
 # Linux allows 128 kB for one argument.
@@ -44,13 +46,24 @@ def write_compose(
     context = None
     if image is None:
         context = home if images.is_context(home) else home / "coalsense-image"
+    plan = plan_of(scenario, "docker", recorded=False)
+    policy, mounted_policy = plan.policy, None
+    if policy is not None:
+        if swarm:
+            raise InputError(
+                "--swarm: takes no policy of your own, since other hosts lack the file"
+            )
+        # Named for its code, so that a file written earlier keeps the policy that it was made for.
+        mounted_policy = f"./coalsense-policy-{policy.digest}", policy.entry
+        scenario = with_policy(scenario, f"{POLICY}/{policy.entry}:{policy.class_name}")
     deployment = Deployment(
-        plan_of(scenario, "docker", recorded=False).node_names,
+        plan.node_names,
         image or "coalsense:local",
         ["--engine", "docker", "--clock", clock, *["--trace"] * trace, *_as_options(scenario)],
         keys=_relative(keys, home) if keys else None,
         context=_relative(context, home) if context else None,
-        user=_owner_of_keys() if keys and not swarm else None,
+        user=_owner_of_files() if (keys or policy) and not swarm else None,
+        policy=mounted_policy,
     )
     if keys is not None:
         try:
@@ -64,6 +77,8 @@ def write_compose(
     with folders.writing_to(home):
         if not swarm:
             (home / "runs").mkdir(exist_ok=True)  # Docker would make it root's
+        if policy is not None and mounted_policy is not None:
+            policy.save(home / mounted_policy[0])
         if context is not None and context != home:
             images.refresh_context(context)
             say(f"The image will be built from {context}", error=True)
@@ -73,7 +88,7 @@ def write_compose(
         say(f"Wrote {out}, with {len(deployment.names)} services")
 
 
-def _owner_of_keys() -> str | None:
+def _owner_of_files() -> str | None:
     try:
         return find_daemon().user
     except RunError:  # the file may be written where there is no Docker
@@ -91,7 +106,8 @@ def _as_options(scenario: Scenario) -> list[str]:
     settings: dict[str, object] = {}
     for key, value in scenario.to_dict().items():
         if isinstance(value, dict):
-            settings |= {f"{key}.{k}": v for k, v in value.items() if v != defaults[key].get(k)}
+            usual = defaults.get(key, {})
+            settings |= {f"{key}.{k}": v for k, v in value.items() if v != usual.get(k)}
         elif isinstance(value, list):
             for number, entry in enumerate(value, 1):
                 settings |= {f"{key}.{number}.{k}": v for k, v in entry.items()}
@@ -99,8 +115,17 @@ def _as_options(scenario: Scenario) -> list[str]:
             settings[key] = value
     options = []
     for key, value in settings.items():
-        text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+        text = value if isinstance(value, str) else _inline(value)
         if len(text) > _MAX_ARGUMENT_BYTES:
             raise InputError(f"{key}: is too large for a Compose file; use `run --engine docker`")
         options += ["--set", f"{key}={text}"]
     return options
+
+
+def _inline(value: object) -> str:
+    """As TOML on one line."""
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_inline(key)}={_inline(x)}" for key, x in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{','.join(map(_inline, value))}]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -31,6 +31,9 @@ Listen = Annotated[
 Advertise = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Where peers reach that, behind NAT or a proxy.")
 ]
+PolicyFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The scenario's policy, if it is your own. It is run.")
+]
 
 
 def compose(
@@ -96,6 +99,7 @@ def agent(
             help="Where it writes all that it is given. Default: standard output.",
         ),
     ] = None,
+    policy: PolicyFile = None,
 ) -> None:
     """One SU. It gets the public constants and its own SNRs from the emulator."""
     from controlbus.driver import NodeOptions
@@ -107,7 +111,9 @@ def agent(
             log.touch()
         except OSError as error:
             raise InputError(f"{log}: cannot be written: {error.strerror}") from None
-    node_options = NodeOptions(su_name(su), pu, listen, advertise, keys, insecure, patience, log)
+    node_options = NodeOptions(
+        su_name(su), pu, listen, advertise, keys, insecure, patience, log, policy
+    )
     _play(lambda: run_agent(node_options))
 
 
@@ -173,6 +179,7 @@ def monitor(
     patience: Patience = 120.0,
     as_json: options.AsJson = False,
     as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
+    policy: PolicyFile = None,
 ) -> None:
     """The monitor. It may start at any time, and still writes the whole run directory."""
     from coalsense.cli.monitor_node import run_monitor_node
@@ -181,7 +188,7 @@ def monitor(
 
     _play(
         lambda: run_monitor_node(
-            NodeOptions(MONITOR, pu, None, None, keys, insecure, patience),
+            NodeOptions(MONITOR, pu, None, None, keys, insecure, patience, policy=policy),
             out,
             force,
             as_json,

@@ -1,6 +1,7 @@
 """The monitor as a command of its own, with a run directory to claim and a verdict to print."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 from coalsense.cli.terminal.live import watching
@@ -10,6 +11,7 @@ from coalsense.scenario import folders
 from controlbus.driver import NodeOptions, run_node
 from controlbus.security import Context, Security
 from deploy.errors import describe_failure
+from deploy.roles import load_policy
 from monitor.process import MonitorProcess
 from monitor.record import result_text
 
@@ -27,7 +29,8 @@ def run_monitor_node(
         folder = out or folders.new_folder()
         try:
             with folders.claim_run_folder(folder, overwrite), watching() as show:
-                monitor = MonitorProcess(folder, show)
+                policy = partial(load_policy, options.policy, run_folder=folder)
+                monitor = MonitorProcess(folder, policy, show)
                 status = await monitor.run(options, context, security, describe_failure)
         finally:
             if out is None and not any(folder.iterdir()):

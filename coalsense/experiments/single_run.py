@@ -17,6 +17,7 @@ from controlbus.limits import naming_a_full_disk
 from deploy.engines.job import Job
 from deploy.engines.supervision import close_record
 from deploy.errors import InputError, describe_failure
+from deploy.policy_code import COPY_FOLDER
 from monitor.result import Result
 
 
@@ -37,8 +38,9 @@ def run(
     with python_names():
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
         engine, clock = checked(scenario, engine, clock, trace)
+        # First, since the policy may lie in the directory that is about to be replaced.
+        plan = plan_of(scenario, engine, clock, trace, recorded=out is not None)
         with nullcontext() if out is None else claim_run_folder(Path(out), overwrite) as folder:
-            plan = plan_of(scenario, engine, clock, trace, recorded=folder is not None)
             result = execute(Job(plan, folder))
     if result.ended == "interrupted":
         raise KeyboardInterrupt  # it was held back until the record was closed
@@ -65,6 +67,8 @@ def execute(job: Job) -> Result:
     engine = job.plan.monitor.labels.engine
     try:
         with naming_a_full_disk(job.folder) if job.folder else nullcontext():
+            if job.folder is not None and job.plan.policy is not None:
+                job.plan.policy.save(job.folder / COPY_FOLDER)
             result: Result = import_module(f"deploy.engines.{engine}").run(job)
     except Exception as error:
         if job.folder is not None:

@@ -7,7 +7,7 @@ from coalsense.scenario.consistency import roster_of
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
 from coalsense.scenario.no_effect import scenario_warnings, why_no_effect
 from coalsense.scenario.physical import DEFAULT_MEAN_BUSY_SLOTS
-from coalsense.scenario.policy import policy_code
+from coalsense.scenario.policy import policy_code, with_policy
 from coalsense.scenario.policy_keys import policy_text
 from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
@@ -228,8 +228,7 @@ def _as_recorded(scenario: Scenario, policy: PolicyCode | None) -> Scenario:
     """The run directory's scenario names the copy of the policy that lies beside it."""
     if policy is None:
         return scenario
-    copy = f"{COPY_FOLDER}/{policy.entry}:{policy.class_name}"
-    return scenario.model_copy(update={"game": scenario.game.model_copy(update={"policy": copy})})
+    return with_policy(scenario, f"{COPY_FOLDER}/{policy.entry}:{policy.class_name}")
 
 
 def _rate(fault: Fault) -> float:

@@ -30,6 +30,11 @@ def policy_code(scenario: Scenario) -> PolicyCode | None:
     return read_policy(Path(where) if is_file else _file_of_module(where), class_name)
 
 
+def with_policy(scenario: Scenario, policy: str) -> Scenario:
+    """For a place where the same code has another name."""
+    return scenario.model_copy(update={"game": scenario.game.model_copy(update={"policy": policy})})
+
+
 def policy_fingerprint(scenario: Scenario) -> str | None:
     """Changes when a user's policy does."""
     if isinstance(scenario.game.policy, type):

@@ -7,7 +7,7 @@ import yaml
 
 from controlbus.names import EMULATOR, MONITOR, RELAY, node_number
 from controlbus.security import ALLOW_LIST, secret_file
-from deploy.containers.layout import KEYS, PATIENCE_S, PORT
+from deploy.containers.layout import KEYS, PATIENCE_S, POLICY, PORT
 
 BASE_VARIABLE = "COALSENSE_BASE_IMAGE"
 DEFAULT_BASE = "python:3.11-slim"
@@ -24,6 +24,8 @@ class Deployment:
     keys: str | None = None
     context: str | None = None
     user: str | None = None
+    policy: tuple[str, str] | None = None
+    """The directory that holds a user's policy, and the file in it that has the class."""
 
 
 def compose_file(deployment: Deployment) -> str:
@@ -39,6 +41,10 @@ def _compose_service(deployment: Deployment, name: str) -> dict[str, object]:
             _mount(f"{deployment.keys}/{file}", f"{KEYS}/{file}", read_only=True)
             for file in (ALLOW_LIST, secret_file(name))
         ]
+    if deployment.policy is not None and name != RELAY:
+        folder, entry = deployment.policy
+        mounts.append(_mount(folder, POLICY, read_only=True))
+        command += [] if name == EMULATOR else ["--policy", f"{POLICY}/{entry}"]
     if name == MONITOR:
         mounts.append(_mount("./runs", "/work/runs"))
         user = "0:0"  # it starts as root only to become whoever owns ./runs

@@ -3,5 +3,6 @@
 PORT = 5550
 PATIENCE_S = 600
 KEYS = "/keys"
+POLICY = "/policy"
 SETTINGS = "/work/settings"
 RUN_FOLDER = "/work/run"

@@ -1,4 +1,4 @@
-"""What runs in each container of the docker engine: python3 -m deploy.containers.node NAME
+"""What runs in each container of the docker engine: the node NAME, with a POLICY file if any.
 
 Containers share no imports, so with many of them the imports are most of a run's time.
 """
@@ -14,7 +14,7 @@ from deploy.containers.layout import KEYS, PATIENCE_S, PORT, RUN_FOLDER, SETTING
 _OPENSSL = ("ssl", "_hashlib")
 
 
-def main(name: str) -> None:
+def main(name: str, policy: str | None = None) -> None:
     gc.disable()
     modules: dict[str, object] = vars(sys)["modules"]
     modules |= dict.fromkeys((*_OPENSSL, "uvloop"))  # None refuses an import; uvloop needs ssl
@@ -33,6 +33,7 @@ def main(name: str) -> None:
         keys=keys,
         insecure=keys is None,  # the network is internal and publishes no port
         patience_s=PATIENCE_S,
+        policy=Path(policy) if policy else None,
     )
     play_and_exit(options, Path(SETTINGS), Path(RUN_FOLDER))
 

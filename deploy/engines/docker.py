@@ -186,7 +186,8 @@ def run(job: Job) -> Result:
             return close_record(folder, str(error))
         except KeyboardInterrupt:
             return close_record(folder, None)
-        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder)
+        entry = job.plan.policy.entry if job.plan.policy else None
+        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder, entry)
         supervisor = ContainerSupervisor(job, folder, project)
         with job.interruption() as interrupted:
             job.say(f"Starting {len(job.plan.node_names)} containers as {name}")

@@ -25,6 +25,7 @@ from deploy.engines.supervision import (
 from deploy.engines.suspension import suspension
 from deploy.errors import RunError
 from deploy.fork_server import Command, SignalNode, StartNode, Suspend
+from deploy.policy_code import COPY_FOLDER
 from deploy.scratch import Scratch, helper_command, scratch_folder
 from monitor.pacing import Pacer
 from monitor.record import replace_file
@@ -44,6 +45,7 @@ class ProcessSupervisor(Supervisor):
         self._pu = "127.0.0.1:0"
         self._pids: dict[str, int] = {}
         self._orders = b""
+        self._policy_file: str | None = None
 
     def run(self, scratch: Scratch, interrupted: list[int]) -> None:
         plan = self.job.plan
@@ -52,7 +54,13 @@ class ProcessSupervisor(Supervisor):
             modules.append("zmq.auth.thread")
         if plan.agents.rules.mac == "1/X":
             modules.append("numpy.polynomial.legendre")
-        modules.append(type(plan.agents.rules.sensor).__module__)
+        rules = plan.agents.rules
+        if plan.world.exact_physics or rules.rule == "or" or rules.margin_db:
+            modules.append("sensing_game.detectors.chi_square")
+        modules.append(type(rules.sensor).__module__)
+        if plan.policy is not None:
+            self._policy_file = str(scratch.folder / COPY_FOLDER / plan.policy.entry)
+            modules.append("deploy.policy_code")
         server = subprocess.Popen(
             helper_command("deploy.fork_server", "main", self._folder, scratch.folder, *modules),
             stdin=subprocess.PIPE,
@@ -130,7 +138,7 @@ class ProcessSupervisor(Supervisor):
 
     def obey(self, order: Action, name: str) -> None:
         if order == "start":
-            self._order(StartNode(name, self._pu))
+            self._order(StartNode(name, self._pu, self._policy_file))
         else:
             self._order(SignalNode(name, signal.Signals[_SIGNALS[order]]))
         if order == "kill":

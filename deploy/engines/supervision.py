@@ -23,6 +23,7 @@ from controlbus.names import EMULATOR, MONITOR, RELAY
 from controlbus.security import create_keys
 from deploy.engines.job import Job
 from deploy.launched import SETTINGS_FILE
+from deploy.policy_code import COPY_FOLDER
 from deploy.roles import save_settings
 from monitor.observer import Observer
 from monitor.progress import PROGRESS_FILE, Progress
@@ -108,9 +109,12 @@ def open_record(job: Job, scratch: Path) -> Path:
     plan, settings = job.plan, job.plan.monitor
     folder = (job.folder or scratch / "run").absolute()
     (folder / "logs").mkdir(parents=True)
-    Observer(settings, RunWriter(folder, settings.scenario_toml, settings.trace)).save("running")
+    writer = RunWriter(folder, settings.scenario_toml, settings.trace)
+    Observer(settings, writer, plan.policy_class()).save("running")
     with naming_a_full_disk(scratch):
         save_settings(scratch / SETTINGS_FILE, plan.for_emulator(supervised=True))
+        if plan.policy is not None:
+            plan.policy.save(scratch / COPY_FOLDER)
         if settings.curve:
             create_keys(scratch / "keys", plan.node_names)
     return folder

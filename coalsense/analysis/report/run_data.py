@@ -39,6 +39,7 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, obj
         "final": [
             [su, channel, result.detection[su], result.payoffs[su]]
             for su, channel in result.channel_of.items()
+            if su in result.payoffs  # a policy that failed is not asked for them
         ],
         "trace": _trace(run, from_slot) if run.traced else None,
     }

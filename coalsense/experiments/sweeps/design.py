@@ -9,10 +9,12 @@ from typing import Any
 from coalsense.experiments.single_run import checked
 from coalsense.scenario import loader, notices
 from coalsense.scenario.engines import ENGINES, check_engine
+from coalsense.scenario.policy import check_policy, policy_code, policy_fingerprint
 from coalsense.scenario.schema import Scenario
 from coalsense.scenario.toml import parse_setting
 from coalsense.scenario.values import option, plain
 from deploy.errors import InputError
+from deploy.policy_code import PolicyCode
 
 MAX_SETTINGS = 10_000
 MAX_RUNS = 1_000_000
@@ -44,6 +46,8 @@ class Design:
         self.engine = option("engine", engine, ENGINES)
         self.scenarios: list[Scenario] = []
         self.settings: list[dict[str, Any]] = []
+        self.policies: list[PolicyCode | None] = []
+        """Read once, so that an edit while the sweep runs changes none of its rows."""
         with notices.each_once():
             given = loader.read(source)
             for values in product(*choices):
@@ -54,12 +58,14 @@ class Design:
 
     def _add(self, scenario: Scenario, varied: Mapping[str, Any]) -> None:
         check_engine(scenario, self.engine)
+        check_policy(scenario)
         resolved = scenario.to_dict()
         setting = {key: _as_resolved(resolved, key, value) for key, value in varied.items()}
         if setting in self.settings:
             raise InputError(f"--vary: the setting {setting} is given twice")
         self.scenarios.append(scenario)
         self.settings.append(setting)
+        self.policies.append(policy_code(scenario))
 
     def manifest(self) -> dict[str, Any]:
         """All that decides the rows. A sweep resumes only under the same one."""
@@ -71,6 +77,7 @@ class Design:
             "keys": self.keys,
             "settings": self.settings,
             "scenarios": [scenario.to_dict() for scenario in self.scenarios],
+            "policies": [policy_fingerprint(scenario) for scenario in self.scenarios],
         }
 
 
@@ -108,10 +115,12 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _as_resolved(resolved: dict[str, Any], key: str, given: Any) -> Any:
-    """0.3 for "30%" and "0/X" for "0/x"; but a CSV file is known by its name."""
+    """0.3 for "30%" and "0/X" for "0/x"; but a file is known by the name that was given."""
     value: Any = resolved
     for part in key.split("."):
         value = value[int(part) - 1] if isinstance(value, list) else (value or {}).get(part)
+    if key == "game.policy" and ":" in value:
+        return given.__name__ if isinstance(given, type) else str(given)
     if given is None and isinstance(value, list | dict):
         return None
     if isinstance(given, Mapping):

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,8 +19,11 @@ from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario.folders import exclusive
 from coalsense.scenario.loader import Source
 from coalsense.scenario.planning import plan_of
+from coalsense.scenario.policy import with_policy
+from coalsense.scenario.policy_keys import policy_text
 from coalsense.scenario.schema import Scenario
 from deploy.engines.job import Job
+from deploy.policy_code import PolicyCode
 from monitor.result import SCALAR_KEYS
 
 
@@ -30,6 +34,7 @@ class Task(NamedTuple):
     scenario: Scenario
     seed: int
     engine: str
+    policy: PolicyCode | None
 
 
 _scalars = attrgetter(*SCALAR_KEYS)
@@ -83,8 +88,10 @@ def _make_rows(
         rows = {number: row for number, row in earlier.items() if row["status"] != "error"}
         advance(len(rows))
         tasks = [
-            Task(number, scenario, scenario.seed + offset, design.engine)
-            for index, scenario in enumerate(design.scenarios)
+            Task(number, scenario, scenario.seed + offset, design.engine, policy)
+            for index, (scenario, policy) in enumerate(
+                map(_portable, design.scenarios, design.policies)
+            )
             for offset in range(design.seeds)
             if (number := index * design.seeds + offset) not in rows
         ]
@@ -105,11 +112,20 @@ def _make_rows(
     return ordered
 
 
+def _portable(scenario: Scenario, policy: PolicyCode | None) -> tuple[Scenario, PolicyCode | None]:
+    """A worker may be unable to import a class, so it gets only the copy of its code."""
+    if policy is None:
+        return scenario, None
+    return with_policy(scenario, policy_text(scenario.game.policy)), replace(
+        policy, live_class=None
+    )
+
+
 def _run(task: Task) -> tuple[int, Row]:
-    number, scenario, seed, engine = task
+    number, scenario, seed, engine, policy = task
     try:
         seeded = scenario.model_copy(update={"seed": seed})
-        result = execute(Job(plan_of(seeded, engine, recorded=False), quiet=True))
+        result = execute(Job(plan_of(seeded, engine, recorded=False, policy=policy), quiet=True))
     except Exception as error:
         return _failed(task, f"{type(error).__name__}: {error}")
     if result.ended == "interrupted":
@@ -121,7 +137,7 @@ def _run(task: Task) -> tuple[int, Row]:
 
 
 def _failed(task: Task, why: str) -> tuple[int, Row]:
-    number, scenario, seed, engine = task
+    number, scenario, seed, engine, _ = task
     known = {"name": scenario.name, "engine": engine, "seed": seed, "ok": False, "complete": False}
     failure = {"status": "error", "error": why, "warnings": []}
     return number, dict.fromkeys(SCALAR_KEYS) | known | failure

@@ -89,6 +89,7 @@ def assert_it_went_as_the_tutorial_says(folder, printed):
 
 
 @installs
+@pytest.mark.timeout(600)
 def test_the_tutorial_and_its_notebook_run_from_the_wheel(tmp_path, wheel):
     typed, opened = tmp_path / "typed", tmp_path / "opened"
     typed.mkdir()

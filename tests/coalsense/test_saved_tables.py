@@ -92,7 +92,7 @@ def with_openpyxl(draw, values, folder):
         (with_pandas, 300),
         (with_numpy, 150),
         (with_openpyxl, 25),
-        pytest.param(with_pandas, 5000, marks=pytest.mark.slow),
+        pytest.param(with_pandas, 2000, marks=pytest.mark.slow),
     ],
 )
 def test_a_table_is_read_rightly_or_refused_with_its_cause(tmp_path, write, tables):

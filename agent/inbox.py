@@ -49,6 +49,8 @@ class Inbox:
         while (missing := expected - self._given_up - sum(self._arrivals[:phase])) > 0:
             frames = reader.take_due(missing)
             self._accept(frames)
+            if frames:
+                waited_s = 0.0  # a slow machine is no lost message
             if len(frames) < missing and not await reader.wait():
                 waited_s += PULSE_S
                 if waited_s > timeout_s:

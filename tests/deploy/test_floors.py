@@ -13,7 +13,7 @@ from tests.support.commands import ROOT
 ON_DASK = """
 import coalsense, distributed
 options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
-with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
+with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as cluster:
     [row] = coalsense.sweep(seeds=1, scheduler=cluster.scheduler_address)
 print(row["digest"])
 """

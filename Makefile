@@ -25,8 +25,9 @@ lint: .venv/has-dev
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-docs: .venv/has-product
+docs: .venv/has-dev
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/notebook.py
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("coalsense needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 
 USUAL = ("model", "sim", "lockstep", "scale", "realtime")
-ON_REQUEST = ("containers",)
+ON_REQUEST = ("containers", "occupancy")
 
 names = sys.argv[1:] or USUAL
 if unknown := set(names) - {*USUAL, *ON_REQUEST}:

@@ -46,9 +46,9 @@ def sweep(
     from coalsense.analysis.markup import FORMATS
     from coalsense.analysis.statistics import NUMERIC_KEYS, summarise
     from coalsense.analysis.sweep_tables import sweep_warnings
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.sweep import print_sweep
     from coalsense.cli.terminal.text import say
+    from coalsense.experiments.progress import progress_bar
     from coalsense.experiments.sweeps.design import Design, split_values
     from coalsense.experiments.sweeps.runner import carry_out
     from coalsense.scenario import folders
@@ -84,16 +84,22 @@ def figures(
     force: options.Force = False,
 ) -> None:
     """Draw the paper's figures and ours, and test the paper's claims in claims.csv."""
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.text import say
-    from coalsense.experiments.figures.gallery import FIGURES, draw_all
+    from coalsense.experiments.figures.output import FIGURES, draw_all
+    from coalsense.experiments.parallel import keeping_workers
+    from coalsense.experiments.progress import progress_bar
     from coalsense.scenario import folders
+    from controlbus.limits import naming_a_full_disk
 
     if not (force and out.is_dir()):
         folders.empty_folder(out, "choose another, or pass --force")
-    with progress_bar("Figures", len(FIGURES)) as advance:
+    with (
+        progress_bar("Figures", len(FIGURES)) as advance,
+        naming_a_full_disk(out),
+        keeping_workers(),
+    ):
         claims = draw_all(out, quick, jobs, advance)
-    say(*(f"{claim.verdict:<13} Fig. {claim.figure}: {claim.claim}" for claim in claims))
+    say(*(f"{claim.verdict:<13} {claim.source}: {claim.claim}" for claim in claims))
     say(f"Figures, their data and claims.csv are in {out}")
 
 
@@ -107,9 +113,9 @@ def stress(
     ] = None,
 ) -> None:
     """Try random networks and faults; demand PU safety throughout and convergence afterwards."""
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.text import say
     from coalsense.experiments import stress as trials
+    from coalsense.experiments.progress import progress_bar
     from coalsense.scenario import folders
 
     overrides = options.overrides(settings)

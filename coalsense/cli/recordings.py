@@ -37,8 +37,8 @@ def occupancy(
     """Turn a scanner's recording into a trace of busy and idle channels, for pu.trace."""
     from coalsense.analysis.occupancy.band import Band
     from coalsense.analysis.occupancy.conversion import convert, picture_beside
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.text import say, table_lines
+    from coalsense.experiments.progress import progress_bar
 
     band = Band(_hertz("--from-hz", from_hz), _hertz("--to-hz", to_hz), channels)
     if band.width_hz <= 0.0:

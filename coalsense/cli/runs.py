@@ -41,9 +41,10 @@ def run(
 
     scenario = load(scenario_file, options.overrides(settings, seed, sus, channels, loss))
     engine, clock = checked(scenario, engine, clock, trace)
-    folder = folders.claim_run_folder(out or folders.new_folder(), force)
-    with watching() as show:
-        result = execute(Job(plan_of(scenario, engine, clock, trace), folder, show))
+    # First, since the policy may lie in the directory that is about to be replaced.
+    plan = plan_of(scenario, engine, clock, trace)
+    with folders.claim_run_folder(out or folders.new_folder(), force) as folder, watching() as show:
+        result = execute(Job(plan, folder, show))
     if as_json:
         write(result_text(result))
     else:
@@ -57,8 +58,8 @@ def init(
         str,
         Argument(
             metavar="[NAME]",
-            help="default, lossy, partition, crash, mobility, measured or fig6; "
-            "or a file name ending in .toml, for the default example.",
+            help="default, lossy, partition, crash, mobility, measured, fig6, policy or "
+            "shapley; or a file name ending in .toml, for the default example.",
         ),
     ] = "default",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.toml.")] = None,

@@ -24,9 +24,9 @@ def read_measured_snrs(keys: dict[str, Any]) -> None:
         table = plain(network.get(key))
         if isinstance(table, list | tuple) and table:
             columns = len(to_sequence(table[0]))
-            network.setdefault("sus", len(table) - _added(keys, "add_sus"))
+            network.setdefault("sus", len(table) - added_by_events(keys, "add_sus"))
             if columns > 1 or (columns and key.startswith("pu")):
-                network.setdefault("channels", columns - _added(keys, "add_channels"))
+                network.setdefault("channels", columns - added_by_events(keys, "add_channels"))
 
 
 def _readings(network: dict[str, Any]) -> dict[str, Reading]:
@@ -68,7 +68,7 @@ def _size(key: str, reading: Reading) -> str:
     return f"{sus} SU{'s' * (sus > 1)} {across}"
 
 
-def _added(keys: dict[str, Any], key: str) -> int:
+def added_by_events(keys: dict[str, Any], key: str) -> int:
     try:
         return sum(to_integer(event.get(key, 0)) for event in keys.get("event", ()))
     except (ValueError, AttributeError):

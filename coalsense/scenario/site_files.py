@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from coalsense.scenario.consistency import Inconsistent
-from coalsense.scenario.measured import _added as added_by_events
+from coalsense.scenario.measured import added_by_events
 from coalsense.scenario.occupancy_trace import read_trace
 from coalsense.scenario.physical import POSITION_KEYS
 from coalsense.scenario.positions import read_positions

@@ -211,3 +211,46 @@ def test_snaps_docker_imitated(cli):
     wrap_docker(cli, script)
     cli("sweep", "--engine", "docker", "--seeds", 1, *sets(network__sus=1, bus__curve=True))
     assert not list((cli.folder / "home").glob("coalsense-*"))
+
+
+EVERYTHING = {
+    "sensing": {"audit": True, "margin_db": 1},
+    "pu": {"traffic": "continuous", "signal": "gaussian"},
+    "bus": {"protocol": "lean"},
+    "medium": {"access": "csma", "range_m": 80},
+    "mobility": {"speed_mps": 3, "update_slots": 7},
+    "fault": [
+        {"kind": "stuck", "sus": [1], "at": 5},
+        {"kind": "boast", "sus": [2], "snr_error_db": 3},
+        {"kind": "miscalibration", "snr_error_db": 1, "at": 20},
+    ],
+}
+SYSTEMS = [
+    {"game": {"policy": "selfish"}, "sensing": {"fading": "rayleigh"}},
+    {"game": {"policy": "hedonic"}, "sensing": {"rule": "or"}},
+    {"game": {"policy": "alone"}},
+    {"game": {"mac": "1/X", "bargaining": "coarse"}},
+    EVERYTHING,
+]
+
+
+@pytest.mark.parametrize("system", SYSTEMS, ids=lambda keys: str(keys)[:50])
+def test_every_system_and_every_world_has_its_digest_in_containers(cli, system):
+    scenario = coalsense.load(system | {"slots": 40, "network": {"sus": 3, "channels": 2}})
+    (cli.folder / "system.toml").write_text(scenario.to_toml())
+    done = cli("run", "system.toml", "--engine", "docker", "--json", status=None)
+    assert json.loads(done.stdout)["digest"] == coalsense.run(scenario).digest
+
+
+def test_a_policy_runs_in_containers_and_its_mistake_is_named(cli):
+    cli("init", "policy")
+    keys = ["policy.toml", "--sus", 3, *sets(medium__rate_bps=1e6)]
+    cli("compose", *keys, "--out", "docker-compose.yml")
+    _, record = compose_up(cli, cli.folder)
+    assert (
+        read_json(record)["digest"] == cli.result(*keys, "--engine", "sim", "--out", "a")["digest"]
+    )
+    assert (record.parent / "policy" / "cautious.py").exists()
+    keys += sets(game__policy_options__gain="much")
+    said = cli("run", *keys, "--engine", "docker", "--out", "b", status=3).stderr
+    assert f"{cli.folder}/cautious.py, line 14: Cautious.prefers, for SU" in said

@@ -10,6 +10,7 @@ from coalsense.analysis import saved_sweep, verdict
 from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
 from coalsense.analysis.report.fault_windows import fault_table
+from coalsense.analysis.report.physical import physical_facts
 from coalsense.analysis.report.run_data import run_data
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.statistics import CAVEATS, summarise
@@ -67,7 +68,7 @@ def _run(run: SavedRun, from_slot: int) -> dict[str, object]:
         "standing": "good" if result.ok else "bad" if result.complete else "partial",
         "headline": verdict.headline(result),
         "warnings": verdict.warnings(result),
-        "facts": facts,
+        "facts": facts | physical_facts(result, scenario),
         "faults": fault_table(result, scenario),
         "overhead": tables(statement) if statement else [],
         "notes": statement.notes if statement else [],

@@ -29,8 +29,14 @@ function drawPartition(slot, seats) {
 function drawMap(slot, seats) {
   const placement = data.placements.findLast((each) => each.slot <= slot);
   if (!placement) return byId("map").setAttribute("height", 0);
-  const side = data.area_m * 1.03;
-  const { svg, x, y } = frame(byId("map"), { height: Math.min(widthOf(byId("map")) - 30, 520), xTop: side, yTop: side, xName: "x (m)", yName: "y (m)" });
+  // Positions that the user gave may lie outside the square.
+  const points = [...placement.transmitters, ...placement.receivers, ...placement.pus];
+  const inside = points.flat().every((each) => 0 <= each && each <= data.area_m);
+  const [x0, y0] = [0, 1].map((axis) => (inside ? 0 : Math.floor(Math.min(...points.map((point) => point[axis])))));
+  const side = 1.03 * (inside ? data.area_m : Math.max(1, ...points.flatMap(([u, v]) => [u - x0, v - y0])));
+  const [xName, yName] = [["x", x0], ["y", y0]].map(([axis, origin]) => `${axis} (m${origin ? ` from ${origin}` : ""})`);
+  const axes = frame(byId("map"), { height: Math.min(widthOf(byId("map")) - 30, 520), xTop: side, yTop: side, xName, yName });
+  const [svg, x, y] = [axes.svg, (u) => axes.x(u - x0), (v) => axes.y(v - y0)];
   const radius = data.sus > 40 ? 7 : 10;
   for (const [su, channel] of seats) {
     const [[u, v], [ru, rv]] = [placement.transmitters[su - 1], placement.receivers[su - 1]];

@@ -18,7 +18,11 @@ def pickled(policy_class: type) -> bytes:
     import cloudpickle
 
     module = sys.modules.get(policy_class.__module__)
-    if module is None or module.__name__ in cloudpickle.list_registry_pickle_by_value():
+    is_importable = getattr(module, policy_class.__name__, None) is policy_class
+    if (
+        not (module and is_importable)
+        or module.__name__ in cloudpickle.list_registry_pickle_by_value()
+    ):
         return _PYTHON + bytes(cloudpickle.dumps(policy_class))
     cloudpickle.register_pickle_by_value(module)
     try:

@@ -8,10 +8,13 @@ from itertools import pairwise
 from pathlib import Path
 from textwrap import dedent
 
+from coalsense.analysis import columns as other_columns
+from coalsense.experiments.figures.claims import Claim
 from coalsense.scenario import schema
 from controlbus.codec import Codec
 from controlbus.messages import FIELDS, MAX_RATES, NAMES, PHASE_NAMES, TYPES, Dialect, RatesMessage
 from controlbus.meter import Meter
+from monitor import columns as run_columns
 from sensing_game.rules import Roster
 
 DOCS = Path(__file__).parent
@@ -166,7 +169,42 @@ def scenario():
     return with_tables("scenario.md", key_table("", *plain), *map(key_table, schema.LISTS))
 
 
-PAGES = {"messages.md": messages, "figures.md": figures, "scenario.md": scenario}
+CSV_FILES = {
+    "A run: `slots.csv`": run_columns.SlotRow,
+    "A run: `payoffs.csv`": run_columns.PayoffRow,
+    "A run: `traffic.csv`": run_columns.TrafficRow,
+    "A run: `votes.csv`": run_columns.VoteRow,
+    "A sweep: `summary.csv`": other_columns.SummaryRow,
+    "`overhead --format csv`": other_columns.OverheadCell,
+    "Figures: `claims.csv`": Claim,
+    "Figures: `efficiency.csv`": other_columns.EfficiencyRow,
+    "Figures: `fig3.csv`": other_columns.FusionRow,
+    "Figures: the others": other_columns.CurvePoint,
+}
+
+
+def columns():
+    lines = [
+        "# The columns of the CSV files",
+        "",
+        NOTICE,
+        "",
+        "An empty cell was not measured. A sweep's `runs.csv` has the varied keys, `status`, the",
+        "[result keys](results.md) that hold one value, and `warnings`.",
+    ]
+    for title, row_type in CSV_FILES.items():
+        rows = [[f"`{name}`", unit, meaning] for name, unit, meaning in declared(row_type)]
+        lines += ["", f"## {title}", "", row_type.__doc__, ""]
+        lines += table(["Column", "Unit", "Meaning"], rows)
+    return "\n".join(lines) + "\n"
+
+
+PAGES = {
+    "messages.md": messages,
+    "figures.md": figures,
+    "scenario.md": scenario,
+    "columns.md": columns,
+}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from monitor.record import SlotRow
+from monitor.columns import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
 from monitor.tally import Tally, ratio

@@ -6,7 +6,7 @@ from math import dist, inf
 
 from controlbus.medium import Medium
 from controlbus.messages import SENSE_PHASE
-from monitor.record import SlotRow
+from monitor.columns import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
 from monitor.tally import Tally, ratio

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from monitor.record import SlotRow
+from monitor.columns import SlotRow
 from monitor.result import Result
 from monitor.sensing import Sensing
 from monitor.slot import Slot

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from controlbus.harness.telemetry import Placement
 from controlbus.messages import NAMES, Switch
-from monitor.record import SlotRow, action_text
+from monitor.columns import SlotRow
+from monitor.record import action_text
 from monitor.result import Result, switches_per_minute
 from monitor.slot import Slot
 from monitor.tally import Emit, Tally

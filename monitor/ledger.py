@@ -7,7 +7,7 @@ from operator import add
 from controlbus.link import LinkNotes
 from controlbus.messages import KIND_COUNT, NAMES, Vote
 from controlbus.meter import Cost, zmtp_bytes
-from monitor.record import SlotRow
+from monitor.columns import SlotRow
 from monitor.result import Account, Result, Traffic
 from monitor.slot import Slot
 from monitor.tally import Tally

@@ -9,6 +9,7 @@ from controlbus.messages import NAMES
 from monitor.access import Access
 from monitor.capacity import Capacity, Range
 from monitor.checks import ConvergenceCheck, PuLimitCheck, StabilityCheck
+from monitor.columns import SlotRow
 from monitor.faults import Faults
 from monitor.history import History
 from monitor.ledger import Ledger
@@ -16,7 +17,7 @@ from monitor.machine import MachineStatistics
 from monitor.payoffs import Payoffs
 from monitor.progress import Progress
 from monitor.pu_activity import Distrust, PuActivity
-from monitor.record import RunWriter, SlotRow
+from monitor.record import RunWriter
 from monitor.result import Result
 from monitor.settings import MonitorSettings
 from monitor.slot import SlotReader

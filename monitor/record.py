@@ -5,42 +5,11 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from msgspec import Struct, structs
+from msgspec import structs
 
 from controlbus.harness.telemetry import Positions
+from monitor.columns import PayoffRow, SlotRow, TrafficRow, VoteRow
 from monitor.result import Result, Traffic
-
-
-class SlotRow(Struct):
-    """A row of slots.csv. What an engine does not measure is left empty."""
-
-    slot: int
-    live: int
-    asleep: int = 0
-    actions: str = ""
-    payoff_sum: float = 0.0
-    views: int | None = None
-    busy_channels: str | None = None
-    opportunity: float | None = None
-    max_miss_probability: float | None = None
-    transmissions: int | None = None
-    delivered_bits: float | None = None
-    su_collisions: int | None = None
-    pu_hits: int | None = None
-    missed_opportunities: int | None = None
-    fa_computations: int | None = None
-    paper_bits: int | None = None
-    field_bits: int | None = None
-    payload_bytes: int | None = None
-    wire_bytes: int | None = None
-    checksum: str | None = None
-    max_true_miss_probability: float | None = None
-    control_airtime_fraction: float | None = None
-
-
-SLOT_COLUMNS = SlotRow.__struct_fields__
-PAYOFF_COLUMNS = ("slot", "su", "payoff")
-VOTE_COLUMNS = ("slot", "su", "channel", "miss_probability", "true_miss_probability")
 
 _FLUSH_LINES = 2000
 _PLACEMENT_EVERY_SLOTS = 10
@@ -65,11 +34,11 @@ class RunWriter:
         # slots.csv is written after the other two, so that they cover every slot that it has.
         self._lines: dict[str, list[str]] = {
             "events.jsonl": [],
-            "payoffs.csv": [_row(PAYOFF_COLUMNS)],
-            "slots.csv": [_row(SLOT_COLUMNS)],
+            "payoffs.csv": [_row(PayoffRow._fields)],
+            "slots.csv": [_row(SlotRow.__struct_fields__)],
         }
         if trace:
-            self._lines |= {"messages.jsonl": [], "votes.csv": [_row(VOTE_COLUMNS)]}
+            self._lines |= {"messages.jsonl": [], "votes.csv": [_row(VoteRow._fields)]}
         self._placed_slot = -_PLACEMENT_EVERY_SLOTS
         replace_file(folder / "scenario.toml", scenario_toml)
         self.flush("w")
@@ -99,8 +68,8 @@ class RunWriter:
         self._add("votes.csv", _row((slot, su, channel, miss, true_miss)))
 
     def traffic(self, by_sender: Mapping[tuple[int, str], Traffic]) -> None:
-        rows = [_row((su, name, *each.values())) for (su, name), each in by_sender.items()]
-        header = _row(("su", "type", *Traffic.__annotations__))
+        rows = [_row(TrafficRow(su, name, **each)) for (su, name), each in by_sender.items()]
+        header = _row(TrafficRow._fields)
         replace_file(self.folder / "traffic.csv", "".join([header, *rows]))
 
     def result(self, result: Result) -> None:

@@ -7,8 +7,8 @@ from zlib import crc32
 import msgpack
 
 from controlbus.harness.telemetry import Placement
+from monitor.columns import SlotRow
 from monitor.history import History
-from monitor.record import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
 from monitor.tally import Tally, may_call_policy, ratio

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from monitor.record import SlotRow
+from monitor.columns import SlotRow
 from monitor.result import Result
 from monitor.slot import Slot
 from sensing_game.game import Game

@@ -17,7 +17,7 @@ from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.statistics import summarise
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from monitor.record import VOTE_COLUMNS
+from monitor.columns import VoteRow
 from monitor.result import Result, Traffic
 
 # Lists with spaces between their items, which pandas would take for numbers when they are short.
@@ -105,7 +105,7 @@ class Run(_Saved):
     def votes(self) -> pd.DataFrame:
         """votes.csv: a row for each SU that was entitled to vote in each slot."""
         self._check_traced("votes")
-        return self._csv("votes.csv", VOTE_COLUMNS[:2])
+        return self._csv("votes.csv", VoteRow._fields[:2])
 
     def overhead(self) -> dict[str, Any]:
         """What `coalsense overhead --json` prints."""

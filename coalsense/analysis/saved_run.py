@@ -14,7 +14,7 @@ from coalsense.scenario.folders import read_json
 from coalsense.scenario.loader import load
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from monitor.record import SLOT_COLUMNS
+from monitor.columns import SlotRow
 from monitor.result import FORMAT, Result
 from monitor.warnings import machine_warnings
 
@@ -64,7 +64,7 @@ class SavedRun:
 
     def slots(self) -> Iterator[dict[str, str]]:
         """A column that was added after the run was saved is empty."""
-        later = dict.fromkeys(SLOT_COLUMNS, "")
+        later = dict.fromkeys(SlotRow.__struct_fields__, "")
         return (later | row for row in self.rows("slots.csv", _FORMAT_1_SLOT_COLUMNS))
 
     def rows(self, name: str, needed: Sequence[str]) -> Iterator[dict[str, str]]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from coalsense.analysis.columns import SummaryRow
 from coalsense.analysis.spreadsheet import write_csv
 from coalsense.analysis.statistics import CAVEATS, Estimate, Row, Summary, summarise
 from coalsense.scenario import folders
@@ -16,11 +17,6 @@ from monitor.record import replace_file
 from monitor.result import SCALAR_KEYS
 
 MANIFEST, JOURNAL = "sweep.json", "runs.jsonl"
-SUMMARY_COLUMNS = (
-    *("metric", "mean", "ci_low", "ci_high", "runs"),
-    *("difference", "difference_ci_low", "difference_ci_high", "cut_off_runs", "note"),
-    *("ratio", "ratio_ci_low", "ratio_ci_high"),
-)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -84,7 +80,7 @@ def run_rows(keys: list[str], rows: list[Row]) -> tuple[list[str], list[list[obj
 
 def summary_rows(keys: list[str], summaries: list[Summary]) -> tuple[list[str], list[list[object]]]:
     """The header and rows of summary.csv."""
-    return [*keys, *SUMMARY_COLUMNS], [
+    return [*keys, *SummaryRow._fields], [
         [
             *each.setting,
             metric,

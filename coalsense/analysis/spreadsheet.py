@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from coalsense.analysis.columns import OverheadCell
 from coalsense.analysis.markup import Table
 from monitor.record import replace_file
 
@@ -26,7 +27,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]], ending: st
 
 def one_cell_a_row(tables: Sequence[Table]) -> tuple[list[str], list[list[object]]]:
     """Tables of different shapes as one, with numbers apart from their units."""
-    return ["table", "row", "column", "value", "unit"], [
+    return list(OverheadCell._fields), [
         [title, label, column, *_quantity(cell)]
         for title, (_, *columns), rows in tables
         for label, *cells in rows

@@ -8,9 +8,10 @@ from msgspec.structs import asdict
 from deploy.engines.job import Job
 from deploy.engines.model_truth import TrueMisses
 from deploy.plan import Plan
+from monitor.columns import SlotRow
 from monitor.history import note_changes
 from monitor.payoffs import Payoffs
-from monitor.record import RunWriter, SlotRow, action_text
+from monitor.record import RunWriter, action_text
 from monitor.result import Result, switches_per_minute
 from pu_emulator.physics.sensors import Sensors
 from pu_emulator.physics.terrain import Terrain

@@ -11,21 +11,26 @@ DEPENDS = "depends on a definition that the paper does not give"
 
 
 class Claim(NamedTuple):
-    """A row of claims.csv: something that the paper says, in our words, and how it fared.
-
-    `figure` is the paper's figure ("6a"), or its section ("III-A") for a claim that has none.
-    `value` is the `measure`, with its 95% interval, and `criterion` is what it had to meet.
-    """
+    """A row for each thing that the paper says, with how it fared."""
 
     figure: str
+    """The paper's figure, such as `6a`, or its section for a claim that has none. [text]"""
     claim: str
+    """The claim, in our words. [text]"""
     measure: str
+    """What was measured to test it. [text]"""
     criterion: str
+    """What that had to meet. [text]"""
     value: float
+    """The measurement. [as `measure` says]"""
     ci_low: float | None
+    """The lower end of its 95% interval. [the same]"""
     ci_high: float | None
+    """The upper end. [the same]"""
     runs: int
+    """The runs behind it. [count]"""
     verdict: str
+    """[Whether it holds](figures.md#claims). [text]"""
 
     @property
     def source(self) -> str:

@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from coalsense.analysis import plotting
+from coalsense.analysis.columns import CurvePoint
 from coalsense.analysis.statistics import Row, by_seed, estimate
 from coalsense.experiments.figures.estimates import Array
 from coalsense.experiments.figures.experiment import Table
-
-_HEADER = ("curve", "metric", "x", "mean", "ci_low", "ci_high", "runs")
 
 
 def where(rows: Sequence[Row], key: str, value: object) -> list[Row]:
@@ -56,4 +55,4 @@ def draw_curves(
         each.set(xlabel=x_label, ylabel=y_label)
     figure.suptitle(title)
     plotting.legend(figure, axes[0])
-    return Table(name, _HEADER, data, figure)
+    return Table(name, CurvePoint._fields, data, figure)

@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from coalsense.analysis.statistics import Estimate
+from coalsense.analysis.columns import EfficiencyRow
 from coalsense.experiments.figures.claims import Claim, across_readings, judge
 from coalsense.experiments.figures.estimates import percent_above
 from coalsense.experiments.figures.experiment import Table
@@ -71,7 +72,6 @@ def claims(games: Mapping[str, Timeline], baselines: Baselines) -> list[Claim]:
 
 
 def table(games: Mapping[str, Timeline], baselines: Baselines) -> Table:
-    header = ("game", "energy", "average", "baseline_maximises", "baseline_searching")
     rows = [
         (
             name,
@@ -84,7 +84,7 @@ def table(games: Mapping[str, Timeline], baselines: Baselines) -> Table:
         for name, game in games.items()
         for each in readings(game, baselines)
     ]
-    return Table("efficiency", (*header, "lead_percent", "ci_low", "ci_high", "runs"), rows)
+    return Table("efficiency", EfficiencyRow._fields, rows)
 
 
 def for_sensing_energy(rules: Rules, su_snr: SnrTable) -> Game:

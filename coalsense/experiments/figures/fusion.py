@@ -5,6 +5,7 @@ from math import exp
 
 from coalsense.analysis import plotting
 from coalsense.analysis.formulas import log_false_alarm
+from coalsense.analysis.columns import FusionRow
 from coalsense.experiments.figures.claims import Claim, judge
 from coalsense.experiments.figures.estimates import exactly
 from coalsense.experiments.figures.experiment import Findings, Sampling, Table
@@ -38,7 +39,7 @@ def experiment(sampling: Sampling) -> Findings:
     )
     plotting.legend(figure, axes)
     rows = [(snr, with_and[snr], with_or[snr]) for snr in _SNRS]
-    table = Table("fig3", ("pu_snr_1", "and_fa_rate", "or_fa_rate"), rows, figure)
+    table = Table("fig3", FusionRow._fields, rows, figure)
     return Findings([table], claims(with_and, with_or))
 
 

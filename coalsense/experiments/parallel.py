@@ -7,7 +7,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from multiprocessing.connection import Connection
 from numbers import Integral
 from typing import NoReturn
@@ -17,6 +18,7 @@ from coalsense.experiments.cluster import on_cluster
 from deploy.errors import InputError, RunError
 
 _MAX_JOBS = 1024
+_kept: ContextVar[tuple[ExitStack, dict[int, Executor]] | None] = ContextVar("kept", default=None)
 
 
 def worker_count(jobs: int | None) -> int:
@@ -63,7 +65,7 @@ def _on_cores(
     waiting, at_once = deque(batches), 2 * jobs - 1
     while waiting:
         running: dict[Future[list[Answer] | str], Sequence[Item]] = {}
-        with _workers(jobs) as pool, suppress(BrokenExecutor):
+        with suppress(BrokenExecutor), _workers(jobs) as pool:
             while waiting or running:
                 while waiting and len(running) < at_once:
                     future = pool.submit(packed(function, waiting[0]))
@@ -82,11 +84,29 @@ def _on_cores(
 
 
 @contextmanager
-def _workers(jobs: int) -> Iterator[Executor]:
-    """loky's workers do not import the user's script, so that needs no `if __name__` guard.
+def keeping_workers() -> Iterator[None]:
+    """Inside this, one call of `spread` after another uses the same workers."""
+    with ExitStack() as stack:
+        stack.callback(_kept.reset, _kept.set((stack, {})))
+        yield
 
-    They are not kept for later: one could hold an old copy of a module that the user has edited.
-    """
+
+@contextmanager
+def _workers(jobs: int) -> Iterator[Executor]:
+    """Kept only if that was asked for: one could hold an old copy of a user's edited module."""
+    if (kept := _kept.get()) is None:
+        with _new_workers(jobs) as pool:
+            yield pool
+        return
+    stack, idle = kept
+    pool = idle.pop(jobs) if jobs in idle else stack.enter_context(_new_workers(jobs))
+    yield pool
+    idle[jobs] = pool  # not reached if it broke
+
+
+@contextmanager
+def _new_workers(jobs: int) -> Iterator[Executor]:
+    """loky's workers do not import the user's script, so that needs no `if __name__` guard."""
     from loky import ProcessPoolExecutor
 
     theirs, ours = multiprocessing.Pipe(duplex=False)

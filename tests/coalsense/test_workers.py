@@ -1,6 +1,7 @@
 """Sweeps from scripts, from other pools, and on clusters that misbehave."""
 
 import multiprocessing
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 import coalsense
 from coalsense.experiments import progress
+from coalsense.experiments.parallel import keeping_workers, spread
 from controlbus.harness.release import PACKAGES, release
 from tests.support.commands import ROOT, read_until, wait_for
 from tests.support.imitations import run_first
@@ -42,6 +44,17 @@ def test_a_sweep_runs_inside_a_pool_and_with_jobs_of_minus_one():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         rows = pool.apply(coalsense.sweep, (SMALL, None, 2), {"jobs": 2, "engine": "model"})
     assert rows == coalsense.sweep(SMALL, None, 2, jobs=-1, engine="model")
+
+
+@pytest.mark.slow
+def test_kept_workers_serve_again_and_are_replaced_if_one_dies():
+    def pids():
+        return set(spread(lambda _: os.getpid(), range(8), jobs=2))
+
+    with keeping_workers():
+        assert len(pids() | pids() | pids()) <= 2
+        assert list(spread(os._exit, [1, 1], 2, if_lost=lambda *_: "lost")) == ["lost"] * 2
+        assert pids()
 
 
 @pytest.mark.slow

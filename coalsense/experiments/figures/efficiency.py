@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import NamedTuple
 
-from coalsense.analysis.statistics import Estimate
 from coalsense.analysis.columns import EfficiencyRow
+from coalsense.analysis.statistics import Estimate
 from coalsense.experiments.figures.claims import Claim, across_readings, judge
 from coalsense.experiments.figures.estimates import percent_above
 from coalsense.experiments.figures.experiment import Table

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import exp
 
 from coalsense.analysis import plotting
-from coalsense.analysis.formulas import log_false_alarm
 from coalsense.analysis.columns import FusionRow
+from coalsense.analysis.formulas import log_false_alarm
 from coalsense.experiments.figures.claims import Claim, judge
 from coalsense.experiments.figures.estimates import exactly
 from coalsense.experiments.figures.experiment import Findings, Sampling, Table

@@ -1,8 +1,13 @@
 """What can be checked about containers with no Docker engine."""
 
+from itertools import pairwise
+
 import pytest
 import yaml
 
+import coalsense
+from coalsense.cli.options import overrides
+from coalsense.scenario.policy import with_policy
 from tests.support.commands import ROOT, sets
 from tests.support.imitations import run_first, wrap_docker
 
@@ -19,6 +24,23 @@ def test_only_the_emulators_service_holds_the_scenario(cli):
     assert [name for name, service in file["services"].items() if "7.75" in str(service)] == ["pu"]
     assert set(file["services"]["su-2"]) == {"image", "init", "command"}
     assert file["networks"]["default"]["internal"]
+
+
+def test_the_emulators_options_give_back_the_whole_scenario(cli):
+    cli("init", "policy")
+    (cli.folder / "trace.csv").write_text("a,b\n0,1\n1,1\n")
+    options = {"gain": float("inf"), "names": {"a b": ["é", True]}}
+    keys = {"medium.rate_bps": 20000, "pu.trace": str(cli.folder / "trace.csv")}
+    scenario = coalsense.load(cli.folder / "policy.toml", keys | {"game.policy_options": options})
+    (cli.folder / "all.toml").write_text(scenario.to_toml())
+    services = yaml.safe_load(cli("compose", "all.toml", "--image", "x").stdout)["services"]
+    command = services["pu"]["command"]
+    settings = [value for flag, value in pairwise(command) if flag == "--set"]
+    inside = with_policy(scenario, "/policy/cautious.py:Cautious")
+    assert coalsense.load(None, overrides(settings)) == inside
+    assert (cli.folder / services["su-1"]["volumes"][0]["source"] / "cautious.py").exists()
+    swarm = ["all.toml", "--swarm", "--image", "x", "--insecure"]
+    assert "no policy of your own" in cli("compose", *swarm, status=2).stderr
 
 
 def test_a_stack_needs_keys_and_gives_each_service_only_its_own(cli):

@@ -2,22 +2,30 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
+from coalsense.scenario.table import rows_of
 from coalsense.scenario.tables.cells import Row, Unreadable, order, split
-from coalsense.scenario.text import decimal_mark, is_ambiguous, parse_number, read_text
+from coalsense.scenario.text import decimal_mark, is_ambiguous, parse_number
 from deploy.errors import InputError
 
 _AXES = [re.compile(rf"(pos(ition)?[ _]?)?{axis}([ _]?(m|\(m\)|\[m\]))?", re.I) for axis in "xy"]
 _ID = re.compile(r"(su|pu|user|node|receiver|ch|channel)?[ _]?(id|no\.?|number)?", re.I)
 
 
-def read_positions(path: Path) -> list[list[float]]:
-    """The columns headed x and y; or, with no header, a table of just two columns."""
+def read_positions(given: Any) -> list[list[float]]:
+    """From a file or a DataFrame: the columns headed x and y, or just two with no header."""
+    is_frame = hasattr(given, "columns")
     try:
-        rows, _ = split(read_text(path))
-        return _points(list(rows))
+        return _points(_frame_rows(given) if is_frame else rows_of(Path(given))[0])
     except Unreadable as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(str(error) if is_frame else f"{given}: {error}") from None
+
+
+def _frame_rows(frame: Any) -> list[Row]:
+    labelled = list(frame.columns) != [0, 1]
+    rows, _ = split(frame.to_csv(index=labelled, header=labelled))
+    return list(rows)
 
 
 def _points(rows: list[Row]) -> list[list[float]]:

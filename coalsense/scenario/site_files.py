@@ -30,10 +30,11 @@ def read_site_files(keys: dict[str, Any]) -> None:
         network.setdefault("channels", len(trace) - added_by_events(keys, "add_channels"))
         network["availability"] = trace_availability(trace, _busy_value(pu))
     for key in POSITION_KEYS:
-        points = plain(network.get(key))
-        if isinstance(points, str | os.PathLike):
+        given = network.get(key)
+        points = plain(given)
+        if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
             try:
-                points = network[key] = read_positions(Path(points))
+                points = network[key] = read_positions(given)
             except InputError as error:
                 raise Inconsistent(f"network.{key}", str(error)) from None
         if isinstance(points, list | tuple) and points:

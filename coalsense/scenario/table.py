@@ -34,23 +34,33 @@ def read_table(path: Path, in_db: bool) -> list[list[float]]:
 
 
 def read_file(path: Path, in_db: bool, has_header: bool | None = None) -> Reading:
-    """Text, .xlsx, .npy or .mat. `survey.xlsx:NAME` picks a sheet, and the same a variable."""
-    named = None if os.path.exists(path) else _WITH_PART.fullmatch(str(path))
-    file, part = (Path(named[1]), named[2]) if named else (path, None)
-    data, suffix = read_bytes(file), file.suffix.casefold()
     try:
-        if data.startswith(b"\x93NUMPY") or suffix == ".npy":
-            return _of_array(binary.numpy_rows(data), in_db)
-        if suffix == ".mat" and b"\0" in data:
-            return _of_array(binary.matlab_rows(data, part), in_db)
-        if suffix in (".xlsx", ".xlsm"):
-            rows, delimiter = _limited(binary.sheet_rows(data, part)), ","
-        else:
-            rows, delimiter = _text_rows(text_of(data, file))
-        return _of_parts(parts_of(_from_first_column(rows), in_db, has_header), delimiter, in_db)
+        rows, delimiter = rows_of(path)
+        if delimiter is None:
+            return _of_array(rows, in_db)
+        return _of_parts(parts_of(rows, in_db, has_header), delimiter, in_db)
     except Unreadable as error:
         kind = AmbiguousHeader if isinstance(error, Doubt) else InputError
         raise kind(f"{path}: {error}") from None
+
+
+def rows_of(path: Path) -> tuple[list[Row], str | None]:
+    """Text, .xlsx, .npy or .mat, and its delimiter: None for an array, which can have no labels.
+
+    `survey.xlsx:NAME` picks a sheet, and the same a variable. Raises Unreadable.
+    """
+    named = None if os.path.exists(path) else _WITH_PART.fullmatch(str(path))
+    file, part = (Path(named[1]), named[2]) if named else (path, None)
+    data, suffix = read_bytes(file), file.suffix.casefold()
+    if data.startswith(b"\x93NUMPY") or suffix == ".npy":
+        return binary.numpy_rows(data), None
+    if suffix == ".mat" and b"\0" in data:
+        return binary.matlab_rows(data, part), None
+    if suffix in (".xlsx", ".xlsm"):
+        rows, delimiter = _limited(binary.sheet_rows(data, part)), ","
+    else:
+        rows, delimiter = _text_rows(text_of(data, file))
+    return _from_first_column(rows), delimiter
 
 
 def read_frame(frame: Any, in_db: bool) -> Reading:

@@ -6,6 +6,7 @@ from math import exp, sqrt
 from statistics import fmean
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -237,3 +238,12 @@ def test_positions_set_the_snrs(tmp_path, text):
 def test_a_world_that_cannot_be_is_refused(keys, complaint):
     with pytest.raises(coalsense.InputError, match=complaint):
         coalsense.load(keys)
+
+
+def test_positions_come_from_arrays_workbooks_and_data_frames_too(tmp_path):
+    frame = pd.DataFrame({"y": [2.5, 40.0], "x": [-1.0, 30.0]})
+    frame.to_excel(tmp_path / "sus.xlsx")
+    np.save(tmp_path / "sus.npy", frame[["x", "y"]].to_numpy())
+    for given in (frame, tmp_path / "sus.xlsx", tmp_path / "sus.npy"):
+        network = coalsense.load({"network": {"su_positions_m": given}}).network
+        assert network.su_positions_m == ((-1, 2.5), (30, 40))

@@ -53,6 +53,9 @@ def clean_up(folder: str, project: str) -> None:
     if sys.platform != "win32" and os.fork():
         os._exit(0)  # a worker pool kills a worker's descendants too
     sys.stdin.read()
-    if project:
-        remove_project(project)
+    removed = not project or remove_project(project)
     shutil.rmtree(folder, ignore_errors=True)
+    if not removed:
+        # Docker can lose count of a network's members, and then refuses to remove it.
+        advice = "`docker network prune` may need a restart of Docker first"
+        print(f"coalsense: Docker would not remove all of {project}; {advice}", file=sys.stderr)

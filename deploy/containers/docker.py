@@ -47,8 +47,11 @@ def docker(*arguments: str) -> str:
     return checked(["docker", *arguments], f"docker {arguments[0]}")
 
 
-def remove_project(project: str) -> None:
-    """Remove the containers and the network that carry this project's label, and nothing else."""
+def remove_project(project: str) -> bool:
+    """Remove the containers and the network that carry this project's label, and nothing else.
+
+    Returns whether all are gone.
+    """
     mine = ("--quiet", "--filter", f"label={PROJECT_LABEL}={project}")
     for _ in range(3):
         containers = call(["docker", "ps", "--all", *mine]).stdout.split()
@@ -58,4 +61,5 @@ def remove_project(project: str) -> None:
         if networks:
             call(["docker", "network", "rm", *networks])
         if not (containers or networks):
-            return
+            return True
+    return False

@@ -40,9 +40,9 @@ def sweep(
     A failed check is a finding, not an error. Exits 3 if a run could not be completed.
     """
     from coalsense.analysis.statistics import NUMERIC_KEYS, summarise, sweep_warnings
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.sweep import print_sweep
     from coalsense.cli.terminal.text import say
+    from coalsense.experiments.progress import progress_bar
     from coalsense.experiments.sweeps.design import Design, split_values
     from coalsense.experiments.sweeps.runner import carry_out
     from coalsense.scenario import folders
@@ -76,14 +76,20 @@ def figures(
     force: options.Force = False,
 ) -> None:
     """Draw the paper's figures and ours, and test the paper's claims in claims.csv."""
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.text import say
     from coalsense.experiments.figures.gallery import FIGURES, draw_all
+    from coalsense.experiments.parallel import keeping_workers
+    from coalsense.experiments.progress import progress_bar
     from coalsense.scenario import folders
+    from controlbus.limits import naming_a_full_disk
 
     if not (force and out.is_dir()):
         folders.empty_folder(out, "choose another, or pass --force")
-    with progress_bar("Figures", len(FIGURES)) as advance:
+    with (
+        progress_bar("Figures", len(FIGURES)) as advance,
+        naming_a_full_disk(out),
+        keeping_workers(),
+    ):
         claims = draw_all(out, quick, jobs, advance)
     say(*(f"{claim.verdict:<13} Fig. {claim.figure}: {claim.claim}" for claim in claims))
     say(f"Figures, their data and claims.csv are in {out}")
@@ -99,9 +105,9 @@ def stress(
     ] = None,
 ) -> None:
     """Try random networks and faults; demand PU safety throughout and convergence afterwards."""
-    from coalsense.cli.terminal.progress import progress_bar
     from coalsense.cli.terminal.text import say
     from coalsense.experiments import stress as trials
+    from coalsense.experiments.progress import progress_bar
     from coalsense.scenario import folders
 
     overrides = options.overrides(settings)

@@ -41,8 +41,7 @@ def run(
 
     scenario = load(scenario_file, options.overrides(settings, seed, sus, channels, loss))
     engine, clock = checked(scenario, engine, clock, trace)
-    folder = folders.claim_run_folder(out or folders.new_folder(), force)
-    with watching() as show:
+    with folders.claim_run_folder(out or folders.new_folder(), force) as folder, watching() as show:
         result = execute(Job(plan_of(scenario, engine, clock, trace), folder, show))
     if as_json:
         write(result_text(result))

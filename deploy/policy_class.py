@@ -53,7 +53,7 @@ def fingerprint(policy_class: type) -> str:
 def _describe(value: object, module: str, seen: set[int]) -> Iterator[str]:
     value = getattr(value, "__func__", None) or getattr(value, "fget", None) or value
     if isinstance(value, type | FunctionType):
-        package, _, _ = value.__module__.partition(".")
+        package, _, _ = (value.__module__ or "").partition(".")
         if id(value) in seen or (value.__module__ != module and package in PACKAGES):
             return
         seen.add(id(value))

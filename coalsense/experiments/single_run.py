@@ -15,7 +15,6 @@ from coalsense.scenario.schema import Scenario
 from coalsense.scenario.values import option
 from controlbus.limits import naming_a_full_disk
 from deploy.engines.job import Job
-from deploy.engines.supervision import close_record
 from deploy.errors import InputError, describe_failure
 from deploy.policy_code import COPY_FOLDER
 from monitor.result import Result
@@ -72,6 +71,8 @@ def execute(job: Job) -> Result:
             result: Result = import_module(f"deploy.engines.{engine}").run(job)
     except Exception as error:
         if job.folder is not None:
+            from deploy.engines.supervision import close_record  # late, since it brings in pyzmq
+
             with suppress(OSError):  # there may be no record yet, or no room for one
                 close_record(job.folder, describe_failure(error))
         raise

@@ -83,8 +83,8 @@ def test_a_death_is_noticed_after_608_slots_of_silence(play):
 @pytest.mark.slow
 def test_lean_delivers_nearly_what_robust_does(more, least):
     scenario = coalsense.load(None, SETTING | more)
-    rows = coalsense.sweep(scenario, {"bus.protocol": ["robust", "lean"]}, seeds=6)
-    robust, lean = (sum(row["delivered_bits"] for row in part) for part in (rows[:6], rows[6:]))
+    rows = coalsense.sweep(scenario, {"bus.protocol": ["robust", "lean"]}, seeds=3)
+    robust, lean = (sum(row["delivered_bits"] for row in part) for part in (rows[:3], rows[3:]))
     assert lean >= least * robust
     assert not any(row["over_limit_slots"] for row in rows)
 

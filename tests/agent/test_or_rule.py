@@ -96,6 +96,7 @@ def test_coalitions_have_different_names(sus):
     assert len({coalition_name(each, sus) for each in coalitions}) == len(coalitions)
 
 
+@pytest.mark.slow
 def test_under_loss_the_pu_is_hit_no_more_often_than_the_limit_allows():
     keys = {"sensing": {"rule": "or", "miss_limit": 0.1}, "slots": 1500, "network": {"sus": 6}}
     whole = coalsense.run(keys)

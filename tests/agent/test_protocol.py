@@ -65,13 +65,13 @@ def test_a_mover_is_quiet_until_its_last_promise_runs_out(play):
     switched = result.switches[0][0]
     promises = [m for m in messages if m["sender"] == 2 and m["type"] in ("ANNOUNCE", "BEACON")]
     last = max(m["slot"] for m in promises if m["channel"] == 1)
-    voted = {slot for slot, su, _, _ in votes if su == 2}
+    voted = {slot for slot, su, *_ in votes if su == 2}
     assert set(range(200)) - voted == set(range(switched, last + 17))
 
 
 def test_a_restarted_su_waits_one_lease(play):
     _, _, votes = play({"kind": "crash", "sus": [1], "at": 50, "until": 60})
-    assert set(range(200)) - {slot for slot, su, _, _ in votes if su == 1} == set(range(50, 76))
+    assert set(range(200)) - {slot for slot, su, *_ in votes if su == 1} == set(range(50, 76))
 
 
 def test_a_probe_with_no_reply_fails_under_paper_and_is_repeated_under_robust(play):
@@ -100,7 +100,7 @@ def test_a_delayed_vote_opens_no_later_slot():
 def test_the_votes_file_gives_the_same_verdict_as_the_monitor(play, guard):
     result, _, votes = play(loss=0.7, guard=guard, forget_slots=8)
     misses = defaultdict(list)
-    for slot, _, channel, chance in votes:
+    for slot, _, channel, chance, _ in votes:
         misses[slot, channel].append(chance)
     over = {slot for (slot, _), each in misses.items() if 1 - prod(1 - x for x in each) > 0.0100001}
     assert len(over) == result.over_limit_slots

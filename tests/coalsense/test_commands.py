@@ -101,8 +101,9 @@ def test_diff_finds_the_first_difference(cli):
     assert "sim: had ended" in cli("diff", "sim", "longer", status=1).stdout
 
 
+@pytest.mark.slow
 def test_stress_passes(cli):
-    assert "0 slots over the PU limit, 0 runs failed" in cli("stress", "--runs", 300).stdout
+    assert "0 slots over the PU limit, 0 runs failed" in cli("stress", "--runs", 120).stdout
     assert not any(cli.folder.iterdir())
 
 

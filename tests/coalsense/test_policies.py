@@ -159,7 +159,9 @@ def test_a_mistake_ends_the_run_with_its_place(tmp_path, engine, body, line, cau
     assert result.error.startswith(f"{tmp_path / 'mine.py'}, line {line}: Mine.")
     assert cause in result.error
     assert ", for SU " in result.error
-    assert f" in slot {result.slots - (engine == 'model')}, " in result.error
+    # The monitor needs the shares of slot 0, which has then been played. An SU stops in mid-slot.
+    was_played = engine == "model" or "shares" in body
+    assert f" in slot {result.slots - was_played}, " in result.error
     assert read_json(tmp_path / "run" / "result.json") == result.to_dict()
 
 
@@ -189,6 +191,7 @@ def test_what_can_be_seen_beforehand_is_bad_input(
 
 
 @pytest.mark.parametrize("named", ["agent.py:Mine", "lab.ideas:Mine"])
+@pytest.mark.slow
 def test_the_run_directory_repeats_the_run_and_reading_it_executes_nothing(cli, named):
     (cli.folder / "lab").mkdir()
     (cli.folder / "lab" / "__init__.py").write_text("")
@@ -249,6 +252,7 @@ def test_a_mistake_in_a_real_process_ends_the_run_at_once(cli):
     cli("report", "run")
 
 
+@pytest.mark.slow
 def test_nodes_take_the_policy_from_their_own_file_and_never_from_the_emulator(cli):
     write_policy(
         cli.folder, f"    SECRET = 1\n{PREFERS}        return there.channel < here.channel"
@@ -269,6 +273,7 @@ def test_nodes_take_the_policy_from_their_own_file_and_never_from_the_emulator(c
 
 
 @pytest.mark.parametrize("rule", ["and", "or"])
+@pytest.mark.slow
 def test_a_policy_that_answers_at_random_never_passes_the_limit(cli, rule):
     (cli.folder / "mine.py").write_text(RANDOM)
     keys = sets(game__policy="mine.py:Random", sensing__rule=rule, slots=120)

@@ -73,6 +73,7 @@ def test_the_slider_moves_the_partition_and_lost_messages_are_marked(cli, browse
     assert lost == sum(account["dropped"] for account in result.messages.values())
 
 
+@pytest.mark.slow
 def test_other_kinds_of_record_open_cleanly(cli, browse):
     coalsense.run({"network": {"pu_snr": [[0]], "availability": 0}}, "model", cli.folder / "tiny")
     assert shown_partition(browse("tiny")) == {1: 1}

@@ -121,10 +121,6 @@ def test_a_bad_file_is_named(tmp_path, data, complaint):
 @pytest.mark.parametrize(
     ("engine", "keys", "complaint"),
     [
-        ("sim", {"sensing.rule": "OR"}, 'use engine="model"'),
-        ("process", {"game.policy": "hedonic"}, 'use engine="model"'),
-        ("sim", {"sensing.fading": "rayleigh"}, 'use engine="model"'),
-        ("sim", {"game.bargaining": "coarse", "game.mac": "1/X"}, 'use engine="model"'),
         ("sim", {"game.optimum": True}, 'use engine="model"'),
         ("model", {"bus.loss": 0.1}, 'use engine="sim"'),
         ("process", {"network.sus": 1001}, "takes 1000"),

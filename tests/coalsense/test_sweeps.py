@@ -22,6 +22,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_rows_are_the_same_with_one_job_two_jobs_and_a_dask_cluster():
     from distributed import LocalCluster
 
@@ -41,6 +42,7 @@ def test_rows_are_the_same_with_one_job_two_jobs_and_a_dask_cluster():
     )
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_rows(cli):
     options = [
         "sweep",
@@ -75,6 +77,7 @@ def test_a_killed_sweep_resumes_to_the_same_rows(cli):
 
 
 @pytest.mark.parametrize("how", ["raises", "dies"])
+@pytest.mark.slow
 def test_a_run_that_fails_is_a_marked_row(monkeypatch, how):
     def failing(job):
         if job.plan.monitor.labels.seed == 7 and how == "dies":

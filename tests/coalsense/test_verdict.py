@@ -67,6 +67,7 @@ def test_a_run_that_was_all_played_under_random_loss_ends_as_it_converges(keys):
 
 @pytest.mark.parametrize("seeds", [60, pytest.param(500, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("bus", [{"guard": "forget"}, {"guard": "off"}, {"protocol": "paper"}])
+@pytest.mark.slow
 def test_three_times_as_long_turns_no_unqualified_pass_into_a_failure(bus, seeds):
     passes = 0
     for seed in range(seeds):
@@ -151,6 +152,7 @@ def test_an_event_or_movement_that_never_comes_is_pointed_out(engine, keys, word
         assert run(engine=engine, slots=11, **keys).warnings == []
 
 
+@pytest.mark.slow
 def test_a_warning_is_printed_and_recorded_by_a_run_and_by_a_sweep(cli):
     keys = sets(slots=200, fault='[{kind="crash",sus=[1],at=200}]')
     printed = cli("run", *SIM, *keys, "--out", "run").stderr
@@ -190,6 +192,7 @@ def test_lax_thresholds_keep_no_more_opportunities_than_there_are():
     assert result.opportunities_kept == pytest.approx(1.0)
 
 
+@pytest.mark.slow
 def test_a_sweep_marks_runs_that_were_cut_off_and_says_what_a_figure_leaves_out(cli):
     options = ["--vary", "max_slots=30,1000", "--seeds", 3, "--show", "opportunities_kept"]
     shown = cli("sweep", *options, "--out", "s").stdout

@@ -235,6 +235,7 @@ SYSTEMS = [
 
 
 @pytest.mark.parametrize("system", SYSTEMS, ids=lambda keys: str(keys)[:50])
+@pytest.mark.slow
 def test_every_system_and_every_world_has_its_digest_in_containers(cli, system):
     scenario = coalsense.load(system | {"slots": 40, "network": {"sus": 3, "channels": 2}})
     (cli.folder / "system.toml").write_text(scenario.to_toml())
@@ -242,6 +243,7 @@ def test_every_system_and_every_world_has_its_digest_in_containers(cli, system):
     assert json.loads(done.stdout)["digest"] == coalsense.run(scenario).digest
 
 
+@pytest.mark.slow
 def test_a_policy_runs_in_containers_and_its_mistake_is_named(cli):
     cli("init", "policy")
     keys = ["policy.toml", "--sus", 3, *sets(medium__rate_bps=1e6)]

@@ -42,6 +42,7 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_three_hosts_converge_with_curve_and_a_stranger_is_kept_out(cli, hosts):
     for folder in ("keys", "stranger"):
         cli("keys", "--sus", 6, "--out", folder)

@@ -37,6 +37,7 @@ def tapped_run(cli, *options, relay=False, keys=(), forge=None):
 
 @pytest.mark.parametrize("curve", [False, True])
 @pytest.mark.parametrize("relay", [False, True])
+@pytest.mark.slow
 def test_wire_bytes_equal_what_a_proxy_sees(cli, relay, curve):
     cli("keys", "--sus", 3)
     keys = ["--keys", "keys"] * curve
@@ -107,6 +108,7 @@ def test_sus_converge_with_no_monitor_and_a_late_one_collects_everything(cli):
     assert result["digest"] == coalsense.run({"network": {"sus": 4}}).digest
 
 
+@pytest.mark.slow
 def test_with_no_launcher_process_faults_are_acted_out(cli):
     faults = '[{kind="crash",sus=[1],at=5,until=20},{kind="pause",sus=[2],at=8,until=30}]'
     keys = sets(network__sus=3, fault=faults)
@@ -118,6 +120,7 @@ def test_with_no_launcher_process_faults_are_acted_out(cli):
     assert result["digest"] == cli.result("--engine", "sim", *keys)["digest"]
 
 
+@pytest.mark.slow
 def test_a_node_that_never_comes_and_one_that_does_not_belong_are_named(cli):
     emulator, address = cli.emulator(*sets(network__sus=1), "--patience", 5)
     monitor = cli.start("node", "monitor", "--pu", address)
@@ -126,6 +129,7 @@ def test_a_node_that_never_comes_and_one_that_does_not_belong_are_named(cli):
     cli.finish(emulator, 3)
 
 
+@pytest.mark.slow
 def test_a_node_gives_up_on_an_emulator_that_is_not_there(cli):
     absent = f"127.0.0.1:{free_port()}"
     done = cli("node", "agent", "--id", 1, "--pu", absent, "--patience", 1, status=3)

@@ -113,6 +113,7 @@ def test_edge_cases_converge_in_every_engine(network):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_launcher_that_is_ended_leaves_no_process_and_a_readable_record(cli, number):
     pause = sets(fault='[{kind="pause",sus=[1],at=2}]')
     launcher, folder, _, family = start_run(cli, *ENDLESS, *pause)
@@ -160,6 +161,7 @@ def test_if_the_emulator_dies_the_run_exits_3_with_its_record(cli):
 
 
 @pytest.mark.parametrize("victim", ["su-3", "relay", "monitor"])
+@pytest.mark.slow
 def test_a_node_killed_by_hand_is_survived(cli, victim):
     keys = sets(slots=900, bus__topology="relay", bus__timeout_s=2, game__search="eager")
     launcher, folder, pids, family = start_run(cli, "--sus", 4, *keys, slot=0)
@@ -173,6 +175,7 @@ def test_a_node_killed_by_hand_is_survived(cli, victim):
         assert result["digest"] == coalsense.run(folder / "scenario.toml").digest
 
 
+@pytest.mark.slow
 def test_an_su_stopped_by_hand_times_out_and_rejoins(cli):
     launcher, folder, pids, _ = start_run(cli, "--sus", 4, *ENDLESS, *sets(bus__timeout_s=2))
     os.kill(pids["su-2"], signal.SIGSTOP)
@@ -185,6 +188,7 @@ def test_an_su_stopped_by_hand_times_out_and_rejoins(cli):
     assert (result["failed_checks"], len(result["channel_of"])) == ([], 4)
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_do_not_collide(cli):
     launchers = [cli.start("run", "--json") for _ in range(2)]
     first, second = (cli.finish(launcher).stdout for launcher in launchers)

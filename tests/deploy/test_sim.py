@@ -68,6 +68,7 @@ def test_paper_actions_cost_2_bits_and_fa_computations_are_eq_22(channels):
     "keys",
     [{}, {"game__mac": "1/X", "game__sharing": "tdma"}, {"sensing__detector": "exact"}],
 )
+@pytest.mark.slow
 def test_observed_hits_and_throughput_agree_with_the_formulas(keys):
     stable = list(run("model", seed=2, **keys).channel_of.values())
     result = run(seed=2, slots=15_000, network__initial=stable, **keys)
@@ -81,6 +82,7 @@ def test_observed_hits_and_throughput_agree_with_the_formulas(keys):
 
 
 @pytest.mark.parametrize("seeds", [20, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_robust_converges_under_loss_about_as_fast_as_without(seeds):
     rows = coalsense.sweep(vary={"bus.loss": [0, 0.1, 0.3, 0.5, 0.7]}, seeds=seeds)
     assert all(row["ok"] for row in rows)
@@ -91,6 +93,7 @@ def test_robust_converges_under_loss_about_as_fast_as_without(seeds):
     assert fmean(slots[0.5]) <= 1.6 * fmean(slots[0])
 
 
+@pytest.mark.slow
 def test_the_guard_keeps_98_percent_of_the_opportunities_at_30_percent_loss():
     def kept(loss):
         return fmean(
@@ -124,6 +127,7 @@ def test_only_the_strict_guard_holds_through_a_long_partition(bus):
     assert any(run(seed=seed, fault=split, bus=bus).over_limit_slots for seed in (1, 2, 3))
 
 
+@pytest.mark.slow
 def test_the_limit_holds_under_mobility_with_30_percent_loss():
     for seed in range(1, 4):
         result = run(seed=seed, slots=600, mobility__speed_mps=5, bus__loss=0.3)

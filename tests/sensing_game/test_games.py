@@ -14,6 +14,7 @@ def model(**overrides):
     return coalsense.run(coalsense.load(None, keys), "model")
 
 
+@pytest.mark.slow
 def test_means_over_3000_seeds_agree_with_an_independent_implementation():
     rows = coalsense.sweep(seeds=3000, engine="model", jobs=1)
     # Its mean over 3,000 runs, and half of the last digit that it was given to.
@@ -29,6 +30,7 @@ def test_means_over_3000_seeds_agree_with_an_independent_implementation():
     assert all(row["stable"] for row in rows)
 
 
+@pytest.mark.slow
 def test_eager_needs_8_times_fewer_slots_and_half_the_bits_for_the_same_payoff():
     rows = coalsense.sweep(vary={"game.search": ["probe", "eager"]}, seeds=200, jobs=1)
 

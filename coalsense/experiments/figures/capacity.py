@@ -10,11 +10,11 @@ from coalsense.experiments.sweeps.runner import sweep
 _PROTOCOLS = ("paper", "robust", "lean")
 _RATES_KBPS = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200)
 _UNLIMITED_KBPS = 1_000_000
-_SEEDS_BY_SUS = {10: 12, 50: 4}
+_SEEDS_BY_SUS = {10: 10, 50: 3}
 
 
 def experiment(sampling: Sampling) -> Findings:
-    slots, rates = (20, (10,)) if sampling.quick else (400, _RATES_KBPS)
+    slots, rates = (20, (10,)) if sampling.quick else (300, _RATES_KBPS)
     curves = {
         protocol: [
             row for sus in _SEEDS_BY_SUS for row in _rows(protocol, sus, slots, rates, sampling)

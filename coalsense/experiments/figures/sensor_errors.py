@@ -30,7 +30,7 @@ def experiment(sampling: Sampling) -> Findings:
                 "sensing": defence | {"physics": "exact"},
                 "fault": [{"kind": "miscalibration", "snr_error_db": error_db}] if error_db else [],
             }
-            found = sweep(scenario, seeds=len(sampling.seeds(16)), jobs=sampling.jobs)
+            found = sweep(scenario, seeds=len(sampling.seeds(12)), jobs=sampling.jobs)
             baseline = baseline or found
             curves[label] += with_delivered_percent(found, baseline, error_db=error_db)
     title = f"10 SUs, 5 channels, eager, {slots} slots, a limit of 0.01"

@@ -52,7 +52,8 @@ def test_overhead_sets_predictions_beside_measurements(cli):
     result = cli.result("--out", "run", *sets(bus__protocol="paper", bus__fa_bits=8, slots=300))
     statement = json.loads(cli("overhead", "run", "--json").stdout)
     assert " ".join(statement) == (
-        "claims counts messages left_out_field_bits periods least_rate_bps setup_bytes harness_bytes notes"
+        "claims counts messages left_out_field_bits periods least_rate_bps "
+        "setup_bytes harness_bytes notes"
     )
     lines = statement["claims"] + statement["counts"]
     assert {tuple(line) for line in lines} == {("what", "predicted", "measured", "verdict")}

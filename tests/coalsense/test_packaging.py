@@ -28,8 +28,7 @@ class Installation:
     """A new virtual environment with coalsense in it, and no sight of the checkout."""
 
     def __init__(self, folder, source):
-        unset = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")  # or each command would compile anew
-        self.env = {name: value for name, value in os.environ.items() if name not in unset}
+        self.env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         copy = folder / "copy"
         for name in PACKAGES:
             shutil.copytree(ROOT / name, copy / name)

@@ -86,7 +86,7 @@ def summarise(
     baseline: dict[str, dict[int, float]] = {}
     for setting, group in groups.items():
         columns = {metric: by_seed(group, metric) for metric in metrics}
-        estimates = {metric: _mean(list(columns[metric].values())) for metric in metrics}
+        estimates = {metric: mean_estimate(list(columns[metric].values())) for metric in metrics}
         differences = {m: paired(columns[m], baseline.get(m, {})) for m in metrics}
         ratios = {m: paired_ratio(columns[m], baseline.get(m, {})) for m in metrics}
         cut_off = sum(row.get("ended") == "max_slots" for row in group)
@@ -95,7 +95,7 @@ def summarise(
     return summaries
 
 
-def _mean(values: Sequence[float]) -> Estimate | None:
+def mean_estimate(values: Sequence[float]) -> Estimate | None:
     """A rate or a count cannot be negative, so neither is its interval."""
     if not values:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from coalsense.analysis import plotting
 from coalsense.analysis.columns import CurvePoint
-from coalsense.analysis.statistics import Row, by_seed, estimate
+from coalsense.analysis.statistics import Row, by_seed, mean_estimate
 from coalsense.experiments.figures.estimates import Array
 from coalsense.experiments.figures.experiment import Table
 
@@ -49,7 +49,7 @@ def draw_curves(
         for index, (label, rows) in enumerate(curves.items()):
             xs = sorted({row[key] for row in rows})
             columns = [list(by_seed(where(rows, key, x), metric).values()) for x in xs]
-            estimates = [estimate(column) if column else None for column in columns]
+            estimates = list(map(mean_estimate, columns))
             plotting.curve(each, index, label, xs, estimates)
             data += [(label, metric, x, *e) for x, e in zip(xs, estimates, strict=True) if e]
         each.set(xlabel=x_label, ylabel=y_label)

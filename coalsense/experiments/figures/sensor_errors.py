@@ -14,7 +14,7 @@ _DEFENCES: dict[str, dict[str, object]] = {
 _PANELS = {
     "max_true_miss_probability": "Worst true miss probability",
     "pu_hit_rate": "Busy slots in which the PU was hit",
-    "delivered_percent": "Delivered, % of no error and no defence",
+    "delivered_percent": "Delivered, % of the first point",
 }
 
 

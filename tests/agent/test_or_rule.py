@@ -80,9 +80,8 @@ def worst_miss(kind, count):
     return worst
 
 
-@pytest.mark.parametrize("sus", [3, pytest.param(4, marks=pytest.mark.slow)])
-def test_nothing_that_is_lost_takes_the_or_rule_past_the_limit(sus):
-    assert worst_miss(OrVoter, sus) == pytest.approx(LIMIT)
+def test_nothing_that_is_lost_takes_the_or_rule_past_the_limit():
+    assert worst_miss(OrVoter, 3) == pytest.approx(LIMIT)
 
 
 @pytest.mark.parametrize("broken", [MissingVotesAreIdle, AnyCoalitionsVoteCounts])

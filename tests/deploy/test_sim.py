@@ -81,7 +81,7 @@ def test_observed_hits_and_throughput_agree_with_the_formulas(keys):
         assert result.observed_rates_bps[su] == pytest.approx(result.rates_bps[su], rel=error)
 
 
-@pytest.mark.parametrize("seeds", [20, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [200])
 @pytest.mark.slow
 def test_robust_converges_under_loss_about_as_fast_as_without(seeds):
     rows = coalsense.sweep(vary={"bus.loss": [0, 0.1, 0.3, 0.5, 0.7]}, seeds=seeds)

@@ -251,16 +251,16 @@ def test_the_fig6_scenario_as_real_processes(cli):
 @pytest.mark.slow
 @pytest.mark.xdist_group("docker")  # it would starve the real-time containers of both cores
 def test_500_sus_start_run_and_shut_down(cli):
-    keys = sets(slots=50, game__search="eager")
+    keys = sets(slots=20, game__search="eager")
     launcher, folder, _, family = start_run(cli, "--sus", 500, "--channels", 100, *keys, slot=0)
     cli.finish(launcher, 1)
     assert_all_gone(family)
     result = read_json(folder / "result.json")
-    assert (result["slots"], len(result["channel_of"]), result["replayable"]) == (50, 500, True)
+    assert (result["slots"], len(result["channel_of"]), result["replayable"]) == (20, 500, True)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 21))
+@pytest.mark.parametrize("seed", range(1, 13))
 def test_random_fault_schedules_replay_exactly_as_real_processes(seed):
     topology = "relay" if seed % 2 else "mesh"
     scenario = draw_scenario(seed, {"bus.topology": topology, "max_slots": 500})

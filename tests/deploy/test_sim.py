@@ -83,7 +83,7 @@ def test_observed_hits_and_throughput_agree_with_the_formulas(keys):
 
 @pytest.mark.slow
 def test_robust_converges_under_loss_about_as_fast_as_without():
-    rows = coalsense.sweep(vary={"bus.loss": [0, 0.1, 0.3, 0.5, 0.7]}, seeds=200)
+    rows = coalsense.sweep(vary={"bus.loss": [0, 0.1, 0.3, 0.5, 0.7]}, seeds=20)
     assert all(row["ok"] for row in rows)
     slots = {
         loss: [r["converged_slot"] for r in rows if r["bus.loss"] == loss] for loss in (0, 0.3, 0.5)

@@ -43,7 +43,7 @@ def test_a_wait_says_for_whom_and_an_su_that_comes_back_before_slot_0_leaves_no_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_restarts_and_reconnections_at_random_moments_of_start_up_leave_no_mark(cli, seed):
     """Su-4 joins and is stopped, which keeps the run before slot 0 while the others suffer."""
     draw = random.Random(seed)

@@ -29,10 +29,6 @@ class AmbiguousHeader(InputError):
     """`has_header` would settle it."""
 
 
-def read_table(path: Path, in_db: bool) -> list[list[float]]:
-    return read_file(path, in_db).values
-
-
 def read_file(path: Path, in_db: bool, has_header: bool | None = None) -> Reading:
     try:
         rows, delimiter = rows_of(path)

@@ -1,5 +1,8 @@
 """When an SU repeats its record, and how long it promises to stay where it is."""
 
+from collections.abc import Sequence
+from typing import cast
+
 from agent.guard import Guard
 from agent.knowledge import Knowledge
 from agent.player import Player
@@ -7,9 +10,9 @@ from agent.responder import Responder
 from agent.settings import Protocol
 from controlbus.messages import CONTEND_PHASE, MAX_LEVEL, Announce, Beacon, LeanBeacon, Rate
 
-# News is repeated this often at the first period, and twice at each longer one.
 _FAST_BEACONS = 4
-_BEACONS_AT_A_LEVEL = 2
+_LEVELS = (0,) * _FAST_BEACONS + (1, 1, 2, 2, 3, 3, MAX_LEVEL)
+"""How often the period has doubled, by the number of beacons since the last news."""
 
 
 class Beacons:
@@ -40,10 +43,12 @@ class Beacons:
             self.guard.hear(announce.sender, announce.slot, announce.channel, self._lease_slots)
         self._knowledge.on_statement(announce)
 
-    def on_beacon(self, beacon: Beacon) -> None:
+    def on_beacons(self, beacons: Sequence[Beacon]) -> None:
         if self.guard is not None:
-            self.guard.hear(beacon.sender, beacon.slot, beacon.channel, self._lease_slots)
-        self._knowledge.on_rates(beacon)
+            hear, lease_slots = self.guard.hear, self._lease_slots
+            for beacon in beacons:
+                hear(beacon.sender, beacon.slot, beacon.channel, lease_slots)
+        self._knowledge.view.learn_rates(beacons)
 
     def _is_due(self, period_slots: int) -> bool:
         return (self._knowledge.slot + self._knowledge.su) % period_slots == 0
@@ -75,11 +80,11 @@ class TrickleBeacons(Beacons):
         # An SU that is awake may be about to move, and a long promise would then silence it.
         if knowledge.view.digest != self._view_digest or not self._player.asleep:
             self._view_digest, self._calm_beacons = knowledge.view.digest, 0
-        if not self._is_due(self._protocol.beacon_slots << self._level):
+        if not self._is_due(self._protocol.beacon_slots << _LEVELS[self._calm_beacons]):
             return None
         asks = knowledge.slot < self._asks_until or self._responder.lacks_rates()
-        self._calm_beacons = 0 if asks else self._calm_beacons + 1
-        level = self._level
+        self._calm_beacons = 0 if asks else min(self._calm_beacons + 1, len(_LEVELS) - 1)
+        level = _LEVELS[self._calm_beacons]
         self._promise(self._lease_slots << level)
         size = 1
         rates: tuple[Rate, ...] = ()
@@ -93,16 +98,12 @@ class TrickleBeacons(Beacons):
         self._calm_beacons = 0
         super().on_announce(announce)
 
-    def on_beacon(self, beacon: Beacon) -> None:
-        assert isinstance(beacon, LeanBeacon)
-        if beacon.asks:
-            self._calm_beacons = 0
-        if self.guard is not None:
-            lease_slots = self._lease_slots << beacon.level
-            self.guard.hear(beacon.sender, beacon.slot, beacon.channel, lease_slots)
-        self._knowledge.on_rates(beacon)
-
-    @property
-    def _level(self) -> int:
-        doublings = (self._calm_beacons - _FAST_BEACONS) // _BEACONS_AT_A_LEVEL + 1
-        return min(max(doublings, 0), MAX_LEVEL)
+    def on_beacons(self, beacons: Sequence[Beacon]) -> None:
+        guard = self.guard
+        for beacon in cast("Sequence[LeanBeacon]", beacons):
+            if beacon.asks:
+                self._calm_beacons = 0
+            if guard is not None:
+                lease_slots = self._lease_slots << beacon.level
+                guard.hear(beacon.sender, beacon.slot, beacon.channel, lease_slots)
+        self._knowledge.view.learn_rates(beacons)

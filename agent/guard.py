@@ -21,6 +21,15 @@ class _Other:
         self.channel, self.through = 0, -1
 
 
+class _Count:
+    """The sharers on a channel in one slot. Without news they are the same until `end`."""
+
+    __slots__ = ("channel", "end", "sharers", "slot")
+
+    def __init__(self, sharers: int = 0, channel: int = 0, slot: int = 0, end: int = 0) -> None:
+        self.sharers, self.channel, self.slot, self.end = sharers, channel, slot, end
+
+
 class Guard:
     """Tells one SU whether it may vote, and among how many it must share the miss limit."""
 
@@ -43,6 +52,7 @@ class Guard:
             for other, (first, end) in enumerate(su_spans, 1)
             if other != su
         }
+        self._count = _Count()
 
     def promise(self, slot: int, channel: int, lease_slots: int) -> None:
         """Call before sending a beacon. A shorter promise does not take back a longer one."""
@@ -52,9 +62,12 @@ class Guard:
         self._promised_through = max(self._promised_through, slot + lease_slots)
 
     def hear(self, sender: int, sent_slot: int, channel: int, lease_slots: int) -> None:
-        other = self._others[sender]
-        if sent_slot + lease_slots > other.through:
-            other.channel, other.through = channel, sent_slot + lease_slots
+        other, through = self._others[sender], sent_slot + lease_slots
+        if through > other.through:
+            # Only the renewal of a promise that still stood leaves the count as it is.
+            if channel != other.channel or other.through < self._count.slot:
+                self._count.end = 0
+            other.channel, other.through = channel, through
         if sent_slot > other.heard:
             other.heard = sent_slot
 
@@ -65,10 +78,19 @@ class Guard:
 
     def sharers(self, slot: int, channel: int) -> int:
         """k: this SU, and all that might be voting on `channel` in `slot`."""
-        count, forget_slots = 1, self._forget_slots
-        for other in self._others.values():
-            if (other.channel == channel or other.through < slot) and (
-                other.first <= slot < other.end
-            ):
-                count += forget_slots is None or slot - other.heard < forget_slots
-        return count
+        count = self._count
+        if channel != count.channel or not count.slot <= slot < count.end:
+            count = self._count = self._count_sharers(slot, channel)
+        return count.sharers
+
+    def _count_sharers(self, slot: int, channel: int) -> _Count:
+        others = self._others.values()
+        unpromised = [x for x in others if x.channel == channel or x.through < slot]
+        sharing = [x for x in unpromised if x.first <= slot < x.end]
+        if self._forget_slots is not None:
+            remembered = [x for x in sharing if slot - x.heard < self._forget_slots]
+            return _Count(1 + len(remembered))
+        # The count can change when a promise runs out, or one of these joins or leaves the roster.
+        through = min([x.through for x in others if x.through >= slot], default=self._end)
+        edges = [edge for x in unpromised for edge in (x.first, x.end) if edge > slot]
+        return _Count(1 + len(sharing), channel, slot, min([through + 1, *edges]))

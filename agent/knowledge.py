@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from agent.own_rates import OwnRates
 from agent.settings import AgentSettings
-from agent.view import View, stamp_of
+from agent.view import ByChannel, View, stamp_of
 from controlbus.harness.telemetry import OwnSnrs
 from controlbus.messages import MAX_RATES, SNR_VERSIONS, RatesMessage, Statement
 from sensing_game.fusion import Rate
@@ -33,11 +33,16 @@ class Knowledge:
         """The populations for which this SU has broadcast its present FA rates."""
         self._rules = settings.rules
         self._link_bps: list[float] = []
+        self._known: ByChannel[bool] = ByChannel(self.view)
+        self._options: ByChannel[Option | None] = ByChannel(self.view)
+        self._shares: ByChannel[tuple[float, float]] = ByChannel(self.view)
 
     def set_snrs(self, snrs: OwnSnrs) -> None:
         self.snr_version = snrs.version % SNR_VERSIONS
         self.own.set_snrs(snrs.advertised_pu_snr or snrs.pu_snr)
         self._link_bps = list(map(link_rate_bps, self._rules.bandwidth_hz, snrs.su_snr))
+        self._options.clear()
+        self._shares.clear()
         self.view.changed = True
         if self.channel:
             self._rewrite_record()
@@ -50,15 +55,6 @@ class Knowledge:
     def on_statement(self, message: Statement) -> None:
         stamp = stamp_of(message.slot, message.phase)
         self.view.learn(message.sender, stamp, message.channel, message.snr_version)
-
-    def on_rates(self, message: RatesMessage) -> None:
-        stamp = stamp_of(message.slot, message.phase)
-        record = self.view.learn(message.sender, stamp, message.channel, message.snr_version)
-        if record is not None:
-            population = message.size
-            for rate in message.rates:
-                record.rates[population] = rate
-                population += 1
 
     def rates_message(
         self, message_type: type[WithRates], phase: int, lowest: int, highest: int
@@ -78,28 +74,36 @@ class Knowledge:
 
     def knows(self, channel: int) -> bool:
         """Whether every FA rate that eq. (3) needs from this channel is at hand."""
+        return self._known.get(channel, self._knows)
+
+    def option(self, channel: int) -> Option | None:
+        """How this SU would fare on a channel, or None if an FA rate is missing."""
+        return self._options.get(channel, self._option)
+
+    def share_of_slot(self) -> tuple[float, float]:
+        """Where this SU's share lies when the members' shares are laid end to end over 0 to 1."""
+        return self._shares.get(self.channel, self._share_of_slot)
+
+    def _knows(self, channel: int) -> bool:
         others, rates = self.others_on(channel), self.view.rates
         return rates(others, len(others)) is not None and rates(others, len(others) + 1) is not None
 
-    def option(self, channel: int, own_code: Rate | None = None) -> Option | None:
-        """How this SU would fare on a channel, or None if an FA rate is missing."""
+    def _option(self, channel: int) -> Option | None:
         others = self.others_on(channel)
         size = len(others) + 1
         with_su, without = self.view.rates(others, size), self.view.rates(others, size - 1)
         if with_su is None or without is None:
             return None
-        if own_code is None:
-            at_home = channel == self.channel
-            own_code = self.own.at(size) if at_home else self.own.recall_channel(channel, size)
+        at_home = channel == self.channel
+        own_code = self.own.at(size) if at_home else self.own.recall_channel(channel, size)
         if not self._rules.quantiser.exact:
             own_code = self._decode(own_code)
             with_su, without = list(map(self._decode, with_su)), list(map(self._decode, without))
         link_bps = self._link_bps[channel - 1]
         return self.game.option(self.su, channel, link_bps, own_code, others, with_su, without)
 
-    def share_of_slot(self) -> tuple[float, float]:
-        """Where this SU's share lies when the members' shares are laid end to end over 0 to 1."""
-        members = self.view.members(self.channel)
+    def _share_of_slot(self, channel: int) -> tuple[float, float]:
+        members = self.view.members(channel)
         size, codes = len(members), []
         for su in members:
             known = {size: self.own.at(size)} if su == self.su else self.view.records[su].rates

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from controlbus.harness.telemetry import FaCounts
 from sensing_game.fusion import Rate
 from sensing_game.game import Game
 
@@ -11,13 +12,23 @@ class OwnRates:
 
     def __init__(self, game: Game) -> None:
         self.size = 0
-        self.computations = 0
-        self.skipped_empty = 0
+        self._counts: FaCounts | None = None
         self._fusion, self._encode = game.fusion, game.rules.quantiser.encode
         self._pu_snr: Sequence[float] = ()
         self._channel = 0
         self._three: dict[int, Rate] = {}
         self._elsewhere: dict[int, tuple[int, Rate]] = {}
+
+    @property
+    def counts(self) -> FaCounts:
+        """Since they were last taken."""
+        if self._counts is None:
+            self._counts = FaCounts()
+        return self._counts
+
+    def take_counts(self) -> FaCounts | None:
+        counts, self._counts = self._counts, None
+        return counts
 
     def set_snrs(self, pu_snr: Sequence[float]) -> None:
         self._pu_snr = pu_snr
@@ -33,7 +44,7 @@ class OwnRates:
         if size == self.size:
             return
         if size == 1 and 0 not in self._three:
-            self.skipped_empty += 1
+            self.counts.skipped_empty += 1
             self._three[0] = 0.0
         self._three = {n: self.at(n) for n in (size - 1, size, size + 1)}
         self.size = size
@@ -54,5 +65,5 @@ class OwnRates:
 
     def _compute(self, channel: int, population: int) -> Rate:
         fusion = self._fusion
-        self.computations += fusion.width
+        self.counts.computed += fusion.width
         return fusion.each(self._encode, fusion.true_rate(self._pu_snr[channel - 1], population))

@@ -11,6 +11,8 @@
 `wants` is the next phase in which the player has something to do.
 """
 
+from collections.abc import Sequence
+
 from agent.knowledge import Knowledge
 from controlbus.messages import (
     ACT_PHASE,
@@ -38,7 +40,6 @@ class Player:
 
     def __init__(self, knowledge: Knowledge, choices: Choices, robust: bool) -> None:
         self.wants = SENSE_PHASE
-        self.skipped_probes = 0
         self._knowledge = knowledge
         self._choices = choices
         self._robust = robust
@@ -66,12 +67,11 @@ class Player:
     def act(self) -> list[Message]:
         raise NotImplementedError
 
-    def on_contend(self, rival: Contend) -> None:
+    def on_contends(self, rivals: Sequence[Contend]) -> None:
         bid = self._bid
-        if (
-            bid is not None
-            and rival.slot == bid.slot
-            and (rival.backoff, rival.sender) < (bid.backoff, bid.sender)
+        if bid is not None and any(
+            rival.slot == bid.slot and (rival.backoff, rival.sender) < (bid.backoff, bid.sender)
+            for rival in rivals
         ):
             self._bid = None
 
@@ -165,7 +165,7 @@ class ProbingPlayer(Player):
         self.wants = SENSE_PHASE
         knowledge, target = self._knowledge, self._target
         if not self._candidates:
-            self.skipped_probes += 1
+            knowledge.own.counts.skipped_no_candidate += 1
         else:
             options = self._options(target)
             if options is not None and knowledge.game.policy(knowledge.su).prefers(*options):
@@ -187,13 +187,13 @@ class ProbingPlayer(Player):
         """Here and there, or None if an FA rate is missing."""
         knowledge = self._knowledge
         rivals = knowledge.others_on(target)
-        own = knowledge.own.try_channel(target, len(rivals) + 1)
+        knowledge.own.try_channel(target, len(rivals) + 1)
         # The paper's SU keeps no one else's rates, so only this slot's replies count.
         if not self._robust and not self._replied.issuperset(
             (*rivals, *knowledge.others_on(knowledge.channel))
         ):
             return None
-        there, here = knowledge.option(target, own), knowledge.option(knowledge.channel)
+        there, here = knowledge.option(target), knowledge.option(knowledge.channel)
         return None if there is None or here is None else (here, there)
 
 

@@ -167,7 +167,7 @@ class SuProcess(BusNode):
     def _publish(self, station: Station, out: list[Message]) -> None:
         if self.port.channel != station.knowledge.channel:
             self.port.tune(station.knowledge.channel)
-        for frame in station.link.frames if out else ():
+        for frame in map(station.link.codec.encode, out):
             self.port.publish(frame)
             if self._run.relayed:  # no SU reads this copy, and the relay counts nothing
                 self._inbox.socket_bytes += meter.zmtp_bytes(len(frame), self.security.curve)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 from agent.beacons import Beacons, TrickleBeacons
 from agent.guard import Guard
@@ -12,6 +13,7 @@ from agent.responder import Responder
 from agent.settings import AgentSettings
 from agent.voter import LoneVoter, OrVoter, Voter
 from controlbus.codec import Codec
+from controlbus.faults import FaultDraws
 from controlbus.harness.telemetry import OwnSnrs, Report
 from controlbus.link import Link
 from controlbus.medium import Reception
@@ -42,6 +44,8 @@ from sensing_game.fusion import OrFusion
 from sensing_game.game import Game
 from sensing_game.policy import Policy
 
+Heard = TypeVar("Heard", bound=Message)
+
 
 class Station:
     """Takes one SU through each slot, and hands each message to the part that it concerns.
@@ -59,6 +63,7 @@ class Station:
         radio: Radio,
         run_id: int = 0,
         policy_class: type[Policy] | None = None,
+        fault_draws: FaultDraws | None = None,
     ) -> None:
         rules, roster, protocol = settings.rules, settings.roster, settings.protocol
         sus, channels = len(roster.su_spans), len(roster.channel_spans)
@@ -90,7 +95,7 @@ class Station:
             Codec(run_id, roster.su_spans, channels, dialect),
             meter,
             settings.link_faults,
-            streams,
+            fault_draws or FaultDraws(streams),
             settings.trace,
             reception,
         )
@@ -106,16 +111,19 @@ class Station:
         self._beacons = beacons(knowledge, self._responder, self._player, protocol)
         self._listening_since = self._plays_from = 0
         self._action = self._origin = 0
+        # The kinds that come in their dozens are handed over a run at a time.
         handlers: dict[type[Message], Callable[..., None]] = {
-            Announce: self._beacons.on_announce,
-            Beacon: self._beacons.on_beacon,
-            Contend: self._player.on_contend,
-            Probe: self._responder.on_probe,
-            Fa: knowledge.on_rates if protocol.robust else self._on_fa_without_repair,
-            Switch: knowledge.on_statement,
-            Hold: self._player.on_hold,
+            Announce: _one_by_one(self._beacons.on_announce),
+            Beacon: self._beacons.on_beacons,
+            Contend: self._player.on_contends,
+            Probe: _one_by_one(self._responder.on_probe),
+            Fa: knowledge.view.learn_rates
+            if protocol.robust
+            else _one_by_one(self._on_fa_without_repair),
+            Switch: _one_by_one(knowledge.on_statement),
+            Hold: _one_by_one(self._player.on_hold),
             Sleep: _ignore,
-            Vote: self._voter.on_vote,
+            Vote: self._voter.on_votes,
         }
         self._handlers = {each.kind: handler for each, handler in handlers.items()}
 
@@ -173,17 +181,17 @@ class Station:
 
     def finish(self, arrived: list[Message]) -> Report:
         """The access phase."""
-        knowledge, link, player, voter = self.knowledge, self.link, self._player, self._voter
+        knowledge, link, voter = self.knowledge, self.link, self._voter
         link.channel = knowledge.channel
-        self._hear(link.receive(arrived))
+        if arrived or link.reception is not None:  # on a medium its own messages take time too
+            self._hear(link.receive(arrived))
         airtime = voter.airtime()
-        own, view = knowledge.own, knowledge.view
-        report = Report(
-            su=self.su,
-            channel=knowledge.channel,
-            asleep=player.asleep,
-            view=view.digest,
-            view_size=len(view.records),
+        return Report(
+            self.su,
+            knowledge.channel,
+            self._player.asleep,
+            knowledge.view.digest,
+            view_size=len(knowledge.view.records),
             action=self._action,
             origin=self._origin,
             vote=voter.vote,
@@ -191,18 +199,12 @@ class Station:
             coalition=voter.coalition,
             airtime=airtime,
             snr_version=self.snr_version,
-            fa_computations=own.computations,
-            fa_skipped_empty=own.skipped_empty,
-            fa_skipped_no_candidate=player.skipped_probes,
+            fa_counts=knowledge.own.take_counts(),
             sent=link.sent,
             heard=link.heard,
             notes=link.take_notes(),
-            oldest_held_slot=link.oldest_held_slot,
-            control_airtime_s=link.reception.airtime_s if link.reception else 0.0,
             distrusts=voter.distrusted,
         )
-        own.computations = own.skipped_empty = player.skipped_probes = 0
-        return report
 
     def _start_over(self, slot: int, skipped: bool) -> None:
         """At its start, after sitting out some slots, and when SUs or channels come or go."""
@@ -228,17 +230,24 @@ class Station:
             if protocol.robust and slot not in self._change_slots:
                 self._plays_from = slot + 2 * protocol.beacon_slots
 
-    def _hear(self, messages: list[Message]) -> None:
-        handlers = self._handlers
-        for message in messages:
-            handlers[message.kind](message)
+    def _hear(self, runs: list[list[Message]]) -> None:
+        for run in runs:
+            self._handlers[run[0].kind](run)
 
     def _on_fa_without_repair(self, fa: Fa) -> None:
         """Only ANNOUNCE and SWITCH say where an SU is, so a rate from elsewhere is not believed."""
         if fa.sender in self.knowledge.view.members(fa.channel):
             self._player.on_fa(fa)
-            self.knowledge.on_rates(fa)
+            self.knowledge.view.learn_rates([fa])
 
 
-def _ignore(message: Message) -> None:
+def _one_by_one(handler: Callable[[Heard], None]) -> Callable[[list[Heard]], None]:
+    def handle_each(messages: list[Heard]) -> None:
+        for message in messages:
+            handler(message)
+
+    return handle_each
+
+
+def _ignore(messages: list[Message]) -> None:
     pass

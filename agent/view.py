@@ -1,22 +1,28 @@
 """An SU's belief about who is on which channel, and the FA rates that it has heard."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Generic, TypeVar
 
-from controlbus.messages import MAX_SLOTS, Rate
+from controlbus.messages import MAX_SLOTS, Rate, RatesMessage
 
 _MASK = (1 << 63) - 1
+
+Value = TypeVar("Value")
 
 
 class Record:
     """One SU's state. Only that SU writes it, and slots never repeat, so the latest stamp wins."""
 
-    __slots__ = ("channel", "rates", "snr_version", "stamp")
+    __slots__ = ("channel", "last_heard", "rates", "snr_version", "stamp")
 
     def __init__(self, channel: int, snr_version: int, stamp: int) -> None:
         self.channel = channel
         self.snr_version = snr_version
         self.stamp = stamp
         self.rates: dict[int, Rate] = {}
+        """By population."""
+        self.last_heard: RatesMessage | None = None
 
 
 def stamp_of(slot: int, phase: int) -> int:
@@ -34,6 +40,8 @@ class View:
         self.records: dict[int, Record] = {}
         self.digest = 0
         self.changed = False
+        self.revisions: defaultdict[int, int] = defaultdict(int)
+        """By channel. It rises when the channel's members or their FA rates may have changed."""
         self._su = su
         self._members: dict[int, list[int]] = {}
         self._roster: frozenset[int] = frozenset()
@@ -64,6 +72,26 @@ class View:
         self._toggle(su, record)
         self._next_forgetting = min(self._next_forgetting, (stamp >> 3) + self._forget_slots)
         return record
+
+    def learn_rates(self, messages: Iterable[RatesMessage]) -> None:
+        for message in messages:
+            record, stamp = self.records.get(message.sender), stamp_of(message.slot, message.phase)
+            # Almost every beacon is such a repeat.
+            if (
+                record is not None
+                and (last := record.last_heard) is not None
+                and message.channel == last.channel
+                and message.snr_version == last.snr_version
+                and message.size == last.size
+                and message.rates == last.rates
+            ):
+                if stamp > record.stamp:
+                    record.stamp = stamp
+            elif record := self.learn(message.sender, stamp, message.channel, message.snr_version):
+                record.last_heard = message
+                if message.rates:
+                    record.rates.update(enumerate(message.rates, message.size))
+                    self.revisions[message.channel] += 1
 
     def rates(self, sus: Iterable[int], population: int) -> list[Rate] | None:
         """The FA codes of `sus` at one population, or None if any is missing."""
@@ -97,3 +125,22 @@ class View:
         mixed = (su << 24 | record.channel << 8 | record.snr_version) * 0x9E3779B97F4A7C15 & _MASK
         self.digest ^= (mixed ^ mixed >> 29) * 0xBF58476D1CE4E5B9 & _MASK
         self.changed = True
+        self.revisions[record.channel] += 1
+
+
+class ByChannel(Generic[Value]):
+    """Keeps what was worked out from a view's records of one channel, until those change."""
+
+    def __init__(self, view: View) -> None:
+        self._revisions = view.revisions
+        self._kept_revisions: dict[int, int] = {}
+        self._values: dict[int, Value] = {}
+
+    def get(self, channel: int, work_out: Callable[[int], Value]) -> Value:
+        revision = self._revisions[channel]
+        if self._kept_revisions.get(channel) != revision:
+            self._values[channel], self._kept_revisions[channel] = work_out(channel), revision
+        return self._values[channel]
+
+    def clear(self) -> None:
+        self._kept_revisions.clear()

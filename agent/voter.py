@@ -24,20 +24,17 @@ class Voter:
         self.guard: Guard | None = None
         self.vote = NO_VOTE
         self.threshold: float | None = None
-        self.coalition: Sequence[int] | None = None
+        self.coalition: tuple[int, ...] | None = None
         """The SUs that must all read "idle" for this SU's reading to count, if not just itself."""
         self._knowledge, self._rules, self._radio = knowledge, settings.rules, radio
         self.audit = Audit(settings.rules, radio) if settings.audit else None
+        self.distrusted: tuple[int, ...] = ()
         self._lean = settings.protocol.name == "lean"
         self._sus = len(settings.roster.su_spans)
         self._access_draw = stream(settings.draw_seed, "access")
         self._pu_snr: Sequence[float] = ()
-        self._thresholds: dict[tuple[int, float], float] = {}
+        self._thresholds: dict[tuple[int, int, int], float] = {}
         self._idle_votes: list[Vote] = []
-
-    @property
-    def distrusted(self) -> Sequence[int]:
-        return () if self.audit is None else self.audit.distrusted
 
     def set_snrs(self, pu_snr: Sequence[float]) -> None:
         self._pu_snr, self._thresholds = pu_snr, {}
@@ -49,27 +46,26 @@ class Voter:
         self._idle_votes = []
         if self.audit is not None:
             self.audit.review(slot)
+            self.distrusted = self.audit.distrusted
         if knowledge.su in self.distrusted or not (guard is None or guard.may_vote(slot, channel)):
             self.vote, self.threshold = NO_VOTE, None
             return []
         sharers = guard.sharers(slot, channel) if guard else len(knowledge.view.members(channel))
-        miss = self._allowance(sharers)
-        threshold = self._thresholds.get((channel, miss))
-        if threshold is None:
-            threshold = self._rules.threshold(self._pu_snr[channel - 1], miss)
-            self._thresholds[channel, miss] = threshold
-        self.threshold = threshold
+        threshold = self.threshold = self._threshold(channel, sharers)
         self.vote = 1 if self._radio.reads_idle(channel, threshold) else 0
+        if self._lean and not self.vote:  # a missing vote reads as "busy"
+            return []
         vote = self._own_vote()
         if self.vote:
             self._idle_votes.append(vote)
         return [] if self._lean and not self._is_needed() else [vote]
 
-    def on_vote(self, vote: Vote) -> None:
+    def on_votes(self, votes: Sequence[Vote]) -> None:
         knowledge = self._knowledge
-        is_current = vote.idle and vote.slot == knowledge.slot and vote.channel == knowledge.channel
-        if is_current and vote.sender not in self.distrusted:
-            self._idle_votes.append(vote)
+        for vote in votes:
+            counts = vote.idle and vote.slot == knowledge.slot and vote.channel == knowledge.channel
+            if counts and vote.sender not in self.distrusted:
+                self._idle_votes.append(vote)
 
     def airtime(self) -> Airtime | None:
         """When this SU transmits, once the slot's votes are in."""
@@ -91,11 +87,19 @@ class Voter:
         return Airtime(0.0, 1.0) if chosen else None
 
     def _is_needed(self) -> bool:
-        """A missing vote reads as "busy", and an "idle" one serves only the SU whose turn it is."""
+        """An "idle" vote serves only the SU whose turn it is."""
         has_partners = len(self._knowledge.view.members(self._knowledge.channel)) > 1
-        return self.vote == 1 and has_partners and self._turn() != Airtime(0.0, 1.0)
+        return has_partners and self._turn() != Airtime(0.0, 1.0)
 
-    def _allowance(self, sharers: int) -> float:
+    def _threshold(self, channel: int, sharers: int, coalition_size: int = 1) -> float:
+        threshold = self._thresholds.get((channel, sharers, coalition_size))
+        if threshold is None:
+            miss = self._allowance(sharers, coalition_size)
+            threshold = self._rules.threshold(self._pu_snr[channel - 1], miss)
+            self._thresholds[channel, sharers, coalition_size] = threshold
+        return threshold
+
+    def _allowance(self, sharers: int, coalition_size: int) -> float:
         return miss_allowance(self._rules.miss_limit, sharers)
 
     def _own_vote(self) -> Vote:
@@ -114,10 +118,13 @@ class OrVoter(Voter):
     coalitions that can open a channel never overlap, and their parts of the limit add up.
     """
 
-    def _allowance(self, sharers: int) -> float:
-        self.coalition = tuple(self._knowledge.view.members(self._knowledge.channel))
-        size = len(self.coalition)
-        return or_miss_allowance(self._rules.miss_limit, max(sharers, size), size)
+    def _threshold(self, channel: int, sharers: int, coalition_size: int = 1) -> float:
+        self.coalition = tuple(self._knowledge.view.members(channel))
+        return super()._threshold(channel, sharers, len(self.coalition))
+
+    def _allowance(self, sharers: int, coalition_size: int) -> float:
+        population = max(sharers, coalition_size)
+        return or_miss_allowance(self._rules.miss_limit, population, coalition_size)
 
     def _own_vote(self) -> Vote:
         knowledge = self._knowledge
@@ -154,4 +161,4 @@ class LoneVoter(Voter):
         return Airtime(0.0, 1.0) if winner == knowledge.su else None
 
     def _is_needed(self) -> bool:
-        return self.vote == 1
+        return True

@@ -43,6 +43,11 @@ def vote_topic(channel: int) -> bytes:
     return VOTE_TOPIC + channel.to_bytes(2)
 
 
+def own_fields(message: Message) -> tuple[object, ...]:
+    """The values that a frame has after its header."""
+    return astuple(message)[_COMMON_FIELDS:]
+
+
 class Codec:
     """Turns one run's messages into frames and back, refusing any that the run cannot have sent."""
 
@@ -71,7 +76,7 @@ class Codec:
         }
 
     def encode(self, message: Message) -> bytes:
-        body = astuple(message)[_COMMON_FIELDS:]
+        body = own_fields(message)
         if isinstance(message, RatesMessage):  # the rates go last, since their number varies
             body = body[:_RATES_INDEX] + body[_RATES_INDEX + 1 :] + message.rates
         scope = self._scopes[message.kind]

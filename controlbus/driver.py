@@ -5,8 +5,8 @@ import gc
 import signal
 import socket as network
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -192,13 +192,23 @@ def run_node(options: NodeOptions, main: Callable[[Context, Security], Awaitable
         return INCOMPLETE
 
     context: Context = zmq.Context()
-    gc.set_threshold(50_000)  # a slot makes many tuples and no cycles
     try:
-        with asyncio.Runner(loop_factory=_new_loop) as runner:
+        with rare_collections(), asyncio.Runner(loop_factory=_new_loop) as runner:
             return runner.run(guarded())
     finally:
         security.close()
         context.destroy(linger=0)
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """A slot makes many short-lived objects and no cycles, so the collector has little to find."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

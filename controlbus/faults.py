@@ -8,6 +8,8 @@ from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Message
 
 Draw = Callable[[int, int], float]
+Survivors = Callable[[list[Message]], list[Message]]
+"""Takes messages of one slot and kind, in the order of their phases. Gives those that are left."""
 
 
 class LinkFault(Struct, frozen=True):
@@ -27,19 +29,28 @@ class LinkFault(Struct, frozen=True):
     jitter_slots: int = 0
 
 
+class FaultDraws:
+    """The faults' random draws. Each is keyed by fault, receiver and copy, never by call order."""
+
+    def __init__(self, streams: Callable[[str], Draw]) -> None:
+        self.streams = streams
+
+    def independent_loss(self, fault: LinkFault, receiver: int) -> Survivors:
+        draw = self.streams(stream_name(fault, receiver))
+        return lambda messages: [x for x in messages if draw(x.slot, _key_of(x)) >= fault.rate]
+
+
 class Impairment:
     """One fault as one receiver suffers it. It counts the copies that it met and that it struck."""
 
-    def __init__(
-        self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw], codec: Codec
-    ) -> None:
+    def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
         self.fault = fault
         self.exposed = 0
         self.struck = 0
         self._receiver, self._codec = receiver, codec
         self._senders, self._kinds = frozenset(fault.senders), frozenset(fault.kinds)
-        self._draw = streams(f"fault {fault.number} at {receiver}")
-        self._detail = streams(f"fault {fault.number} detail at {receiver}")
+        self._draw = draws.streams(stream_name(fault, receiver))
+        self._detail = draws.streams(f"fault {fault.number} detail at {receiver}")
 
     def strikes(self, message: Message, copy: int = 0) -> bool:
         if (self._senders and message.sender not in self._senders) or (
@@ -52,13 +63,17 @@ class Impairment:
         return struck
 
     def _happens(self, message: Message, copy: int) -> bool:
-        return self._draw(message.slot, _copy_key(message, copy)) < self.fault.rate
+        return self._draw(message.slot, _key_of(message, copy)) < self.fault.rate
 
 
 class Dropper(Impairment):
     """A fault that destroys copies. Their reason in `dropped_by` is the fault's kind."""
 
-    def drops(self, message: Message) -> bool:
+    def survivors(self, arrived: list[Message]) -> list[Message]:
+        """The messages are of one slot and kind."""
+        return [message for message in arrived if not self._drops(message)]
+
+    def _drops(self, message: Message) -> bool:
         return self.strikes(message)
 
 
@@ -71,13 +86,11 @@ class Shaper(Impairment):
 
 
 class Partition(Dropper):
-    def __init__(
-        self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw], codec: Codec
-    ) -> None:
-        super().__init__(fault, receiver, streams, codec)
+    def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
+        super().__init__(fault, receiver, draws, codec)
         self._group_of = {su: index for index, group in enumerate(fault.groups) for su in group}
 
-    def drops(self, message: Message) -> bool:
+    def _drops(self, message: Message) -> bool:
         apart = self._group_of.get(message.sender) != self._group_of.get(self._receiver)
         return apart and self.strikes(message)
 
@@ -88,16 +101,24 @@ class Partition(Dropper):
 class Loss(Dropper):
     """Independent loss; or with `burst_slots`, a Gilbert-Elliott chain for each link."""
 
-    def __init__(
-        self, fault: LinkFault, receiver: int, streams: Callable[[str], Draw], codec: Codec
-    ) -> None:
-        super().__init__(fault, receiver, streams, codec)
+    def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
+        super().__init__(fault, receiver, draws, codec)
         self._bursts: dict[int, tuple[int, bool]] = {}
+        self._is_plain = not (fault.burst_slots or fault.senders or fault.kinds)
+        self._independent_loss = draws.independent_loss(fault, receiver)
+
+    def survivors(self, arrived: list[Message]) -> list[Message]:
+        if not self._is_plain:
+            return super().survivors(arrived)
+        survivors = self._independent_loss(arrived)
+        self.exposed += len(arrived)
+        self.struck += len(arrived) - len(survivors)
+        return survivors
 
     def _happens(self, message: Message, copy: int) -> bool:
         if self.fault.burst_slots:
             return self._in_burst(message.sender, message.slot, self.fault.burst_slots)
-        return self._draw(message.slot, _copy_key(message, copy)) < self.fault.rate
+        return super()._happens(message, copy)
 
     def _in_burst(self, sender: int, slot: int, burst_slots: float) -> bool:
         """All is lost while the chain is bad, and nothing while it is good.
@@ -119,12 +140,12 @@ class Loss(Dropper):
 
 
 class Corrupt(Dropper):
-    def drops(self, message: Message) -> bool:
+    def _drops(self, message: Message) -> bool:
         """One bit of the real frame is flipped, and the real decoder is left to notice."""
         if not self.strikes(message):
             return False
         frame = bytearray(self._codec.encode(message))
-        bit = int(self._detail(message.slot, _copy_key(message, 0)) * len(frame) * 8)
+        bit = int(self._detail(message.slot, _key_of(message)) * len(frame) * 8)
         frame[bit // 8] ^= 1 << bit % 8
         try:
             self._codec.decode(bytes(frame))
@@ -150,7 +171,7 @@ class Delay(Shaper):
         return delays and super()._happens(message, copy)
 
     def _delay(self, message: Message, copy: int) -> int:
-        jitter = self._detail(message.slot, _copy_key(message, copy))
+        jitter = self._detail(message.slot, _key_of(message, copy))
         return self.fault.delay_slots + int(jitter * (self.fault.jitter_slots + 1))
 
 
@@ -164,6 +185,14 @@ IMPAIRMENTS: dict[str, type[Impairment]] = {
 """By kind, in the order in which they act on a message."""
 
 
-def _copy_key(message: Message, copy: int) -> int:
+def stream_name(fault: LinkFault, receiver: int) -> str:
+    return f"fault {fault.number} at {receiver}"
+
+
+def copy_key(sender: int, kind: int, phase: int, copy: int = 0) -> int:
     """Different for every copy that one receiver can get in one slot."""
-    return copy << 24 | message.sender << 8 | message.kind << 4 | message.phase
+    return copy << 24 | sender << 8 | kind << 4 | phase
+
+
+def _key_of(message: Message, copy: int = 0) -> int:
+    return copy_key(message.sender, message.kind, message.phase, copy)

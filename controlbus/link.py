@@ -1,13 +1,14 @@
 """One SU's end of the control channel: it meters what is sent, and gives each copy a fate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import groupby
 
 from msgspec import Struct
 
-from controlbus.codec import Codec
-from controlbus.faults import IMPAIRMENTS, Draw, Dropper, LinkFault, Shaper
+from controlbus.codec import Codec, own_fields
+from controlbus.faults import IMPAIRMENTS, Dropper, FaultDraws, LinkFault, Shaper
 from controlbus.medium import Reception
-from controlbus.messages import KIND_COUNT, Described, Message, Vote, describe
+from controlbus.messages import KIND_COUNT, MAX_SLOTS, Described, Message, Vote, describe
 from controlbus.meter import Cost, Meter
 
 
@@ -44,6 +45,10 @@ class LinkNotes(Struct, array_like=True):
     """Frames that were not this run's messages, by reason."""
     traced_messages: list[TracedMessage] = []
     traced_fates: list[tuple[MessageId, str]] = []
+    oldest_held_slot: int | None = None
+    """The slot in which the oldest message that is still being delayed was sent."""
+    airtime_s: float = 0.0
+    """How long the medium carried a signal within range."""
 
 
 class Link:
@@ -59,7 +64,7 @@ class Link:
         codec: Codec,
         meter: Meter,
         faults: Sequence[LinkFault],
-        streams: Callable[[str], Draw],
+        draws: FaultDraws,
         trace: bool,
         reception: Reception | None = None,
     ) -> None:
@@ -67,78 +72,69 @@ class Link:
         self.reception = reception
         self.channel = 0
         """The one whose votes are meant for this SU."""
-        self.frames: list[bytes] = []
         self.sent: list[Cost] = []
         self.heard = [0] * KIND_COUNT
         self._meter = meter
+        self._last_sent: dict[int, tuple[object, Cost]] = {}
         self._trace = trace
         self._impairments = [
-            impairment(fault, su, streams, codec)
+            impairment(fault, su, draws, codec)
             for kind, impairment in IMPAIRMENTS.items()
             for fault in faults
             if fault.kind == kind and (not fault.receivers or su in fault.receivers)
         ]
         self._droppers: list[Dropper] = []
         self._shapers: list[Shaper] = []
+        self._next_fault_edge = 0
         self._held: dict[int, list[Message]] = {}
         self._held_by_sent_slot: dict[int, int] = {}
         self._notes: LinkNotes | None = None
 
-    def open(self, slot: int) -> list[Message]:
-        """Start a slot. Returns the delayed messages that are now due."""
+    def open(self, slot: int) -> list[list[Message]]:
+        """Start a slot. Returns the delayed messages that are now due, each as a run of one."""
         self.sent = []
         self.heard = [0] * KIND_COUNT
         if self.reception is not None:
             self.reception.open()
         if not self._impairments:
             return []
-        active = [each for each in self._impairments if each.fault.at <= slot < each.fault.until]
-        self._droppers = [each for each in active if isinstance(each, Dropper)]
-        self._shapers = [each for each in active if isinstance(each, Shaper)]
-        return self._release(slot) if self._held else []
-
-    @property
-    def oldest_held_slot(self) -> int | None:
-        """The slot in which the oldest message that is still being delayed was sent."""
-        return next(iter(self._held_by_sent_slot)) if self._held else None
+        if slot >= self._next_fault_edge:
+            self._activate_faults(slot)
+        return [[message] for message in self._release(slot)] if self._held else []
 
     def send(self, messages: list[Message]) -> None:
-        """Meter the messages, and leave them encoded in `frames` for a real transport."""
-        self.frames = []
+        """Meter the messages. The transport is the caller's."""
         if self.reception is not None:
             self.reception.send(messages)
         for message in messages:
-            frame = self.codec.encode(message)
-            self.sent.append(self._meter.cost(message, frame))
-            self.frames.append(frame)
+            self.sent.append(self._cost(message))
             if self._trace:
                 traced = TracedMessage(_id_of(message), message.channel, describe(message))
                 self._open_notes().traced_messages.append(traced)
 
-    def receive(self, arrived: list[Message]) -> list[Message]:
-        """What is left of `arrived` once the medium and the faults have had their way."""
+    def receive(self, arrived: list[Message]) -> list[list[Message]]:
+        """What the medium and the faults leave of `arrived`, in runs of one kind."""
         if self.reception is not None:
             arrived = self._decoded(arrived, self.reception)
-        for dropper in self._droppers:
-            arrived = self._survivors(arrived, dropper)
-        if self._shapers:
-            arrived = [copy for message in arrived for copy in self._shape(message)]
-        heard = self.heard
-        for message in arrived:
-            heard[message.kind] += 1
+        delivered = []
+        for _, of_one_kind in groupby(arrived, type):
+            run = list(of_one_kind)
+            if self._impairments:
+                run = self._impaired(run)
+            if run:
+                self.heard[run[0].kind] += len(run)
+                delivered.append(run)
         if self._trace:
-            self._open_notes().traced_fates += [(_id_of(each), "delivered") for each in arrived]
-        return arrived
+            fates = [(_id_of(each), "delivered") for run in delivered for each in run]
+            self._open_notes().traced_fates += fates
+        return delivered
 
     def count(self, message: Message, fate: str) -> None:
         if fate == "late" and self.reception is not None and self._is_for_others(message):
             return
-        notes = self._notes or self._open_notes()
-        if fate not in notes.fates:
-            notes.fates[fate] = [0] * KIND_COUNT
-        notes.fates[fate][message.kind] += 1
+        self._copies_with(fate)[message.kind] += 1
         if self._trace:
-            notes.traced_fates.append((_id_of(message), fate))
+            self._open_notes().traced_fates.append((_id_of(message), fate))
 
     def reject(self, reason: str) -> None:
         rejected = self._open_notes().rejected
@@ -150,13 +146,37 @@ class Link:
                 count = FaultCount(each.fault.number, each.exposed, each.struck)
                 self._open_notes().faults.append(count)
                 each.exposed = each.struck = 0
+        if self._held:
+            self._open_notes().oldest_held_slot = next(iter(self._held_by_sent_slot))
+        if self.reception is not None:
+            self._open_notes().airtime_s = self.reception.airtime_s
         notes, self._notes = self._notes, None
         return notes
+
+    def _activate_faults(self, slot: int) -> None:
+        active = [each for each in self._impairments if each.fault.at <= slot < each.fault.until]
+        self._droppers = [each for each in active if isinstance(each, Dropper)]
+        self._shapers = [each for each in active if isinstance(each, Shaper)]
+        edges = [edge for each in self._impairments for edge in (each.fault.at, each.fault.until)]
+        self._next_fault_edge = min([edge for edge in edges if edge > slot], default=MAX_SLOTS)
+
+    def _cost(self, message: Message) -> Cost:
+        """Votes and beacons mostly repeat the last one, and their frames are then as long."""
+        content = message.phase, own_fields(message)
+        last_content, cost = self._last_sent.get(message.kind, (None, None))
+        if cost is None or content != last_content:
+            cost = self._meter.cost(message, self.codec.encode(message))
+            self._last_sent[message.kind] = content, cost
+        return cost
 
     def _open_notes(self) -> LinkNotes:
         if self._notes is None:
             self._notes = LinkNotes()
         return self._notes
+
+    def _copies_with(self, fate: str) -> list[int]:
+        """By kind."""
+        return self._open_notes().fates.setdefault(fate, [0] * KIND_COUNT)
 
     def _is_for_others(self, message: Message) -> bool:
         """On a medium, other channels' votes arrive too, though they only take airtime."""
@@ -173,14 +193,19 @@ class Link:
                 self.count(message, loss)
         return decoded
 
-    def _survivors(self, arrived: list[Message], dropper: Dropper) -> list[Message]:
-        survivors = []
-        for message in arrived:
-            if dropper.drops(message):
-                self.count(message, dropper.fault.kind)
-            else:
-                survivors.append(message)
-        return survivors
+    def _impaired(self, run: list[Message]) -> list[Message]:
+        kind = run[0].kind
+        for dropper in self._droppers:
+            exposed, run = run, dropper.survivors(run)
+            if len(run) < len(exposed):
+                fate = dropper.fault.kind
+                self._copies_with(fate)[kind] += len(exposed) - len(run)
+                if self._trace:
+                    fates = [(_id_of(each), fate) for each in exposed if each not in run]
+                    self._open_notes().traced_fates += fates
+            if not run:
+                break
+        return [copy for message in run for copy in self._shape(message)] if self._shapers else run
 
     def _shape(self, message: Message) -> list[Message]:
         """Returns the copies that arrive on time, and holds the others."""

@@ -9,6 +9,7 @@ class MemoryBus:
     def __init__(self, votes_reach_all: bool) -> None:
         self._votes_reach_all = votes_reach_all
         self._broadcasts: list[Message] = []
+        self._broadcasters: set[int] = set()
         self._votes: dict[int, list[Message]] = {}
         self._read: dict[int, int] = {}
 
@@ -19,13 +20,14 @@ class MemoryBus:
                 self._votes.setdefault(message.channel, []).append(message)
             else:
                 self._broadcasts.append(message)
+                self._broadcasters.add(message.sender)
 
-    def broadcasts_for(self, su: int) -> list[Message]:
-        start, end = self._read.get(su, 0), len(self._broadcasts)
-        if start == end:
-            return []
-        self._read[su] = end
-        return [message for message in self._broadcasts[start:] if message.sender != su]
-
-    def votes_for(self, su: int, channel: int) -> list[Message]:
-        return [message for message in self._votes.get(channel, ()) if message.sender != su]
+    def take(self, su: int, channel: int) -> list[Message]:
+        """The others' broadcasts that the SU has not had yet, then its channel's votes."""
+        messages = self._broadcasts[self._read.get(su, 0) :]
+        self._read[su] = len(self._broadcasts)
+        if messages and su in self._broadcasters:
+            messages = [message for message in messages if message.sender != su]
+        if channel in self._votes:
+            messages += [vote for vote in self._votes[channel] if vote.sender != su]
+        return messages

@@ -15,6 +15,7 @@ from controlbus.security import Context, Security
 from deploy.errors import describe_failure
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.settings import EmulatorSettings
+from sensing_game.draws import stream
 from sensing_game.policies import BUILT_IN
 from sensing_game.policy import Policy
 
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 
 
 def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
-    return SimulatedRadio(su, settings.rules, settings.draw_seed, settings.exact_physics)
+    streams = partial(stream, settings.draw_seed)
+    return SimulatedRadio(su, settings.rules, streams, settings.exact_physics)
 
 
 def load_policy(

@@ -37,7 +37,8 @@ class Capacity(Tally):
             _rate_bps(sum(shared), shared_s),
         )
         if self._has_medium:
-            self._slot_airtime_s = max([r.control_airtime_s for r in slot.reports], default=0.0)
+            airtimes = [report.notes.airtime_s for report in slot.reports if report.notes]
+            self._slot_airtime_s = max(airtimes, default=0.0)
             self._airtime_s += self._slot_airtime_s
 
     def fill_row(self, slot: Slot, row: SlotRow) -> None:

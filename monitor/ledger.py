@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from dataclasses import replace
-from operator import add
 
 from controlbus.link import LinkNotes
 from controlbus.messages import KIND_COUNT, NAMES, Vote
@@ -54,9 +53,8 @@ class Ledger(Tally):
                 if down:
                     for _, why in self.down_receivers(cost.kind, report.channel):
                         self._fates[why][cost.kind] += 1
-            if report.notes is not None:
-                self._add_notes(report.notes)
-        self._heard = list(map(sum, zip(self._heard, *[r.heard for r in reports], strict=True)))
+        self._add_notes([report.notes for report in reports if report.notes is not None])
+        self._heard = _sum_by_kind([self._heard, *[report.heard for report in reports]])
         if not slot.converged:
             self._until_converged = None
         elif self._until_converged is None:
@@ -159,11 +157,17 @@ class Ledger(Tally):
         self._tuned = paused | dict(zip(slot.sus, slot.channels, strict=True))
         self._listeners = Counter(self._tuned.values())
 
-    def _add_notes(self, notes: LinkNotes) -> None:
-        for fate, by_kind in notes.fates.items():
-            self._fates[fate] = list(map(add, self._fates[fate], by_kind))
-        if notes.rejected:
-            self._rejected.update(notes.rejected)
+    def _add_notes(self, all_notes: list[LinkNotes]) -> None:
+        for fate in {fate for notes in all_notes for fate in notes.fates}:
+            counts = [notes.fates[fate] for notes in all_notes if fate in notes.fates]
+            self._fates[fate] = _sum_by_kind([self._fates[fate], *counts])
+        for notes in all_notes:
+            if notes.rejected:
+                self._rejected.update(notes.rejected)
+
+
+def _sum_by_kind(counts: list[list[int]]) -> list[int]:
+    return list(map(sum, zip(*counts, strict=True)))
 
 
 def _no_traffic() -> Traffic:

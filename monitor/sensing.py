@@ -1,6 +1,7 @@
 """What a slot's thresholds come to: the chance of missing the PU, and of finding idle slots."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from math import expm1, fsum, prod
 
 from msgspec import Struct
@@ -11,6 +12,9 @@ from sensing_game.detectors.base import Detector
 from sensing_game.game import Game
 from sensing_game.settlement import channel_value
 from sensing_game.values import singleton_values
+
+# Under loss the thresholds on a channel move among a few values, and so come round again.
+_KEPT_CHANNELS = 4096
 
 
 class Sensing(Struct):
@@ -39,37 +43,67 @@ class Sensing(Struct):
         return max(self.true_channel_miss.values(), default=0.0)
 
 
-def sensing_of(game: Game, placement: Placement, reports: Sequence[Report]) -> Sensing:
-    members_of: dict[int, list[Report]] = {}
-    for report in reports:
-        members_of.setdefault(report.channel, []).append(report)
+class Sensor(Struct, frozen=True, gc=False):
+    """What of an SU's report bears on its channel's sensing."""
+
+    su: int
+    threshold: float | None
+    coalition: tuple[int, ...] | None
+    distrusts: tuple[int, ...]
+
+
+class SensingModel:
+    """Works out the sensing of slots with one placement, and remembers each channel's."""
+
+    def __init__(self, game: Game, placement: Placement) -> None:
+        self._of_channel = lru_cache(_KEPT_CHANNELS)(partial(_channel_sensing, game, placement))
+
+    def of(self, reports: Sequence[Report]) -> Sensing:
+        members_of: dict[int, list[Sensor]] = {}
+        for r in reports:
+            sensor = Sensor(r.su, r.threshold, r.coalition, r.distrusts)
+            members_of.setdefault(r.channel, []).append(sensor)
+        sensing = Sensing()
+        for channel, members in members_of.items():
+            part = self._of_channel(channel, tuple(members))
+            sensing.su_miss |= part.su_miss
+            sensing.true_su_miss |= part.true_su_miss
+            sensing.channel_miss |= part.channel_miss
+            sensing.true_channel_miss |= part.true_channel_miss
+            sensing.opportunity += part.opportunity
+            sensing.ideal_opportunity += part.ideal_opportunity
+            sensing.kept_opportunity += part.kept_opportunity
+        return sensing
+
+
+def _channel_sensing(
+    game: Game, placement: Placement, channel: int, members: Sequence[Sensor]
+) -> Sensing:
     rules, sensing, believed = game.rules, Sensing(), placement.believed_pu_snr
-    for channel, members in members_of.items():
-        column, log_fa_of = channel - 1, {}
-        for member in members:
-            if (threshold := member.threshold) is not None:
-                su = member.su
-                log_fa_of[su] = rules.sensor.log_fa(threshold)
-                sensing.su_miss[su] = rules.sensor.miss(threshold, believed[su - 1][column])
-                sensing.true_su_miss[su] = true_miss(
-                    rules.real_law,
-                    threshold,
-                    placement.pu_snr[su - 1][column],
-                    placement.defects.get(su),
-                )
-        groups = _opening_groups(members)
-        if groups:
-            sensing.channel_miss[channel] = _any_misses(groups, sensing.su_miss)
-            heeded = [group for group in groups if _is_believed(group, members)]
-            sensing.true_channel_miss[channel] = _any_misses(heeded, sensing.true_su_miss)
-        log_fas = [_group_log_fa([log_fa_of[su] for su in group]) for group in groups]
-        found = rules.availability[column] * (
-            -expm1(fsum(log_fas)) if game.cooperates else sum(singleton_values(log_fas, rules.mac))
-        )
-        ideal = channel_value(game, channel, [placement.pu_snr[r.su - 1][column] for r in members])
-        sensing.ideal_opportunity += ideal
-        sensing.opportunity += found
-        sensing.kept_opportunity += min(found, ideal)
+    column, log_fa_of = channel - 1, {}
+    for member in members:
+        if (threshold := member.threshold) is not None:
+            su = member.su
+            log_fa_of[su] = rules.sensor.log_fa(threshold)
+            sensing.su_miss[su] = rules.sensor.miss(threshold, believed[su - 1][column])
+            sensing.true_su_miss[su] = true_miss(
+                rules.real_law,
+                threshold,
+                placement.pu_snr[su - 1][column],
+                placement.defects.get(su),
+            )
+    groups = _opening_groups(members)
+    if groups:
+        sensing.channel_miss[channel] = _any_misses(groups, sensing.su_miss)
+        heeded = [group for group in groups if _is_believed(group, members)]
+        sensing.true_channel_miss[channel] = _any_misses(heeded, sensing.true_su_miss)
+    log_fas = [_group_log_fa([log_fa_of[su] for su in group]) for group in groups]
+    sensing.opportunity = rules.availability[column] * (
+        -expm1(fsum(log_fas)) if game.cooperates else sum(singleton_values(log_fas, rules.mac))
+    )
+    pu_snrs = [placement.pu_snr[member.su - 1][column] for member in members]
+    sensing.ideal_opportunity = channel_value(game, channel, pu_snrs)
+    sensing.kept_opportunity = min(sensing.opportunity, sensing.ideal_opportunity)
     return sensing
 
 
@@ -80,7 +114,7 @@ def true_miss(law: Detector, threshold: float, pu_snr: float, defect: SensorDefe
     return {None: miss, "idle": 1.0, "busy": 0.0, "flipped": 1.0 - miss}[defect.stuck]
 
 
-def _opening_groups(members: Sequence[Report]) -> list[tuple[int, ...]]:
+def _opening_groups(members: Sequence[Sensor]) -> list[tuple[int, ...]]:
     """The sets of voters that open the channel if they all read it idle.
 
     Under AND that is each voter by itself. Under OR it is each coalition all of whose members
@@ -89,11 +123,11 @@ def _opening_groups(members: Sequence[Report]) -> list[tuple[int, ...]]:
     voters_of: dict[tuple[int, ...], set[int]] = {}
     for member in members:
         if member.threshold is not None:
-            voters_of.setdefault(tuple(member.coalition or (member.su,)), set()).add(member.su)
+            voters_of.setdefault(member.coalition or (member.su,), set()).add(member.su)
     return [group for group, voters in voters_of.items() if voters.issuperset(group)]
 
 
-def _is_believed(group: Sequence[int], members: Sequence[Report]) -> bool:
+def _is_believed(group: Sequence[int], members: Sequence[Sensor]) -> bool:
     return any(not (each.distrusts and set(group) & set(each.distrusts)) for each in members)
 
 

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from controlbus.harness.telemetry import Placement, Report, SlotRecord
-from monitor.sensing import Sensing, sensing_of
+from monitor.sensing import Sensing, SensingModel
 from sensing_game.game import Game
 
 
@@ -29,6 +29,7 @@ class SlotReader:
     def __init__(self, game: Game) -> None:
         self._game = game
         self._placement = Placement((), ())
+        self._model = SensingModel(game, self._placement)
         self._sensing = Sensing()
         self._thresholds: object = None
 
@@ -36,9 +37,11 @@ class SlotReader:
         reports = record.reports
         sus, channels = [r.su for r in reports], [r.channel for r in reports]
         thresholds = sus, channels, [(r.threshold, r.coalition, r.distrusts) for r in reports]
-        if record.placement is not None or thresholds != self._thresholds:
-            self._placement, self._thresholds = record.placement or self._placement, thresholds
-            self._sensing = sensing_of(self._game, self._placement, reports)
+        if record.placement is not None:
+            self._placement, self._thresholds = record.placement, None
+            self._model = SensingModel(self._game, record.placement)
+        if thresholds != self._thresholds:
+            self._sensing, self._thresholds = self._model.of(reports), thresholds
         views = len({r.view for r in reports})
         converged = views == 1 and all(r.asleep for r in reports)
         return Slot(

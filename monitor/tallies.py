@@ -72,18 +72,22 @@ class FaComputations(Tally):
     def __init__(self, history: History, sus: int) -> None:
         self._history, self._sus = history, sus
         self._made = self._skipped_empty = self._skipped_no_candidate = self._playing_slots = 0
+        self._made_in_slot = 0
         self._was_converged = True  # nobody plays in slot 0
 
     def observe(self, slot: Slot) -> None:
         self._playing_slots += not self._was_converged
         self._was_converged = slot.converged
+        self._made_in_slot = 0
         for report in slot.reports:
-            self._made += report.fa_computations
-            self._skipped_empty += report.fa_skipped_empty
-            self._skipped_no_candidate += report.fa_skipped_no_candidate
+            if (counts := report.fa_counts) is not None:
+                self._made_in_slot += counts.computed
+                self._skipped_empty += counts.skipped_empty
+                self._skipped_no_candidate += counts.skipped_no_candidate
+        self._made += self._made_in_slot
 
     def fill_row(self, slot: Slot, row: SlotRow) -> None:
-        row.fa_computations = sum([report.fa_computations for report in slot.reports])
+        row.fa_computations = self._made_in_slot
 
     def add_to(self, result: Result) -> Result:
         return replace(

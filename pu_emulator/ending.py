@@ -57,10 +57,8 @@ class EndDetector:
 
         Later ones only repeat the present state, and under an endless delay there always are some.
         """
-        return any(
-            report.oldest_held_slot is not None and report.oldest_held_slot <= self._last_progress
-            for report in reports
-        )
+        oldest = [report.notes.oldest_held_slot for report in reports if report.notes]
+        return any(slot is not None and slot <= self._last_progress for slot in oldest)
 
     def _converged(self, reports: Sequence[Report]) -> bool:
         if len({report.view for report in reports}) != 1:

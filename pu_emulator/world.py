@@ -31,7 +31,8 @@ class Opening(Struct):
     """How a slot begins."""
 
     slot: int
-    busy: bytes
+    spectrum: Spectrum
+    """As it is for every SU whose surroundings are the same as before."""
     orders: list[tuple[Action, int]]
     """What must be done to which SU's process."""
     up: list[int]
@@ -70,22 +71,24 @@ class World:
         if sensors.placement.version != version:
             self._surveyed_slot = slot
         orders = self._apply_schedule(slot) if slot in self._change_slots else []
-        placement, busy = sensors.placement if changed else None, traffic.busy(slot)
-        return Opening(slot, busy, orders, self._up, self._down, placement, traffic.on_times())
+        placement, spectrum = sensors.placement if changed else None, Spectrum(traffic.busy(slot))
+        return Opening(slot, spectrum, orders, self._up, self._down, placement, traffic.on_times())
 
     def inputs_of(
         self, su: int, opening: Opening, known_version: int
     ) -> tuple[Spectrum, OwnSnrs | None]:
         """What an SU's radio and its logic get, less what came with the SNRs that it has."""
-        placement, failed_slots = self._sensors.placement, self._failed_slots.get(su, ())
+        placement, snrs = self._sensors.placement, None
         if known_version != placement.version:
             pu_snr, su_snr = placement.played_snrs
             believed, advertised = placement.believed_pu_snr[su - 1], pu_snr[su - 1]
             boast = None if advertised is believed else advertised
             snrs = OwnSnrs(placement.version, believed, su_snr[su - 1], boast)
-            return Spectrum(opening.busy, self._surroundings(su), failed_slots), snrs
-        surroundings = self._surroundings(su) if self._placed_slot > self._surveyed_slot else None
-        return Spectrum(opening.busy, surroundings, failed_slots), None
+        moved = snrs is not None or self._placed_slot > self._surveyed_slot
+        if not moved and su not in self._failed_slots:
+            return opening.spectrum, None
+        surroundings = self._surroundings(su) if moved else None
+        return Spectrum(opening.spectrum.busy, surroundings, self._failed_slots.get(su, ())), snrs
 
     def close(
         self, opening: Opening, reports: list[Report], machine: MachineSlot | None = None
@@ -95,7 +98,7 @@ class World:
             reported = {report.su for report in reports}
             down = down | {su: "absent" for su in opening.up if su not in reported}
         self.ended = self._end.after(opening.slot, reports)
-        outcomes, missed = judge(reports, opening.busy)
+        outcomes, missed = judge(reports, opening.spectrum.busy)
         pu_time = None
         if opening.on_times is not None:
             pu_time = judge_returns(reports, outcomes, opening.on_times, self._settings.data_start)
@@ -103,7 +106,7 @@ class World:
             self._note_failures(opening.slot, outcomes)
         return SlotRecord(
             opening.slot,
-            opening.busy,
+            opening.spectrum.busy,
             reports,
             down,
             outcomes,

@@ -53,7 +53,6 @@ class BulkChoices(Choices):
         import numpy as np
 
         self._first, self._end = slot, slot + _BLOCK_DRAWS // self._sus + 1
-        # The mixer is plain integer arithmetic, so it takes arrays of uint64 as it stands.
         slots = cast(int, np.arange(self._first, self._end, dtype=np.uint64)[:, None])
         sus = cast(int, np.arange(self._sus + 1, dtype=np.uint64))
         self._backoffs = np.asarray(self._backoff(slots, sus) * _BACKOFF_VALUES, dtype=np.int64)

@@ -12,8 +12,12 @@ def derive(seed: int, purpose: str) -> int:
 
 
 def stream(seed: int, purpose: str) -> Stream:
-    """`draw(slot, who)`, uniform strictly inside (0, 1). The mixer is SplitMix64's."""
-    key = derive(seed, purpose)
+    """`draw(slot, who)`, uniform strictly inside (0, 1)."""
+    return keyed_stream(derive(seed, purpose))
+
+
+def keyed_stream(key: int) -> Stream:
+    """SplitMix64's mixer. It is plain integer arithmetic, so it takes arrays of uint64 too."""
 
     def draw(slot: int, who: int) -> float:
         x = (key + slot * 0x9E3779B97F4A7C15 + who * 0xD1B54A32D192ED03) & 0xFFFFFFFFFFFFFFFF

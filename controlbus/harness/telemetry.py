@@ -62,6 +62,14 @@ class Airtime(Struct, array_like=True, gc=False):
     end: Fraction
 
 
+class FaCounts(Struct, array_like=True, gc=False):
+    """The FA rates that an SU worked out in one slot, and those that eq. (22) counts in vain."""
+
+    computed: int = 0
+    skipped_empty: int = 0
+    skipped_no_candidate: int = 0
+
+
 class Report(Struct, array_like=True):
     """What one SU did in one slot."""
 
@@ -79,22 +87,18 @@ class Report(Struct, array_like=True):
     """1 for idle, 0 for busy, or NO_VOTE."""
     threshold: float | None
     """What it gave its radio, or None if it was not entitled to vote."""
-    coalition: Sequence[int] | None
+    coalition: tuple[int, ...] | None
     """Under the OR rule, the SUs that its vote counts with."""
     airtime: Airtime | None
     """When it transmitted."""
     snr_version: int
-    fa_computations: int
-    fa_skipped_empty: int
-    fa_skipped_no_candidate: int
+    fa_counts: FaCounts | None
+    """None if it had no FA rate to work out."""
     sent: list[Cost]
     heard: Annotated[list[int], Meta(min_length=KIND_COUNT, max_length=KIND_COUNT)]
     """The copies that were delivered to it, by kind."""
     notes: LinkNotes | None
-    oldest_held_slot: int | None
-    control_airtime_s: float
-    """How long the medium carried a signal within its range."""
-    distrusts: Sequence[int]
+    distrusts: tuple[int, ...]
     """The voters whose "idle" it does not believe."""
 
 

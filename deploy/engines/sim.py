@@ -1,21 +1,25 @@
 """The real SU, emulator and monitor state machines in one loop, in virtual time."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import count
 
 from agent.station import Station
+from controlbus.driver import rare_collections
 from controlbus.harness.telemetry import Report, SlotRecord
 from controlbus.memory import MemoryBus
 from controlbus.messages import ACT_PHASE, PROBE_PHASE, REPLY_PHASE, SENSE_PHASE, Message, Probe
+from deploy.engines.bulk_draws import BulkFaultDraws, for_all_sus
 from deploy.engines.job import Job
 from deploy.plan import Plan
-from deploy.roles import make_radio
 from monitor.observer import Observer
 from monitor.pacing import Pacer
 from monitor.record import RunWriter
 from monitor.result import Result
+from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.world import Opening, World
 from sensing_game.checked_policy import PolicyError
+from sensing_game.draws import stream
 
 
 class Simulation:
@@ -25,8 +29,13 @@ class Simulation:
         self.world = World(plan.world)
         self.stations: dict[int, Station] = {}
         self._plan, self._policy_class = plan, plan.policy_class()
-        sus = range(1, len(plan.initial_channels) + 1)
-        self._radios = {su: make_radio(su, plan.agents) for su in sus}
+        agents, sus = plan.agents, len(plan.initial_channels)
+        streams = cache(lambda purpose: for_all_sus(stream(agents.draw_seed, purpose), sus))
+        self._radios = {
+            su: SimulatedRadio(su, agents.rules, streams, agents.exact_physics)
+            for su in range(1, sus + 1)
+        }
+        self._fault_draws = BulkFaultDraws(agents.draw_seed, sus)
 
     def slots(self) -> Iterator[SlotRecord]:
         world = self.world
@@ -47,6 +56,7 @@ class Simulation:
             plan.agents,
             self._radios[su],
             policy_class=self._policy_class,
+            fault_draws=self._fault_draws,
         )
         return self.stations[su]
 
@@ -58,20 +68,18 @@ class Simulation:
             spectrum, snrs = self.world.inputs_of(station.su, opening, station.snr_version)
             self._radios[station.su].advance(opening.slot, spectrum)
             sent += station.begin(opening.slot, snrs)
+        players = [station for station in stations if station.wants != SENSE_PHASE]
         for phase in (PROBE_PHASE, REPLY_PHASE, ACT_PHASE, SENSE_PHASE):
             bus.carry(sent)
-            probed = phase == REPLY_PHASE and Probe in map(type, sent)
+            if phase == SENSE_PHASE or (phase == REPLY_PHASE and Probe in map(type, sent)):
+                called = stations
+            else:
+                called = [station for station in players if station.wants == phase]
             sent = []
-            for station in stations:
-                if probed or station.wants == phase:
-                    sent += station.step(phase, bus.broadcasts_for(station.su))
+            for station in called:
+                sent += station.step(phase, bus.take(station.su, station.knowledge.channel))
         bus.carry(sent)
-        return [
-            each.finish(
-                bus.broadcasts_for(each.su) + bus.votes_for(each.su, each.knowledge.channel)
-            )
-            for each in stations
-        ]
+        return [each.finish(bus.take(each.su, each.knowledge.channel)) for each in stations]
 
 
 def run(job: Job) -> Result:
@@ -81,7 +89,7 @@ def run(job: Job) -> Result:
     pacers = [Pacer(2.0, lambda: observer.save("running"))] if writer else []
     if show is not None:
         pacers.append(Pacer(0.2, lambda: show(observer.progress())))
-    with job.interruption() as interrupted:
+    with job.interruption() as interrupted, rare_collections():
         try:
             for record in simulation.slots():
                 observer.observe(record)

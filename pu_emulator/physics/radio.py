@@ -1,10 +1,11 @@
 """An SU's simulated radio. It runs in the SU's process, but outside the SU's logic."""
 
+from collections.abc import Callable
 from math import expm1, log, sqrt
 from random import Random
 
 from controlbus.harness.telemetry import Spectrum, Surroundings
-from sensing_game.draws import stream
+from sensing_game.draws import Stream
 from sensing_game.rules import Rules
 
 
@@ -15,13 +16,13 @@ class SimulatedRadio:
     rates that the SU's own formulas give.
     """
 
-    def __init__(self, su: int, rules: Rules, draw_seed: int, exact_physics: bool) -> None:
+    def __init__(
+        self, su: int, rules: Rules, streams: Callable[[str], Stream], exact_physics: bool
+    ) -> None:
         self._su, self._rules = su, rules
-        self._draws_the_statistic = exact_physics or (rules.detector, rules.fading) == (
-            "exact",
-            "none",
-        )
-        self._noise, self._fade = stream(draw_seed, "sensing"), stream(draw_seed, "fading")
+        self._threshold_is_statistic = (rules.detector, rules.fading) == ("exact", "none")
+        self._draws_the_statistic = exact_physics or self._threshold_is_statistic
+        self._noise, self._fade = streams("sensing"), streams("fading")
         self._slot, self._spectrum = -1, Spectrum(b"")
         self._surroundings = Surroundings(())
         self._idle_chances: dict[tuple[int, float, int], float] = {}
@@ -32,11 +33,17 @@ class SimulatedRadio:
             self._surroundings, self._idle_chances = spectrum.surroundings, {}
 
     def reads_idle(self, channel: int, threshold: float) -> bool:
+        if self._draws_the_statistic:
+            idle = self._statistic_is_below(channel, threshold)
+        else:
+            case = channel, threshold, self._spectrum.busy[channel - 1]
+            if case not in self._idle_chances:
+                self._idle_chances[case] = self._idle_chance(*case)
+            idle = self._noise(self._slot, self._su) < self._idle_chances[case]
         stuck = self._surroundings.defect.stuck
-        if stuck in ("idle", "busy"):
-            return stuck == "idle"
-        sense = self._statistic_is_below if self._draws_the_statistic else self._draws_idle
-        return sense(channel, threshold) != (stuck == "flipped")
+        if stuck is None:
+            return idle
+        return not idle if stuck == "flipped" else stuck == "idle"
 
     def in_range(self, su: int) -> bool:
         return self._surroundings.in_range is None or su in self._surroundings.in_range
@@ -54,18 +61,13 @@ class SimulatedRadio:
             statistic = (1.0 + pu_snr) * draw_statistic(key, 0.0, rules.samples)
         else:
             statistic = draw_statistic(key, pu_snr, rules.samples)
-        if (rules.detector, rules.fading) != ("exact", "none"):  # the threshold is a level
+        if not self._threshold_is_statistic:  # then it is a level
             threshold = 2.0 * rules.samples + 2.0 * sqrt(rules.samples) * threshold
         return statistic < threshold * surroundings.defect.noise_ratio
 
-    def _draws_idle(self, channel: int, threshold: float) -> bool:
-        pu_on = self._spectrum.busy[channel - 1]
-        chance = self._idle_chances.get((channel, threshold, pu_on))
-        if chance is None:
-            sensor, pu_snr = self._rules.sensor, self._surroundings.pu_snr[channel - 1]
-            chance = sensor.miss(threshold, pu_snr) if pu_on else -expm1(sensor.log_fa(threshold))
-            self._idle_chances[channel, threshold, pu_on] = chance
-        return self._noise(self._slot, self._su) < chance
+    def _idle_chance(self, channel: int, threshold: float, pu_on: int) -> float:
+        sensor, pu_snr = self._rules.sensor, self._surroundings.pu_snr[channel - 1]
+        return sensor.miss(threshold, pu_snr) if pu_on else -expm1(sensor.log_fa(threshold))
 
 
 def draw_statistic(key: float, pu_snr: float, samples: int) -> float:

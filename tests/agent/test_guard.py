@@ -5,7 +5,8 @@ each beacon reaches any subset of the others. A dead or paused SU is one that do
 States that differ only by a shift in time are merged, so the search can run until no state is new.
 """
 
-from copy import deepcopy
+from copy import copy, deepcopy
+from itertools import product
 
 import numpy as np
 import pytest
@@ -55,7 +56,8 @@ class Automaton:
         def promise(named, through):
             return (named, through - slot) if through >= slot else None
 
-        assert len(vars(guard)) == 7, "the guard has new state, which this key must take in"
+        # Its kept count is left out, and has a search of its own below.
+        assert len(vars(guard)) == 8, "the guard has new state, which this key must take in"
         key = (
             channel,
             promise(None, guard._quiet_through),
@@ -220,6 +222,65 @@ def test_with_varying_leases_and_delayed_beacons_every_voter_counts_every_other(
 )
 def test_that_search_finds_each_mistake_with_long_promises(broken):
     assert one_voter_fails_to_count_another(broken, leases=(1, 2, 4))
+
+
+class MissesARenewalAfterALapse(Guard):
+    def hear(self, sender, sent_slot, channel, lease_slots):
+        end, same = self._count.end, channel == self._others[sender].channel
+        super().hear(sender, sent_slot, channel, lease_slots)
+        self._count.end = end if same else self._count.end
+
+
+class MissesTheEndOfAPromise(Guard):
+    def _count_sharers(self, slot, channel):
+        count = super()._count_sharers(slot, channel)
+        count.end += 1
+        return count
+
+
+def a_kept_count_is_wrong(kind, spans, slots=5):
+    """Searches every order of beacons, late ones too, counts and ticks, against rule 2 itself."""
+
+    def by_rule_2(guard, slot, channel):
+        on_roster = [guard._others[su] for su in (2, 3) if slot in range(*spans[su - 1])]
+        return 1 + sum(not (x.channel != channel and slot <= x.through) for x in on_roster)
+
+    def key(guard, slot):
+        count = guard._count
+        promises = [(x.channel, x.through) for x in guard._others.values()]
+        return slot, count.sharers, count.channel, count.slot, count.end, *promises
+
+    def copy_of(guard):
+        twin = copy(guard)
+        twin._count = copy(guard._count)
+        twin._others = {su: copy(other) for su, other in guard._others.items()}
+        return twin
+
+    states, seen = [(kind(1, spans, 2, 0), 0)], set()
+    for guard, slot in states:  # grows as it goes
+        successors = [(guard, slot + 1)] if slot + 1 < slots else []
+        for channel in (1, 2):
+            successors.append((counted := copy_of(guard), slot))
+            if counted.sharers(slot, channel) != by_rule_2(guard, slot, channel):
+                return True
+            for sender, (age, lease) in product((2, 3), [(0, 1), (2, 1)]):
+                successors.append((told := copy_of(guard), slot))
+                told.hear(sender, slot - age, channel, lease)
+        for state in successors:
+            if key(*state) not in seen:
+                seen.add(key(*state))
+                states.append(state)
+    return False
+
+
+@pytest.mark.parametrize("spans", [SPANS, [(0, FOREVER), (2, FOREVER), (0, 3)]])
+def test_the_count_that_the_guard_keeps_is_always_the_one_it_would_make_afresh(spans):
+    assert not a_kept_count_is_wrong(Guard, spans)
+
+
+@pytest.mark.parametrize("broken", [MissesARenewalAfterALapse, MissesTheEndOfAPromise])
+def test_that_search_finds_a_count_that_is_kept_too_long(broken):
+    assert a_kept_count_is_wrong(broken, SPANS)
 
 
 def test_a_promise_lasts_through_its_lease_and_no_longer():

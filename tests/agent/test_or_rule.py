@@ -54,8 +54,7 @@ def worst_miss(kind, count):
     def can_open(su, view, sharers, idle, others):
         def opens(heard):
             voter, _ = sensed(su, view, sharers, idle)
-            for vote in heard:
-                voter.on_vote(vote)
+            voter.on_votes(heard)
             return bool(voter._idle_votes) and voter._is_open()
 
         return any(map(opens, subsets(others)))

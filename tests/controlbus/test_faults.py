@@ -5,7 +5,7 @@ from statistics import fmean
 import pytest
 
 from controlbus.codec import Codec
-from controlbus.faults import LinkFault
+from controlbus.faults import FaultDraws, LinkFault
 from controlbus.link import Link
 from controlbus.messages import Dialect, Hold, Sleep
 from controlbus.meter import Meter
@@ -17,9 +17,9 @@ def arrivals(slots, receiver=1, sender=2, kind=Hold, first=0, **fault):
     """For each slot, the send slots of the messages that get through in it."""
     rule = LinkFault(**{"number": 1, "at": 0, "until": FOREVER, "kind": fault.pop("how"), **fault})
     codec, costs = Codec(0, [(0, FOREVER)] * 5, 1, Dialect()), Meter(5, 1, 100, Dialect())
-    link = Link(receiver, codec, costs, [rule], partial(stream, 1), False)
+    link = Link(receiver, codec, costs, [rule], FaultDraws(partial(stream, 1)), False)
     return [
-        [m.slot for m in link.open(slot) + link.receive([kind(sender, slot, 3, 1)])]
+        [m.slot for run in link.open(slot) + link.receive([kind(sender, slot, 3, 1)]) for m in run]
         for slot in range(first, slots)
     ]
 

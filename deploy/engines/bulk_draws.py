@@ -1,0 +1,80 @@
+"""The draws that each SU would make for itself, made for all SUs at once with NumPy."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from controlbus.faults import FaultDraws, LinkFault, Survivors, copy_key, stream_name
+from controlbus.messages import Message
+from sensing_game.draws import Stream, derive, keyed_stream, stream
+
+_BLOCK_DRAWS = 2000
+
+
+def for_all_sus(draw: Stream, sus: int) -> Stream:
+    """The same stream, for one from which every SU draws in every slot."""
+    rows: dict[int, list[float]] = {}
+
+    def look_up(slot: int, su: int) -> float:
+        if slot not in rows:
+            slots = range(slot, slot + _BLOCK_DRAWS // sus + 1)
+            block = np.asarray(draw(_column(slots), _row(range(sus + 1))))
+            rows.clear()
+            rows.update(zip(slots, block.tolist(), strict=True))
+        return rows[slot][su]
+
+    return look_up
+
+
+class BulkFaultDraws(FaultDraws):
+    """Shared by all the stations of a run."""
+
+    def __init__(self, draw_seed: int, sus: int) -> None:
+        super().__init__(partial(stream, draw_seed))
+        self._draw_seed, self._sus = draw_seed, sus
+        self._tables: dict[int, _LossTable] = {}
+
+    def independent_loss(self, fault: LinkFault, receiver: int) -> Survivors:
+        if fault.number not in self._tables:
+            self._tables[fault.number] = _LossTable(fault, self._draw_seed, self._sus)
+        table, one_by_one = self._tables[fault.number], super().independent_loss(fault, receiver)
+
+        def survivors(messages: list[Message]) -> list[Message]:
+            first, last = messages[0], messages[-1]
+            if first.phase != last.phase:
+                return one_by_one(messages)
+            gets_through = table.for_messages_like(first)[receiver]
+            return [message for message in messages if gets_through[message.sender]]
+
+        return survivors
+
+
+class _LossTable:
+    """What one fault would do to a message from any SU to any other."""
+
+    def __init__(self, fault: LinkFault, draw_seed: int, sus: int) -> None:
+        self._ids, self._rate = range(sus + 1), fault.rate
+        keys = [derive(draw_seed, stream_name(fault, su)) for su in self._ids]
+        self._draw = keyed_stream(_column(keys))
+        self._tables: dict[tuple[int, int], tuple[int, list[bytes]]] = {}
+
+    def for_messages_like(self, message: Message) -> list[bytes]:
+        """By receiver and then by sender: 1 if one of its slot, kind and phase gets through."""
+        kind, phase = message.kind, message.phase
+        slot, table = self._tables.get((kind, phase), (None, []))
+        if slot != message.slot:
+            draws = self._draw(_row([message.slot]), copy_key(_row(self._ids), kind, phase))
+            table = list(map(bytes, np.greater_equal(draws, self._rate)))
+            self._tables[kind, phase] = message.slot, table
+        return table
+
+
+def _row(numbers: Iterable[int]) -> int:
+    """An array, which a stream takes in place of one number."""
+    return cast(int, np.fromiter(numbers, dtype=np.uint64))
+
+
+def _column(numbers: Iterable[int]) -> int:
+    return cast(int, np.fromiter(numbers, dtype=np.uint64)[:, None])

@@ -31,9 +31,13 @@ class Beacons:
         header = knowledge.su, knowledge.slot, CONTEND_PHASE, knowledge.channel
         return Announce(*header, knowledge.snr_version)
 
+    def is_due(self, slot: int) -> bool:
+        protocol = self._protocol
+        return (slot + self._knowledge.su) % protocol.beacon_slots == 0 and protocol.robust
+
     def beacon(self) -> Beacon | None:
         """This slot's beacon, if one is due."""
-        if not (self._is_due(self._protocol.beacon_slots) and self._protocol.robust):
+        if not self.is_due(self._knowledge.slot):
             return None
         self._promise(self._lease_slots)
         return self._responder.present_rates(Beacon, CONTEND_PHASE)
@@ -49,9 +53,6 @@ class Beacons:
             for beacon in beacons:
                 hear(beacon.sender, beacon.slot, beacon.channel, lease_slots)
         self._knowledge.view.learn_rates(beacons)
-
-    def _is_due(self, period_slots: int) -> bool:
-        return (self._knowledge.slot + self._knowledge.su) % period_slots == 0
 
     def _promise(self, lease_slots: int) -> None:
         if self.guard is not None:
@@ -75,12 +76,15 @@ class TrickleBeacons(Beacons):
             self._asks_until = self._knowledge.slot + _FAST_BEACONS * self._protocol.beacon_slots
         return super().announce(was_away)
 
+    def is_due(self, slot: int) -> bool:
+        level = 0 if self._has_news() else _LEVELS[self._calm_beacons]
+        return (slot + self._knowledge.su) % (self._protocol.beacon_slots << level) == 0
+
     def beacon(self) -> Beacon | None:
         knowledge = self._knowledge
-        # An SU that is awake may be about to move, and a long promise would then silence it.
-        if knowledge.view.digest != self._view_digest or not self._player.asleep:
+        if self._has_news():
             self._view_digest, self._calm_beacons = knowledge.view.digest, 0
-        if not self._is_due(self._protocol.beacon_slots << _LEVELS[self._calm_beacons]):
+        if not self.is_due(knowledge.slot):
             return None
         asks = knowledge.slot < self._asks_until or self._responder.lacks_rates()
         self._calm_beacons = 0 if asks else min(self._calm_beacons + 1, len(_LEVELS) - 1)
@@ -107,3 +111,7 @@ class TrickleBeacons(Beacons):
                 lease_slots = self._lease_slots << beacon.level
                 guard.hear(beacon.sender, beacon.slot, beacon.channel, lease_slots)
         self._knowledge.view.learn_rates(beacons)
+
+    def _has_news(self) -> bool:
+        """An SU that is awake may be about to move, and a long promise would then silence it."""
+        return self._knowledge.view.digest != self._view_digest or not self._player.asleep

@@ -4,7 +4,7 @@ from operator import attrgetter
 
 from controlbus import meter
 from controlbus.codec import BadFrame
-from controlbus.driver import PULSE_S, Reader
+from controlbus.driver import Reader
 from controlbus.link import Link
 from controlbus.messages import SENSE_PHASE, Announce, Beacon, Message
 
@@ -41,22 +41,22 @@ class Inbox:
     def drain(self, reader: Reader) -> None:
         self._accept(reader.take_due(_BATCH))
 
-    async def gather(self, reader: Reader, phase: int, expected: int, timeout_s: float) -> bool:
-        """Wait until `expected` frames from before `phase` have come in this slot."""
-        waited_s = 0.0
+    def collect(self, reader: Reader, phase: int, expected: int) -> int:
+        """Read frames until `expected` from before `phase` have come in this slot, or none is left.
+
+        Returns how many are still missing.
+        """
         if self._given_up:
             self.drain(reader)  # what it gave up on is not waited for twice, but may have come
         while (missing := expected - self._given_up - sum(self._arrivals[:phase])) > 0:
             frames = reader.take_due(missing)
             self._accept(frames)
-            if frames:
-                waited_s = 0.0  # a slow machine is no lost message
-            if len(frames) < missing and not await reader.wait():
-                waited_s += PULSE_S
-                if waited_s > timeout_s:
-                    self._given_up += missing - len(frames)
-                    return False
-        return True
+            if len(frames) < missing:
+                return expected - self._given_up - sum(self._arrivals[:phase])
+        return 0
+
+    def give_up(self, missing: int) -> None:
+        self._given_up += missing
 
     def take(self, phase: int) -> list[Message]:
         """What was sent before `phase`, in an order that does not depend on arrival."""

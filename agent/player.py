@@ -58,7 +58,11 @@ class Player:
         self._knowledge.view.changed = True
         self.wants = SENSE_PHASE
 
+    def wants_to_play(self, slot: int) -> bool:
+        return not self.asleep
+
     def contend(self) -> list[Message]:
+        """Called only in a slot in which it wants to play."""
         raise NotImplementedError
 
     def probe(self) -> list[Message]:
@@ -105,9 +109,6 @@ class NonPlayer(Player):
     def asleep(self) -> bool:
         return True
 
-    def contend(self) -> list[Message]:
-        return []
-
 
 class ProbingPlayer(Player):
     """The paper's search: the holder of the right to switch tries one channel in each slot."""
@@ -126,14 +127,12 @@ class ProbingPlayer(Player):
         super().start_over()
         self._holding, self._held_slot = False, -2
 
+    def wants_to_play(self, slot: int) -> bool:
+        return self._holding or (self._knowledge.view.changed and self._held_slot != slot - 1)
+
     def contend(self) -> list[Message]:
-        knowledge = self._knowledge
-        if self._holding:
-            self.wants = PROBE_PHASE
-        elif knowledge.view.changed and self._held_slot != knowledge.slot - 1:
-            self.wants = PROBE_PHASE
-            return [self._make_bid(CONTEND_PHASE)]
-        return []
+        self.wants = PROBE_PHASE
+        return [] if self._holding else [self._make_bid(CONTEND_PHASE)]
 
     def probe(self) -> list[Message]:
         knowledge = self._knowledge
@@ -206,8 +205,7 @@ class EagerPlayer(Player):
     _move: tuple[Option, Option] | None = None
 
     def contend(self) -> list[Message]:
-        if self._knowledge.view.changed:
-            self.wants = PROBE_PHASE
+        self.wants = PROBE_PHASE
         return []
 
     def probe(self) -> list[Message]:

@@ -13,15 +13,18 @@ from agent.station import Station
 from controlbus import meter
 from controlbus.driver import NodeOptions
 from controlbus.harness.messages import (
+    Answers,
     Begin,
     Done,
     FromEmulator,
+    Present,
     Relink,
     Reset,
     RunFacts,
     SlotReport,
     Step,
     Stop,
+    Tick,
     Welcome,
     Wire,
 )
@@ -31,6 +34,7 @@ from controlbus.messages import (
     CONTEND_PHASE,
     PROBE_PHASE,
     REPLY_PHASE,
+    SENSE_PHASE,
     Message,
     Probe,
     Vote,
@@ -68,12 +72,10 @@ class SuProcess(BusNode):
         while True:
             message, upcoming = upcoming or await self.uplink.receive(), None
             match message:
-                case Step():
-                    await self._step(message)
-                case Begin() if self._run.realtime:
-                    upcoming = await self._play_in_real_time(message)
+                case Tick(orders=orders):
+                    await self._tick(orders)
                 case Begin():
-                    self._done(CONTEND_PHASE, self._begin(message))
+                    upcoming = await self._play_in_real_time(message)
                 case Wire() | Relink():
                     self.wire(message)
                 case Welcome():
@@ -112,15 +114,38 @@ class SuProcess(BusNode):
         self._publish(station, out)
         return out
 
-    async def _step(self, step: Step) -> None:
-        station, phase = self._station, step.phase
-        if station is None or step.slot != station.knowledge.slot:
-            return
-        if not await self._inbox.gather(self.port.incoming, phase, step.expected, self._run.wait_s):
-            self._timed_out = True
-        out = self._advance(station, phase)
-        if phase != ACCESS_PHASE:
-            self._done(phase, out)
+    async def _tick(self, orders: list[Begin | Step]) -> None:
+        station = self._station
+        answers: list[Done | SlotReport] = []
+        try:
+            for order in orders:
+                if isinstance(order, Begin):
+                    answers.append(self._done(CONTEND_PHASE, self._begin(order)))
+                elif station is not None and order.slot == station.knowledge.slot:
+                    await self._gather(order)
+                    answers.append(self._step(station, order.phase))
+        finally:
+            self.uplink.send(Answers(answers))
+
+    def _step(self, station: Station, phase: int) -> Done | SlotReport:
+        if phase == ACCESS_PHASE:
+            return self._finish(station)
+        return self._done(phase, self._play(station, phase))
+
+    async def _gather(self, step: Step) -> None:
+        """A slow machine is no lost message, so only the emulator can tell the SU to give up."""
+        inbox, incoming = self._inbox, self.port.incoming
+        missing = missing_at_pulse = inbox.collect(incoming, step.phase, step.expected)
+        while missing:
+            is_pulse = not await incoming.wait()
+            missing = inbox.collect(incoming, step.phase, step.expected)
+            if is_pulse and 0 < missing < missing_at_pulse:
+                missing_at_pulse = missing
+                self.uplink.send(Present())
+            elif is_pulse and missing and self.uplink.has_message():
+                inbox.give_up(missing)
+                self._timed_out = True
+                return
 
     async def _play_in_real_time(self, begin: Begin) -> FromEmulator | None:
         """Play the newest slot. Returns a harness message that came meanwhile and is not done."""
@@ -141,28 +166,30 @@ class SuProcess(BusNode):
                 # After a pause the socket holds later slots, which must wait for their tick.
                 if time.monotonic() < start + 2 * self._slot_s:
                     self._inbox.drain(self.port.incoming)
-                self._advance(station, phase)
+                if phase == ACCESS_PHASE:
+                    self.uplink.send(self._finish(station))
+                else:
+                    self._play(station, phase)
         self.port.read_subscriptions()
         return None
 
-    def _advance(self, station: Station, phase: int) -> list[Message]:
+    def _play(self, station: Station, phase: int) -> list[Message]:
+        out = station.step(phase, self._inbox.take(phase))
+        self._publish(station, out)
+        return out
+
+    def _finish(self, station: Station) -> SlotReport:
         inbox = self._inbox
-        if phase != ACCESS_PHASE:
-            out = station.step(phase, inbox.take(phase))
-            self._publish(station, out)
-            return out
-        self.uplink.send(
-            SlotReport(
-                slot=station.knowledge.slot,
-                report=station.finish(inbox.take(phase)),
-                socket_bytes=inbox.socket_bytes,
-                setup_bytes=self.port.take_setup_bytes(),
-                timed_out=self._timed_out,
-                heard_from=inbox.take_senders(),
-            )
+        report = SlotReport(
+            slot=station.knowledge.slot,
+            report=station.finish(inbox.take(ACCESS_PHASE)),
+            socket_bytes=inbox.socket_bytes,
+            setup_bytes=self.port.take_setup_bytes(),
+            timed_out=self._timed_out,
+            heard_from=inbox.take_senders(),
         )
         inbox.socket_bytes, self._timed_out = 0, False
-        return []
+        return report
 
     def _publish(self, station: Station, out: list[Message]) -> None:
         if self.port.channel != station.knowledge.channel:
@@ -172,21 +199,21 @@ class SuProcess(BusNode):
             if self._run.relayed:  # no SU reads this copy, and the relay counts nothing
                 self._inbox.socket_bytes += meter.zmtp_bytes(len(frame), self.security.curve)
 
-    def _done(self, phase: int, out: list[Message]) -> None:
+    def _done(self, phase: int, out: list[Message]) -> Done:
         station = self._station
         assert station is not None
         kinds = [message.kind for message in out]
         votes = 0 if station.dialect.votes_reach_all else kinds.count(Vote.kind)
-        self.uplink.send(
-            Done(
-                slot=station.knowledge.slot,
-                phase=phase,
-                broadcasts=len(out) - votes,
-                votes=votes,
-                channel=station.knowledge.channel,
-                wants=station.wants,
-                probed=Probe.kind in kinds,
-            )
+        return Done(
+            slot=station.knowledge.slot,
+            phase=phase,
+            broadcasts=len(out) - votes,
+            votes=votes,
+            channel=station.knowledge.channel,
+            wants=station.wants,
+            probed=Probe.kind in kinds,
+            asleep=station.player.asleep,
+            silent_next=phase == SENSE_PHASE and station.begins_next_in_silence(),
         )
 
     def _log(self, given: object) -> None:

@@ -103,25 +103,25 @@ class Station:
         self._change_slots = roster.change_slots
         self._choices = Choices(settings.draw_seed)
         player = (EagerPlayer if self.eager else ProbingPlayer) if game.cooperates else NonPlayer
-        self._player = player(knowledge, self._choices, protocol.robust)
+        self.player = player(knowledge, self._choices, protocol.robust)
         self._responder = Responder(knowledge, self.eager)
         voter = (OrVoter if by_or else Voter) if game.cooperates else LoneVoter
         self._voter = voter(knowledge, settings, radio)
         beacons = TrickleBeacons if lean else Beacons
-        self._beacons = beacons(knowledge, self._responder, self._player, protocol)
+        self._beacons = beacons(knowledge, self._responder, self.player, protocol)
         self._listening_since = self._plays_from = 0
         self._action = self._origin = 0
         # The kinds that come in their dozens are handed over a run at a time.
         handlers: dict[type[Message], Callable[..., None]] = {
             Announce: _one_by_one(self._beacons.on_announce),
             Beacon: self._beacons.on_beacons,
-            Contend: self._player.on_contends,
+            Contend: self.player.on_contends,
             Probe: _one_by_one(self._responder.on_probe),
             Fa: knowledge.view.learn_rates
             if protocol.robust
             else _one_by_one(self._on_fa_without_repair),
             Switch: _one_by_one(knowledge.on_statement),
-            Hold: _one_by_one(self._player.on_hold),
+            Hold: _one_by_one(self.player.on_hold),
             Sleep: _ignore,
             Vote: self._voter.on_votes,
         }
@@ -144,7 +144,8 @@ class Station:
             self._start_over(slot, skipped)
         if released := self.link.open(slot):
             self._hear(released)
-        knowledge.view.forget_silent(slot, self._listening_since)
+        if knowledge.view.may_forget(slot, self._listening_since):
+            knowledge.view.forget_silent(slot)
 
         out: list[Message] = []
         if announcing:
@@ -154,9 +155,9 @@ class Station:
         elif new_snrs:
             out = [self._responder.present_rates(Fa, CONTEND_PHASE)]
         self._origin = knowledge.channel
-        if slot >= self._plays_from:
-            out += self._player.contend()
-        self.wants = self._player.wants
+        if slot >= self._plays_from and self.player.wants_to_play(slot):
+            out += self.player.contend()
+        self.wants = self.player.wants
         if out:
             self.link.send(out)
         return out
@@ -170,14 +171,28 @@ class Station:
         elif phase == REPLY_PHASE:
             out = self._responder.reply()
         elif phase == PROBE_PHASE:
-            out, self.wants = self._player.probe(), self._player.wants
+            out, self.wants = self.player.probe(), self.player.wants
         else:
-            out, self.wants = self._player.act(), self._player.wants
+            out, self.wants = self.player.act(), self.player.wants
             for action in out:
                 self._action = action.kind
         if out:
             self.link.send(out)
         return out
+
+    def begins_next_in_silence(self) -> bool:
+        """After sensing: whether the next `begin` is sure to send nothing and want no turn.
+
+        That is for a slot with no new SNRs, before which only votes are still to be heard.
+        """
+        slot = self.knowledge.slot + 1
+        return not (
+            self._beacons.is_due(slot)
+            or self.player.wants_to_play(slot)
+            or slot in self._change_slots
+            or self.link.holds_messages
+            or self.knowledge.view.may_forget(slot, self._listening_since)
+        )
 
     def finish(self, arrived: list[Message]) -> Report:
         """The access phase."""
@@ -189,7 +204,7 @@ class Station:
         return Report(
             self.su,
             knowledge.channel,
-            self._player.asleep,
+            self.player.asleep,
             knowledge.view.digest,
             view_size=len(knowledge.view.records),
             action=self._action,
@@ -222,7 +237,7 @@ class Station:
             self._voter.guard = self._beacons.guard = Guard(
                 self.su, roster.su_spans, protocol.longest_lease_slots, slot, forget_slots
             )
-        self._player.start_over()
+        self.player.start_over()
         self._plays_from = slot + 1
         if skipped:
             self._listening_since = slot
@@ -237,7 +252,7 @@ class Station:
     def _on_fa_without_repair(self, fa: Fa) -> None:
         """Only ANNOUNCE and SWITCH say where an SU is, so a rate from elsewhere is not believed."""
         if fa.sender in self.knowledge.view.members(fa.channel):
-            self._player.on_fa(fa)
+            self.player.on_fa(fa)
             self.knowledge.view.learn_rates([fa])
 
 

@@ -106,9 +106,10 @@ class View:
         for su in self.records.keys() - self._roster:
             self._remove(su)
 
-    def forget_silent(self, slot: int, listening_since: int) -> None:
-        if slot < self._next_forgetting or slot < listening_since + self._forget_slots:
-            return
+    def may_forget(self, slot: int, listening_since: int) -> bool:
+        return slot >= self._next_forgetting and slot >= listening_since + self._forget_slots
+
+    def forget_silent(self, slot: int) -> None:
         heard = {su: record.stamp >> 3 for su, record in self.records.items() if su != self._su}
         for su, last in heard.items():
             if slot >= last + self._forget_slots:

@@ -102,6 +102,10 @@ class Link:
             self._activate_faults(slot)
         return [[message] for message in self._release(slot)] if self._held else []
 
+    @property
+    def holds_messages(self) -> bool:
+        return bool(self._held)
+
     def send(self, messages: list[Message]) -> None:
         """Meter the messages. The transport is the caller's."""
         if self.reception is not None:

@@ -52,6 +52,18 @@ class EndDetector:
                 return "stalled"
         return "max_slots" if slot + 1 >= ending.max_slots else None
 
+    def may_end(self, slot: int, all_asleep: bool, switched: bool) -> bool:
+        """Asked before the slot's access phase, in which an SU can wake but not fall asleep."""
+        ending = self._ending
+        if ending.slots is not None:
+            return slot + 1 >= ending.slots
+        may_stall = slot - self._last_progress >= ending.stall_slots
+        return (
+            (ending.may_cycle and switched)
+            or (slot >= ending.earliest_end and (all_asleep or may_stall))
+            or slot + 1 >= ending.max_slots
+        )
+
     def _news_is_due(self, reports: Sequence[Report]) -> bool:
         """A delayed message from before the last change in play could change it again.
 

@@ -11,9 +11,10 @@ from controlbus.harness.node import Describe
 from controlbus.harness.waiting import Wait, log
 from controlbus.names import EMULATOR
 from controlbus.security import Context, Security
-from pu_emulator.clock.clocks import Lockstep, RealTime
+from pu_emulator.clock.clocks import RealTime
 from pu_emulator.clock.exchange import Exchange, RunFailed
 from pu_emulator.clock.journal import Journal
+from pu_emulator.clock.lockstep import Lockstep
 from pu_emulator.settings import EmulatorSettings
 
 _LINGER_AFTER_INTERRUPT_S = 1.0

@@ -74,6 +74,10 @@ class World:
         placement, spectrum = sensors.placement if changed else None, Spectrum(traffic.busy(slot))
         return Opening(slot, spectrum, orders, self._up, self._down, placement, traffic.on_times())
 
+    def can_open_next(self, slot: int, all_asleep: bool, switched: bool) -> bool:
+        """Whether there will be a next slot, and one whose inputs need no report of this one."""
+        return not (self._settings.acknowledges or self._end.may_end(slot, all_asleep, switched))
+
     def inputs_of(
         self, su: int, opening: Opening, known_version: int
     ) -> tuple[Spectrum, OwnSnrs | None]:

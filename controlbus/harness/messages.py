@@ -58,6 +58,10 @@ class Done(_Message):
     wants: Phase
     """The next phase in which it has something to do."""
     probed: bool
+    asleep: bool
+    silent_next: bool
+    """After sensing: it will neither send nor play before the next slot's sensing, provided that
+    nobody broadcast in this phase and its SNRs stay the same."""
 
 
 class SlotReport(_Message):
@@ -73,6 +77,12 @@ class SlotReport(_Message):
     """A bit for each SU from which a frame reached its socket. None if it had no time to look."""
 
 
+class Answers(_Message):
+    """To a `Tick`: one for each of its orders, up to any that met an error."""
+
+    answers: list[Done | SlotReport]
+
+
 class Fetch(_Message):
     """The monitor asks for the journal from this offset on."""
 
@@ -85,7 +95,7 @@ class Finished(_Message):
 
 
 class Present(_Message):
-    """The answer to `RollCall`."""
+    """The answer to `RollCall`. An SU also says this while its messages are slowly coming in."""
 
 
 class Failed(_Message):
@@ -94,17 +104,14 @@ class Failed(_Message):
     reason: str
 
 
-ToEmulator = Hello | Wired | Done | SlotReport | Fetch | Finished | Present | Failed
+ToEmulator = Hello | Wired | Answers | SlotReport | Fetch | Finished | Present | Failed
 
 
 class RunFacts(Struct, frozen=True):
     """What every SU and the relay need to know about how the run is wired and timed."""
 
     id: int
-    realtime: bool
     relayed: bool
-    wait_s: float
-    """How long an SU waits for a message that is due."""
     silence_s: float
     """How long a node bears the emulator's silence before it opens new sockets."""
 
@@ -151,6 +158,16 @@ class Step(_Message):
     expected: Count
 
 
+class Tick(_Message):
+    """In lockstep: play these in turn. All but the last were put off, to save waking the SU."""
+
+    orders: list[Begin | Step]
+
+
+class GoOn(_Message):
+    """In lockstep: the whole run stands still, so wait no longer for messages that are missing."""
+
+
 class JournalChunk(_Message):
     """The answer to `Fetch`."""
 
@@ -181,5 +198,5 @@ class Stop(_Message):
 
 
 FromEmulator = (
-    Welcome | Wire | Relink | Begin | Step | JournalChunk | Ping | RollCall | Reset | Stop
+    Welcome | Wire | Relink | Begin | Tick | GoOn | JournalChunk | Ping | RollCall | Reset | Stop
 )

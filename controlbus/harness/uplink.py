@@ -53,6 +53,7 @@ class Uplink:
         self._unanswered = self._new_wait()
         self._emulator_waits = False
         self._reader: Reader | None = None
+        self._untaken: FromEmulator | None = None
 
     async def connect(self) -> str:
         """Connect afresh, resolving the name again. Returns this host's address on that route."""
@@ -94,6 +95,9 @@ class Uplink:
     def take(self) -> FromEmulator | None:
         """The next message other than a ping or a roll call, if one has arrived."""
         assert self._reader is not None
+        if self._untaken is not None:
+            untaken, self._untaken = self._untaken, None
+            return untaken
         while (frame := self._reader.take()) is not None:
             self._quiet_s = 0.0
             if self._unanswered.waited_s:
@@ -121,11 +125,15 @@ class Uplink:
         self._quiet_s = 0.0
         while (message := self.take()) is None:
             if not await self._reader.wait():
-                self._quiet_s += PULSE_S
-                self._pulse()
-                if self._quiet_s > self.silence_s:
-                    raise Silence
+                self._bear_silence()
         return message
+
+    def has_message(self) -> bool:
+        """For a node that waits on another socket, and asks this at each pulse."""
+        self._untaken = self.take()
+        if self._untaken is None:
+            self._bear_silence()
+        return self._untaken is not None
 
     async def report_failure(self, reason: str) -> None:
         """Returns once the emulator has ended the run, so a launcher hears of that first."""
@@ -140,10 +148,16 @@ class Uplink:
     def close(self, linger_ms: int = 0) -> None:
         if self._reader is not None:
             self._reader.close(linger_ms)
-            self._reader = None
+            self._reader = self._untaken = None
 
     def _new_wait(self) -> Wait:
         return Wait(lambda: f"waiting for the PU emulator at {self._options.pu}")
+
+    def _bear_silence(self) -> None:
+        self._quiet_s += PULSE_S
+        self._pulse()
+        if self._quiet_s > self.silence_s:
+            raise Silence
 
     def _pulse(self) -> None:
         if text := self._unanswered.pulse():

@@ -28,9 +28,7 @@ class Membership:
     ) -> None:
         run = RunFacts(
             id=run_id,
-            realtime=settings.realtime,
             relayed=settings.relayed,
-            wait_s=settings.timeout_s / 2,
             silence_s=RECONNECT_AFTER_S if settings.realtime else 3 * settings.timeout_s,
         )
         self.wiring = Wiring(exchange, settings, run)
@@ -70,6 +68,10 @@ class Membership:
             timeout_s = 0.0 if settings.realtime else settings.timeout_s
             await self.wiring.change(members, connect=True, timeout_s=timeout_s)
         return members
+
+    def is_ready_for(self, opening: Opening) -> bool:
+        """Whether `prepare` would have nothing to do."""
+        return not opening.orders and self._sockets(self._members(opening)) == self._wired
 
     async def retune(self, members: list[Peer]) -> None:
         """Before votes are sent, wait until every publisher knows who is on which channel."""

@@ -38,9 +38,10 @@ def test_a_message_with_a_wrong_type_is_named_and_the_run_goes_on(cli, socket):
     su.connect(f"tcp://{address}")
     su.send(msgpack.packb(["hello", "su-1", "127.0.0.1:1", 7, release()]))
     next_message(su, "welcome")
-    for wrong in (["done", 0, 0, 1, 0, "one", 4, False], ["done", 0, 0, 1, 0, 1, 99, False], 5):
-        su.send(msgpack.packb(wrong))
-    while (message := msgpack.unpackb(su.recv()))[0] != "begin":
+    for channel, wants in (("one", 4), (1, 99)):
+        su.send(msgpack.packb(["answers", [["done", 0, 0, 1, 0, channel, wants, *[False] * 3]]]))
+    su.send(msgpack.packb(5))
+    while (message := msgpack.unpackb(su.recv()))[0] != "tick":
         if message[0] == "wire":
             su.send(msgpack.packb(["wired", message[1], [], 0]))
     su.close(linger=5000)

@@ -1,0 +1,196 @@
+"""The clock that waits for every SU in every phase, so that the scenario fixes the run."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import suppress
+
+from controlbus.driver import PULSE_S
+from controlbus.harness.messages import Answers, Begin, Done, GoOn, SlotReport, Step, Tick
+from controlbus.harness.telemetry import SlotRecord
+from controlbus.harness.waiting import Wait, listed
+from controlbus.messages import (
+    ACCESS_PHASE,
+    CONTEND_PHASE,
+    REPLY_PHASE,
+    SENSE_PHASE,
+)
+from pu_emulator.clock.clocks import Clock
+from pu_emulator.clock.exchange import Peer, RunFailed
+from pu_emulator.world import Opening
+
+_LAST_REPORTS_S = 2.0
+
+
+class _Turnout:
+    """What the SUs have said so far of one slot. They never say what their messages hold."""
+
+    def __init__(self) -> None:
+        self.latest: dict[int, Done] = {}
+        self.probed = self.retuned = False
+        self._broadcasts = 0
+        self._votes: defaultdict[int, int] = defaultdict(int)
+        self._sent_by: defaultdict[int, int] = defaultdict(int)
+
+    def add(self, peer: Peer, done: Done) -> None:
+        self.latest[peer.number] = done
+        self.probed |= done.probed
+        self._broadcasts += done.broadcasts
+        self._votes[done.channel] += done.votes
+        self._sent_by[peer.number] += done.broadcasts + done.votes
+
+    def wants(self, peer: Peer) -> int:
+        return self.latest[peer.number].wants if peer.number in self.latest else SENSE_PHASE
+
+    def expected_by(self, peer: Peer, relayed: bool) -> int:
+        """The frames that are on their way to this SU, or have reached it. A relay echoes."""
+        own = 0 if relayed else self._sent_by[peer.number]
+        return self._broadcasts + self._votes[peer.channel] - own
+
+    def silent_next(self) -> set[int]:
+        """After sensing: the SUs that need not be woken for the next slot's contend phase."""
+        if any(done.broadcasts for done in self.latest.values()):
+            return set()
+        return {su for su, done in self.latest.items() if done.silent_next}
+
+
+class Lockstep(Clock):
+    """A phase ends when everybody in it has answered, saying how many messages it sent.
+
+    The next tick tells each SU how many to expect, so the barrier costs O(M). An SU is woken only
+    for a phase in which it may send. Its access phase, and a contend phase in which it is silent,
+    are put off and go with its next tick, so a slot is recorded after the next one's sensing.
+    """
+
+    async def slots(self) -> AsyncIterator[SlotRecord]:
+        self._exchange.handle(Answers, self._on_answers)
+        self._put_off: defaultdict[int, list[Begin | Step]] = defaultdict(list)
+        self._awaited: dict[int, Peer] = {}
+        self._round = (-1, -1)
+        self._exchange.on_rejoin.append(lambda earlier: self._awaited.pop(earlier.number, None))
+        await self._membership.assemble()
+        opening = self.world.open(0)
+        while True:
+            self._members = await self._membership.prepare(opening)
+            self._put_off.clear()  # of SUs that were lost
+            await self._play(opening, silent=set())
+            while (following := self._open_next(opening)) and self._can_run_on(following):
+                try:
+                    await self._run_on(opening, following)
+                except RunFailed:
+                    if await self._last_reports(opening):
+                        yield self._close(opening)
+                    raise
+                yield self._close(opening)
+                opening = following
+            await self._call(self._members, opening.slot, ACCESS_PHASE)
+            yield self._close(opening)
+            opening = following or self.world.open(opening.slot + 1)
+
+    def _open_next(self, opening: Opening) -> Opening | None:
+        """The next slot, if it is sure to come: no frame may be sent that the record leaves out."""
+        all_asleep = all(done.asleep for done in self._turnout.latest.values())
+        can_open = self.world.can_open_next(opening.slot, all_asleep, self._turnout.retuned)
+        return self.world.open(opening.slot + 1) if can_open else None
+
+    def _can_run_on(self, following: Opening) -> bool:
+        """A broken link is mended between two slots, when no frame is under way."""
+        return (
+            bool(self._members)
+            and not self._stood_still
+            and self._membership.is_ready_for(following)
+        )
+
+    async def _run_on(self, opening: Opening, following: Opening) -> None:
+        for peer in self._members:
+            self._put_off[peer.number].append(self._step(peer, opening.slot, ACCESS_PHASE))
+        same_snrs = following.placement is None
+        await self._play(following, self._turnout.silent_next() if same_snrs else set())
+
+    async def _play(self, opening: Opening, silent: set[int]) -> None:
+        """Every phase but the last."""
+        turnout = self._turnout = _Turnout()
+        self._silent, self._stood_still, slot = silent, False, opening.slot
+        self._reports[slot] = {}
+        for peer in self._members:
+            self._put_off[peer.number].append(self._begin(opening, peer))
+        for phase in range(CONTEND_PHASE, ACCESS_PHASE):
+            if phase == SENSE_PHASE and turnout.retuned:
+                await self._membership.retune(self._members)
+                self._members = [peer for peer in self._members if not peer.lost]
+            if phase == CONTEND_PHASE:
+                called = [peer for peer in self._members if peer.number not in silent]
+            elif phase == REPLY_PHASE:
+                called = self._members if turnout.probed else []
+            else:
+                called = [peer for peer in self._members if turnout.wants(peer) == phase]
+            if called:
+                await self._call(called, slot, phase)
+
+    def _step(self, peer: Peer, slot: int, phase: int) -> Step:
+        return Step(slot, phase, self._turnout.expected_by(peer, self._settings.relayed))
+
+    async def _call(self, called: list[Peer], slot: int, phase: int) -> None:
+        """Whoever does not answer, or has its sockets replaced, is a member no longer."""
+        exchange, half_s = self._exchange, self._settings.timeout_s / 2
+        for peer in called:
+            orders = self._put_off.pop(peer.number, [])
+            if phase != CONTEND_PHASE:
+                orders.append(self._step(peer, slot, phase))
+            exchange.send(peer, Tick(orders))
+        self._round = slot, phase
+        awaited = self._awaited = {peer.number: peer for peer in called if not peer.lost}
+        wait = Wait(
+            lambda: f"slot {slot} is waiting for {listed(x.name for x in awaited.values())}"
+        )
+        if not await exchange.serve_until(lambda: not awaited, half_s, wait):
+            self._stood_still = True
+            for peer in awaited.values():
+                exchange.send(peer, GoOn())
+            # An SU that waits for messages looks for that order at each pulse.
+            await exchange.serve_until(lambda: not awaited, max(half_s, 2 * PULSE_S), wait)
+        self._awaited = {}
+        for peer in awaited.values():
+            exchange.lose(peer)
+        self._members = [peer for peer in self._members if not peer.lost]
+
+    async def _last_reports(self, opening: Opening) -> bool:
+        """After a failure in the next slot: whether this one can still be recorded whole."""
+        reports, members = self._reports[opening.slot], self._members
+        for peer in members:
+            if peer.number in self._put_off:
+                access, *_ = self._put_off[peer.number]
+                self._exchange.send(peer, Tick([access]))
+        wait = Wait(lambda: f"waiting for the reports of slot {opening.slot}")
+        for _ in members:  # each of them may fail too
+            with suppress(RunFailed):
+                return await self._exchange.serve_until(
+                    lambda: len(reports) >= len(members), _LAST_REPORTS_S, wait
+                )
+        return len(reports) >= len(members)
+
+    def _on_answers(self, peer: Peer, message: Answers) -> None:
+        peer.lost = False  # if it had timed out, it is back from the next slot on
+        is_awaited = self._awaited.get(peer.number) is peer
+        awaited_slot, _ = self._round
+        for answer in message.answers:
+            if isinstance(answer, SlotReport):
+                self._on_report(peer, answer)
+                played = answer.slot, ACCESS_PHASE
+            else:
+                self._on_done(peer, answer, is_awaited and answer.slot == awaited_slot)
+                played = answer.slot, answer.phase
+            if is_awaited and played == self._round:
+                self._awaited.pop(peer.number, None)
+
+    def _on_done(self, peer: Peer, done: Done, in_time: bool) -> None:
+        if done.channel != peer.channel:
+            peer.channel, self._turnout.retuned = done.channel, True
+        if not in_time:
+            return
+        self._turnout.add(peer, done)
+        # Only a late message, in a run that has already met trouble, can bring this about.
+        speaks = done.phase == CONTEND_PHASE and (done.broadcasts or done.wants != SENSE_PHASE)
+        if speaks and peer.number in self._silent:
+            self._exchange.unplanned.append(
+                f"{peer.name} was not silent, as it had said it would be"
+            )

@@ -1,5 +1,6 @@
 """Sorts the frames on an SU's subscriber into the phases that they belong to."""
 
+from collections import defaultdict
 from operator import attrgetter
 
 from controlbus import meter
@@ -10,8 +11,7 @@ from controlbus.messages import SENSE_PHASE, Announce, Beacon, Message
 
 # A flood must not keep an SU from its slot, nor fill its memory.
 _BATCH = 50_000
-_ORDER = attrgetter("phase", "sender", "kind")
-_SENDER = attrgetter("sender")
+_SENDER, _KIND = attrgetter("sender"), attrgetter("kind")
 
 
 class Inbox:
@@ -25,7 +25,8 @@ class Inbox:
         self._closed_phase = 0
         self._given_up = 0
         self._senders: set[int] | None = None
-        self._waiting: list[Message] = []
+        self._waiting: defaultdict[int, list[Message]] = defaultdict(list)
+        """By phase."""
         self._early: list[Message] = []
         self._arrivals = [0] * (SENSE_PHASE + 1)
 
@@ -34,7 +35,8 @@ class Inbox:
             self._awake_since = slot
         self._slot, self._closed_phase, self._given_up = slot, 0, 0
         self._arrivals = [0] * (SENSE_PHASE + 1)
-        early, self._early, self._waiting = self._early, [], []
+        self._waiting.clear()
+        early, self._early = self._early, []
         if early:
             self._file(early)
 
@@ -61,10 +63,10 @@ class Inbox:
     def take(self, phase: int) -> list[Message]:
         """What was sent before `phase`, in an order that does not depend on arrival."""
         self._closed_phase = phase
-        ready, self._waiting = self._waiting, []
-        ready.sort(key=_ORDER)
-        while ready and ready[-1].phase >= phase:
-            self._waiting.append(ready.pop())
+        ready = []
+        for earlier in sorted(self._waiting):
+            if earlier < phase:
+                ready += sorted(sorted(self._waiting.pop(earlier), key=_SENDER), key=_KIND)
         return ready
 
     def take_senders(self) -> bytes | None:
@@ -98,7 +100,7 @@ class Inbox:
                     continue  # the relay's echo
                 # ANNOUNCE and BEACON serve at any point of their slot.
                 if phase >= self._closed_phase or isinstance(message, Announce | Beacon):
-                    waiting.append(message)
+                    waiting[phase].append(message)
                 else:
                     self._link.count(message, "late")
             elif slot > now:

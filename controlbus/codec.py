@@ -1,23 +1,17 @@
 """A frame is an 11-byte header, a msgpack array and a CRC-16. Decoding trusts none of it."""
 
 import struct
+import sys
 from binascii import crc_hqx
 from collections.abc import Callable, Sequence
-from math import inf
+from functools import lru_cache, partial
+from types import GenericAlias
+from typing import Annotated
 
-import msgpack
+from msgspec import DecodeError, Meta, Struct, ValidationError, msgpack
 from msgspec.structs import astuple
 
-from controlbus.messages import (
-    FIELDS,
-    MAX_RATES,
-    Contend,
-    Dialect,
-    Message,
-    Rate,
-    RatesMessage,
-    Vote,
-)
+from controlbus.messages import FIELDS, MAX_RATES, Dialect, Message, RatesMessage, Vote
 
 VERSION = 1
 MAX_FRAME_BYTES = 64
@@ -30,8 +24,18 @@ _HEADER_BYTES = _HEADER.size
 _CRC_START = 0xFFFF
 _COMMON_FIELDS = len(Message.__struct_fields__)
 _RATES_INDEX = RatesMessage.__struct_fields__.index("rates") - _COMMON_FIELDS
+_EMPTY_ARRAY = 0x90  # msgpack adds the length of a short array to this byte
 
-_Body = tuple[int | tuple[Rate, ...], ...]
+_Fields = tuple[object, ...]
+
+
+class _Form(Struct, frozen=True):
+    """One type of frame, with one number of FA rates."""
+
+    scope: bytes
+    message_type: Callable[..., Message]
+    read: Callable[[bytes], _Fields]
+    """Checks a body, and gives the message's own fields."""
 
 
 class BadFrame(Exception):
@@ -43,7 +47,7 @@ def vote_topic(channel: int) -> bytes:
     return VOTE_TOPIC + channel.to_bytes(2)
 
 
-def own_fields(message: Message) -> tuple[object, ...]:
+def own_fields(message: Message) -> _Fields:
     """The values that a frame has after its header."""
     return astuple(message)[_COMMON_FIELDS:]
 
@@ -57,23 +61,9 @@ class Codec:
         self._tag = VERSION << 12 | run_id & 0xFFF
         self._spans = dict(enumerate(su_spans, 1))
         self._channels = channels
-        self._top_code = None if dialect.fa_bits == 64 else (1 << dialect.fa_bits) - 1
-        self._rate_width = dialect.rate_width
         self._max_frame_bytes = MAX_FRAME_BYTES * dialect.rate_width
-        self._pack = msgpack.Packer().pack
-        self._known_bodies: dict[
-            tuple[bytes, int, bytes], tuple[Callable[..., Message], _Body]
-        ] = {}
-        self._types = {
-            each.kind << 4 | phase: each for each in dialect.types for phase in each.phases
-        }
-        self._scopes = {each.kind: BROADCAST_TOPIC for each in dialect.types}
-        if not dialect.votes_reach_all:
-            self._scopes[Vote.kind] = VOTE_TOPIC
-        self._ranges = {
-            each: [range(x.lowest, x.top(len(su_spans), channels) + 1) for x in fields.values()]
-            for each, fields in FIELDS.items()
-        }
+        self._scopes = {each.kind: _scope(each, dialect) for each in dialect.types}
+        self._forms = _forms(len(su_spans), channels, dialect)
 
     def encode(self, message: Message) -> bytes:
         body = own_fields(message)
@@ -82,7 +72,7 @@ class Codec:
         scope = self._scopes[message.kind]
         word = message.kind << 28 | message.phase << 24 | message.slot
         frame = _HEADER.pack(scope, message.channel, self._tag, message.sender, word)
-        frame += self._pack(body)
+        frame += msgpack.encode(body)
         return frame + crc_hqx(frame, _CRC_START).to_bytes(2)
 
     def decode(self, frame: bytes) -> Message:
@@ -100,55 +90,50 @@ class Codec:
             raise BadFrame("unknown_id")
         if not 1 <= channel <= self._channels:
             raise BadFrame("out_of_range")
-        key = scope, word >> 24, frame[_HEADER_BYTES:-2]
-        message_type, body = self._known_bodies.get(key) or self._decode_body(*key)
-        return message_type(sender, slot, word >> 24 & 0xF, channel, *body)
-
-    def _decode_body(
-        self, scope: bytes, kind_and_phase: int, packed: bytes
-    ) -> tuple[Callable[..., Message], _Body]:
-        message_type = self._types.get(kind_and_phase)
-        if message_type is None or scope != self._scopes[message_type.kind]:
+        form = self._forms.get(word >> 24 << 8 | frame[_HEADER_BYTES])
+        if form is None or scope != form.scope:
             raise BadFrame("malformed")
         try:
-            values = msgpack.unpackb(packed, use_list=False)
-        except Exception as error:  # msgpack's errors share no base class
+            fields = form.read(frame[_HEADER_BYTES:-2])
+        except ValidationError as error:
+            raise BadFrame("out_of_range") from error
+        except DecodeError as error:
             raise BadFrame("malformed") from error
-        ranges = self._ranges[message_type]
-        if type(values) is not tuple:
-            raise BadFrame("malformed")
-        counts = range(1)
-        if issubclass(message_type, RatesMessage):
-            counts = range(message_type.least_rates, MAX_RATES + 1)
-        if len(values) - len(ranges) not in counts:
-            raise BadFrame("malformed")
-        body, rates = values[: len(ranges)], values[len(ranges) :]
-        for value, allowed in zip(body, ranges, strict=True):
-            if type(value) is not int or value not in allowed:
-                raise BadFrame("out_of_range")
-        if issubclass(message_type, RatesMessage):
-            self._check_rates(rates)
-            body = (*body[:_RATES_INDEX], rates, *body[_RATES_INDEX:])
-        # Beacons, votes and actions repeat themselves. A backoff never does.
-        if message_type is not Contend:
-            if len(self._known_bodies) > 2 * len(self._spans) + 32:
-                self._known_bodies.clear()
-            self._known_bodies[scope, kind_and_phase, packed] = message_type, body
-        return message_type, body
+        return form.message_type(sender, slot, word >> 24 & 0xF, channel, *fields)
 
-    def _check_rates(self, rates: tuple[object, ...]) -> None:
-        top = self._top_code
-        if self._rate_width > 1:
-            groups = [
-                rate for rate in rates if type(rate) is tuple and len(rate) == self._rate_width
-            ]
-            if len(groups) < len(rates):
-                raise BadFrame("malformed")
-            rates = tuple(number for group in groups for number in group)
-        for rate in rates:
-            if top is None:
-                valid = type(rate) is float and -inf < rate <= 0.0
-            else:
-                valid = type(rate) is int and 0 <= rate <= top
-            if not valid:
-                raise BadFrame("out_of_range")
+
+def _scope(message_type: type[Message], dialect: Dialect) -> bytes:
+    to_one_channel = issubclass(message_type, Vote) and not dialect.votes_reach_all
+    return VOTE_TOPIC if to_one_channel else BROADCAST_TOPIC
+
+
+@lru_cache(maxsize=64)
+def _forms(sus: int, channels: int, dialect: Dialect) -> dict[int, _Form]:
+    """Every form that a frame can have, by its type and phase and the first byte of its body."""
+    forms = {}
+    for each in dialect.types:
+        limits = [Meta(ge=x.lowest, le=x.top(sus, channels)) for x in FIELDS[each].values()]
+        numbers: list[object] = [Annotated[int, limit] for limit in limits]
+        counts = range(each.least_rates, MAX_RATES + 1) if issubclass(each, RatesMessage) else [0]
+        for count in counts:
+            body = numbers + [_rate_type(dialect)] * count
+            read = msgpack.Decoder(GenericAlias(tuple, tuple(body))).decode
+            if issubclass(each, RatesMessage):
+                read = partial(_with_rates_in_place, read, len(numbers))
+            form = _Form(_scope(each, dialect), each, read)
+            for phase in each.phases:
+                forms[each.kind << 12 | phase << 8 | _EMPTY_ARRAY + len(body)] = form
+    return forms
+
+
+def _rate_type(dialect: Dialect) -> object:
+    number: object = Annotated[float, Meta(ge=-sys.float_info.max, le=0.0)]
+    if dialect.fa_bits < 64:
+        number = Annotated[int, Meta(ge=0, le=(1 << dialect.fa_bits) - 1)]
+    width = dialect.rate_width
+    return number if width == 1 else GenericAlias(tuple, (number,) * width)
+
+
+def _with_rates_in_place(read: Callable[[bytes], _Fields], numbers: int, body: bytes) -> _Fields:
+    values = read(body)
+    return *values[:_RATES_INDEX], values[numbers:], *values[_RATES_INDEX:numbers]

@@ -2,10 +2,8 @@
 
 import asyncio
 import gc
-import os
 import signal
 import socket as network
-import sys
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -193,7 +191,6 @@ def run_node(options: NodeOptions, main: Callable[[Context, Security], Awaitable
             return await task
         return INCOMPLETE
 
-    _take_turns()
     context: Context = zmq.Context()
     try:
         with rare_collections(), asyncio.Runner(loop_factory=_new_loop) as runner:
@@ -212,17 +209,6 @@ def rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
-
-
-def _take_turns() -> None:
-    """Nodes often share few cores, where each frame would interrupt one to wake another's sockets.
-
-    Under Linux's batch policy a thread that is woken lets the running one finish its turn.
-    """
-    if sys.platform == "linux":
-        with suppress(OSError):
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

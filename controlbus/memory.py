@@ -1,5 +1,7 @@
 """The in-memory transport."""
 
+from operator import attrgetter
+
 from controlbus.messages import Message, Vote
 
 
@@ -15,7 +17,7 @@ class MemoryBus:
 
     def carry(self, messages: list[Message]) -> None:
         """Add a whole phase's messages, once every SU has had its turn in that phase."""
-        for message in messages:
+        for message in sorted(messages, key=attrgetter("kind")):
             if isinstance(message, Vote) and not self._votes_reach_all:
                 self._votes.setdefault(message.channel, []).append(message)
             else:

@@ -34,13 +34,9 @@ class Relay(BusNode):
     async def _repeat(self) -> None:
         port = self.port
         while True:
-            for _ in range(_BATCH):
-                frame = port.incoming.take()
-                if frame is None:
-                    await port.incoming.wait()
-                    break
+            frames = port.incoming.take_due(_BATCH)
+            for frame in frames:
                 port.publish(frame)
-            else:
-                await asyncio.sleep(0)
             # Publishing can swallow the signal that a subscription has come.
             port.read_subscriptions()
+            await (asyncio.sleep(0) if len(frames) == _BATCH else port.incoming.wait())

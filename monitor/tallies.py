@@ -4,7 +4,7 @@ from dataclasses import replace
 from hashlib import blake2b
 from zlib import crc32
 
-import msgpack
+from msgspec import msgpack
 
 from controlbus.harness.telemetry import Placement
 from monitor.columns import SlotRow
@@ -106,7 +106,6 @@ class Digest(Tally):
 
     def __init__(self) -> None:
         self._hash = blake2b(digest_size=16)
-        self._pack = msgpack.Packer().pack
         self._packed = b""
 
     def observe(self, slot: Slot) -> None:
@@ -117,7 +116,8 @@ class Digest(Tally):
             for r in slot.reports
             if r.airtime is not None
         ]
-        self._packed = self._pack((slot.number, slot.sus, slot.channels, actions, votes, airtimes))
+        deeds = slot.number, slot.sus, slot.channels, actions, votes, airtimes
+        self._packed = msgpack.encode(deeds)
         self._hash.update(self._packed)
 
     def fill_row(self, slot: Slot, row: SlotRow) -> None:

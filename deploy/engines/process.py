@@ -5,6 +5,7 @@ import os
 import select
 import signal
 import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -55,7 +56,9 @@ class ProcessSupervisor(Supervisor):
         if plan.agents.rules.mac == "1/X":
             modules.append("numpy.polynomial.legendre")
         rules = plan.agents.rules
-        if plan.world.exact_physics or rules.rule == "or" or rules.margin_db:
+        # The monitor always needs this. In real time its loading would make the first slots late.
+        realtime = plan.monitor.labels.clock == "realtime"
+        if realtime or plan.world.exact_physics or rules.rule == "or" or rules.margin_db:
             modules.append("sensing_game.detectors.chi_square")
         modules.append(type(rules.sensor).__module__)
         if plan.policy is not None:
@@ -71,6 +74,8 @@ class ProcessSupervisor(Supervisor):
             pass_fds=scratch.holding,
         )
         try:
+            if not realtime:
+                _schedule_as_batch(server.pid)
             self.obey("start", EMULATOR)
             with suspension(lambda: self._suspended(server)) as suspend_if_asked:
                 self._supervise(server, interrupted, suspend_if_asked)
@@ -154,6 +159,17 @@ class ProcessSupervisor(Supervisor):
 
     def _order(self, order: Command) -> None:
         self._orders += msgspec.json.encode(order) + b"\n"
+
+
+def _schedule_as_batch(pid: int) -> None:
+    """Otherwise every frame interrupts some node, to wake the thread that reads another's sockets.
+
+    The nodes inherit the policy. It gives up promptness, which lockstep does not need.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            if os.sched_getscheduler(pid) == os.SCHED_OTHER:
+                os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _dismiss(server: "subprocess.Popen[bytes]") -> None:

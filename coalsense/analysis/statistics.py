@@ -87,8 +87,8 @@ def summarise(
     for setting, group in groups.items():
         columns = {metric: by_seed(group, metric) for metric in metrics}
         estimates = {metric: mean_estimate(list(columns[metric].values())) for metric in metrics}
-        differences = {m: paired(columns[m], baseline.get(m, {})) for m in metrics}
-        ratios = {m: paired_ratio(columns[m], baseline.get(m, {})) for m in metrics}
+        differences = {m: paired(columns[m], baseline[m]) if baseline else None for m in metrics}
+        ratios = {m: paired_ratio(columns[m], baseline[m]) if baseline else None for m in metrics}
         cut_off = sum(row.get("ended") == "max_slots" for row in group)
         summaries.append(Summary(setting, len(group), cut_off, estimates, differences, ratios))
         baseline = baseline or columns
@@ -106,9 +106,9 @@ def mean_estimate(values: Sequence[float]) -> Estimate | None:
 
 def by_seed(rows: Sequence[Row], metric: str) -> dict[int, float]:
     return {
-        row["seed"]: row[metric]
+        row["seed"]: value
         for row in rows
-        if row["status"] != "error" and row.get(metric) is not None
+        if (value := row.get(metric)) is not None and row["status"] != "error"
     }
 
 

@@ -1,7 +1,9 @@
 """Running one scenario."""
 
 import os
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -63,12 +65,11 @@ def checked(
 
 
 def execute(job: Job) -> Result:
-    engine = job.plan.monitor.labels.engine
     try:
         with naming_a_full_disk(job.folder) if job.folder else nullcontext():
             if job.folder is not None and job.plan.policy is not None:
                 job.plan.policy.save(job.folder / COPY_FOLDER)
-            result: Result = import_module(f"deploy.engines.{engine}").run(job)
+            result = _engine(job.plan.monitor.labels.engine)(job)
     except Exception as error:
         if job.folder is not None:
             from deploy.engines.supervision import close_record  # late, since it brings in pyzmq
@@ -77,3 +78,10 @@ def execute(job: Job) -> Result:
                 close_record(job.folder, describe_failure(error))
         raise
     return result
+
+
+@cache
+def _engine(name: str) -> Callable[[Job], Result]:
+    """Each is loaded only when it is used."""
+    run_job: Callable[[Job], Result] = import_module(f"deploy.engines.{name}").run
+    return run_job

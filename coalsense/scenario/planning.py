@@ -2,6 +2,8 @@
 
 import json
 
+from msgspec.structs import replace
+
 from agent.settings import AgentSettings
 from coalsense.scenario.consistency import roster_of
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
@@ -45,7 +47,7 @@ def plan_of(
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
     world = WorldSettings(
-        seed=derive(scenario.seed, "world"),
+        seed=_world_seed(scenario.seed),
         site=site_of(scenario, roster),
         traffic=_traffic(scenario, rules),
         roster=roster,
@@ -62,8 +64,7 @@ def plan_of(
         data_start=1.0 - rules.data_s / rules.slot_s,
     )
     agents = AgentSettings(
-        # Not the scenario's seed, from which an SU could work out the placement.
-        draw_seed=derive(scenario.seed, "secondary users"),
+        draw_seed=_draw_seed(scenario.seed),
         rules=rules,
         roster=roster,
         protocol=protocol_of(scenario),
@@ -118,6 +119,25 @@ def plan_of(
     return Plan(
         world, agents, initial_channels, monitor, bus.timeout_s, scenario.game.optimum, policy
     )
+
+
+def with_seed(plan: Plan, seed: int) -> Plan:
+    """The plan of the same scenario on another seed, for a run that is not recorded."""
+    return replace(
+        plan,
+        world=replace(plan.world, seed=_world_seed(seed)),
+        agents=replace(plan.agents, draw_seed=_draw_seed(seed)),
+        monitor=replace(plan.monitor, labels=replace(plan.monitor.labels, seed=seed)),
+    )
+
+
+def _world_seed(seed: int) -> int:
+    return derive(seed, "world")
+
+
+def _draw_seed(seed: int) -> int:
+    """Not the scenario's own, from which an SU could work out the placement."""
+    return derive(seed, "secondary users")
 
 
 def rules_of(scenario: Scenario, roster: Roster, policy: PolicyCode | None = None) -> Rules:

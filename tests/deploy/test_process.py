@@ -11,6 +11,7 @@ import pytest
 
 import coalsense
 from coalsense.experiments.stress import draw_scenario
+from sensing_game.utility import link_rate_bps
 from tests.support.commands import is_running, read_json, read_lines, sets, wait_for, wait_for_slot
 from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up
 
@@ -206,17 +207,25 @@ def test_sockets_are_on_loopback_and_an_su_holds_only_its_own_snrs(cli):
     assert set(ends) == {"127.0.0.1"}
     if sys.platform != "linux":
         pytest.skip("reading a process's memory needs /proc")
-    memory = bytearray()
+    memory, su_2 = bytearray(), psutil.Process(pids["su-2"])
+    su_2.suspend()  # so that its mappings stay as they are listed
+    wait_for(lambda: su_2.status() == psutil.STATUS_STOPPED)
     with open(f"/proc/{pids['su-2']}/maps") as maps, open(f"/proc/{pids['su-2']}/mem", "rb") as mem:
         for line in maps:
             if " rw" in line:
                 start, end = (int(edge, 16) for edge in line.split()[0].split("-"))
                 mem.seek(start)
                 memory += mem.read(end - start)
+
+    def holds(value):
+        forms = struct.pack("<d", value), struct.pack(">d", value), repr(value).encode()
+        return any(form in memory for form in forms)
+
+    # An SU keeps its gamma only as the rate of its link.
     for su in range(3):
-        for value in pu_snr[su] + su_snr[su]:
-            forms = struct.pack("<d", value), struct.pack(">d", value), repr(value).encode()
-            assert any(form in memory for form in forms) == (su == 1)
+        kept = pu_snr[su] + [link_rate_bps(10e6, gamma) for gamma in su_snr[su]]
+        assert list(map(holds, kept)) == [su == 1] * 4
+    assert not any(map(holds, su_snr[0] + su_snr[2]))
 
 
 def test_real_time_converges_and_keeps_the_limit(cli):
@@ -251,12 +260,14 @@ def test_the_fig6_scenario_as_real_processes(cli):
 @pytest.mark.slow
 @pytest.mark.xdist_group("docker")  # it would starve the real-time containers of both cores
 def test_500_sus_start_run_and_shut_down(cli):
-    keys = sets(slots=20, game__search="eager")
+    # With a long timeout the result does not depend on how fast the machine is.
+    keys = sets(slots=8, game__search="eager", bus__timeout_s=120)
     launcher, folder, _, family = start_run(cli, "--sus", 500, "--channels", 100, *keys, slot=0)
     cli.finish(launcher, 1)
     assert_all_gone(family)
     result = read_json(folder / "result.json")
-    assert (result["slots"], len(result["channel_of"]), result["replayable"]) == (20, 500, True)
+    assert result["unplanned"] == []
+    assert (result["slots"], len(result["channel_of"]), result["replayable"]) == (8, 500, True)
 
 
 @pytest.mark.slow

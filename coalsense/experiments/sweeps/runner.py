@@ -4,7 +4,8 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,23 +19,36 @@ from coalsense.experiments.single_run import execute
 from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario.folders import exclusive
 from coalsense.scenario.loader import Source
-from coalsense.scenario.planning import plan_of
+from coalsense.scenario.planning import plan_of, with_seed
 from coalsense.scenario.policy import with_policy
 from coalsense.scenario.policy_keys import policy_text
 from coalsense.scenario.schema import Scenario
+from controlbus.driver import rare_collections
 from deploy.engines.job import Job
+from deploy.plan import Plan
 from deploy.policy_code import PolicyCode
 from monitor.result import SCALAR_KEYS
+
+
+@dataclass
+class Setting:
+    """What the runs of one setting share. Each worker plans it once for a batch of them."""
+
+    scenario: Scenario
+    engine: str
+    policy: PolicyCode | None
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plan_of(self.scenario, self.engine, recorded=False, policy=self.policy)
 
 
 class Task(NamedTuple):
     """One run of a sweep."""
 
     number: int
-    scenario: Scenario
+    setting: Setting
     seed: int
-    engine: str
-    policy: PolicyCode | None
 
 
 _scalars = attrgetter(*SCALAR_KEYS)
@@ -72,7 +86,7 @@ def carry_out(
     advance: Callable[[int], None] = lambda steps: None,
 ) -> list[Row]:
     jobs = worker_count(jobs)
-    with exclusive(folder) if folder else nullcontext():
+    with exclusive(folder) if folder else nullcontext(), rare_collections():
         return _make_rows(design, jobs, scheduler, folder, advance)
 
 
@@ -87,11 +101,10 @@ def _make_rows(
         earlier = saved_sweep.read_rows(folder) if folder else {}
         rows = {number: row for number, row in earlier.items() if row["status"] != "error"}
         advance(len(rows))
+        settings = map(partial(_portable, design.engine), design.scenarios, design.policies)
         tasks = [
-            Task(number, scenario, scenario.seed + offset, design.engine, policy)
-            for index, (scenario, policy) in enumerate(
-                map(_portable, design.scenarios, design.policies)
-            )
+            Task(number, each, each.scenario.seed + offset)
+            for index, each in enumerate(settings)
             for offset in range(design.seeds)
             if (number := index * design.seeds + offset) not in rows
         ]
@@ -112,20 +125,17 @@ def _make_rows(
     return ordered
 
 
-def _portable(scenario: Scenario, policy: PolicyCode | None) -> tuple[Scenario, PolicyCode | None]:
+def _portable(engine: str, scenario: Scenario, policy: PolicyCode | None) -> Setting:
     """A worker may be unable to import a class, so it gets only the copy of its code."""
-    if policy is None:
-        return scenario, None
-    return with_policy(scenario, policy_text(scenario.game.policy)), replace(
-        policy, live_class=None
-    )
+    if policy is not None:
+        scenario = with_policy(scenario, policy_text(scenario.game.policy))
+        policy = replace(policy, live_class=None)
+    return Setting(scenario, engine, policy)
 
 
 def _run(task: Task) -> tuple[int, Row]:
-    number, scenario, seed, engine, policy = task
     try:
-        seeded = scenario.model_copy(update={"seed": seed})
-        result = execute(Job(plan_of(seeded, engine, recorded=False, policy=policy), quiet=True))
+        result = execute(Job(with_seed(task.setting.plan, task.seed), quiet=True))
     except Exception as error:
         return _failed(task, f"{type(error).__name__}: {error}")
     if result.ended == "interrupted":
@@ -133,11 +143,11 @@ def _run(task: Task) -> tuple[int, Row]:
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
     row["warnings"] = result.warnings
-    return number, row
+    return task.number, row
 
 
 def _failed(task: Task, why: str) -> tuple[int, Row]:
-    number, scenario, seed, engine, _ = task
-    known = {"name": scenario.name, "engine": engine, "seed": seed, "ok": False, "complete": False}
-    failure = {"status": "error", "error": why, "warnings": []}
+    number, setting, seed = task
+    known = {"name": setting.scenario.name, "engine": setting.engine, "seed": seed}
+    failure = {"ok": False, "complete": False, "status": "error", "error": why, "warnings": []}
     return number, dict.fromkeys(SCALAR_KEYS) | known | failure

@@ -84,13 +84,15 @@ class Guard:
         return count.sharers
 
     def _count_sharers(self, slot: int, channel: int) -> _Count:
-        others = self._others.values()
-        unpromised = [x for x in others if x.channel == channel or x.through < slot]
-        sharing = [x for x in unpromised if x.first <= slot < x.end]
+        unpromised, through = [], self._end
+        for other in self._others.values():
+            if other.channel == channel or other.through < slot:
+                unpromised.append(other)
+            elif other.through < through:
+                through = other.through
+        sharing = [other for other in unpromised if other.first <= slot < other.end]
         if self._forget_slots is not None:
-            remembered = [x for x in sharing if slot - x.heard < self._forget_slots]
-            return _Count(1 + len(remembered))
-        # The count can change when a promise runs out, or one of these joins or leaves the roster.
-        through = min([x.through for x in others if x.through >= slot], default=self._end)
-        edges = [edge for x in unpromised for edge in (x.first, x.end) if edge > slot]
+            return _Count(1 + sum(slot - other.heard < self._forget_slots for other in sharing))
+        # It holds until a promise runs out, or one of these SUs joins or leaves the roster.
+        edges = [edge for other in unpromised for edge in (other.first, other.end) if edge > slot]
         return _Count(1 + len(sharing), channel, slot, min([through + 1, *edges]))

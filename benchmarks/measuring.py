@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
 import json
+import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -10,12 +12,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 import psutil
 
 COALSENSE = [sys.executable, "-m", "coalsense"]
+THIS_CODE = Path(__file__).parents[1]
+_TURN_S = 1.0
 
 
 def show(what: str, figure: str, beside: str = "") -> None:
@@ -23,15 +27,65 @@ def show(what: str, figure: str, beside: str = "") -> None:
 
 
 def seconds(action: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    began = time.perf_counter()
     action()
-    return time.perf_counter() - start
+    return time.perf_counter() - began
 
 
 def medians(repeats: int, *measures: Callable[[], float]) -> list[float]:
     """Taken in turn, so that a slow spell of the machine falls on all of them alike."""
     rounds = [[measure() for measure in measures] for _ in range(repeats)]
     return [median(column) for column in zip(*rounds, strict=True)]
+
+
+def start(code: Path, command: list[str], stdout: int = subprocess.DEVNULL) -> subprocess.Popen:
+    """`code` is the folder of the release that the command is to use."""
+    environment = os.environ | {"PYTHONPATH": str(code)}
+    return subprocess.Popen(
+        command, cwd=code, env=environment, stdout=stdout, stderr=subprocess.DEVNULL, text=True
+    )
+
+
+class Timed:
+    """A command of one process, which is run again and again, a second at a time."""
+
+    def __init__(self, code: Path, command: Callable[[], list[str]]) -> None:
+        self.times_s: list[float] = []
+        self.output = ""
+        self._code, self._command = code, command
+        self._process: subprocess.Popen | None = None
+
+    def take_turn(self) -> None:
+        began = time.perf_counter()
+        if self._process is None:
+            self._process, self._spent_s = start(self._code, self._command(), subprocess.PIPE), 0.0
+        self._process.send_signal(signal.SIGCONT)
+        with suppress(subprocess.TimeoutExpired):
+            self.output, _ = self._process.communicate(timeout=_TURN_S)
+        self._process.send_signal(signal.SIGSTOP)
+        self._spent_s += time.perf_counter() - began
+        if self._process.returncode:
+            raise SystemExit(f"this failed: {' '.join(self._process.args)}")
+        if self._process.returncode == 0:
+            self._process = None
+            self.times_s.append(self._spent_s)
+
+    def end(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.communicate()
+
+
+def in_turns(*commands: Timed) -> list[float]:
+    """Each one's mean time, once all have finished. They share the machine's slow spells."""
+    try:
+        while not all(each.times_s for each in commands):
+            for each in commands:
+                each.take_turn()
+    finally:
+        for each in commands:
+            each.end()
+    return [fmean(each.times_s) for each in commands]
 
 
 @dataclass(frozen=True)
@@ -52,15 +106,16 @@ def process_memory(folder: Path) -> dict[str, float]:
 def real_run(
     keys: dict[str, object],
     *options: str,
+    code: Path = THIS_CODE,
     weigh_at: int | None = None,
     weigh: Callable[[Path], dict[str, float]] = process_memory,
 ) -> RealRun:
     """One `coalsense run`. Memory is read once the run has reached slot `weigh_at`."""
     with tempfile.TemporaryDirectory() as name:
-        folder, memory, start = Path(name), {}, time.time()
+        folder, memory, began = Path(name), {}, time.time()
         command = [*COALSENSE, "run", "--out", name, *options]
         command += [f"--set={key}={value}" for key, value in keys.items()]
-        launcher = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        launcher = start(code, command)
         while weigh_at is not None and not memory and launcher.poll() is None:
             time.sleep(0.05)
             with suppress(FileNotFoundError):
@@ -68,11 +123,11 @@ def real_run(
                     memory = weigh(folder)
         if launcher.wait() > 1:
             raise SystemExit(f"this did not complete: {' '.join(command)}")
-        total_s, log = time.time() - start, (folder / "logs" / "pu.log").read_text()
+        total_s, log = time.time() - began, (folder / "logs" / "pu.log").read_text()
         ready = re.findall(r"ended at ([\d.]+)", log)[0]
         slots, took_s = re.findall(r"next (\d+) slots took ([\d.]+)", log)[0]
         result = json.loads((folder / "result.json").read_text())
-    return RealRun(result, float(ready) - start, float(took_s) / int(slots), total_s, memory)
+    return RealRun(result, float(ready) - began, float(took_s) / int(slots), total_s, memory)
 
 
 def su_memory_mb(run: RealRun) -> float:

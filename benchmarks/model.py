@@ -1,23 +1,40 @@
-"""The model engine against a plain NumPy loop, on one core."""
+"""The model engine against a plain NumPy loop and release 0.1.0, on one core."""
 
-from statistics import fmean
+import sys
+import tempfile
+from itertools import count
 
 import coalsense
-from benchmarks import numpy_baseline
-from benchmarks.measuring import medians, seconds, show
+from benchmarks.first_release import first_release
+from benchmarks.measuring import (
+    COALSENSE,
+    THIS_CODE,
+    Timed,
+    in_turns,
+    medians,
+    seconds,
+    show,
+    start,
+)
 
-RUNS, BASELINE_RUNS = 2000, 200
+RUNS, BASELINE_RUNS = 20_000, 1000
 
 
 def main() -> None:
-    slots = fmean(numpy_baseline.play(seed)[0] for seed in range(BASELINE_RUNS))
-    ours, theirs = medians(
-        5,
-        lambda: seconds(lambda: coalsense.sweep(seeds=RUNS, engine="model", jobs=1)) / RUNS,
-        lambda: seconds(lambda: [*map(numpy_baseline.play, range(BASELINE_RUNS))]) / BASELINE_RUNS,
-    )
-    beside = f"NumPy {theirs * 1e3:.2f} ms ({slots:.0f} slots a run): {theirs / ours:.1f}x faster"
-    show("a default run in a sweep", f"{ours * 1e3:.2f} ms", beside)
+    loop = f"from benchmarks.numpy_baseline import play; [*map(play, range({BASELINE_RUNS}))]"
+    sweep = [*COALSENSE, "sweep", "--engine", "model", "--seeds", str(RUNS), "--jobs", "1"]
+    with first_release() as release, tempfile.TemporaryDirectory() as folder:
+        folders = (f"{folder}/{number}" for number in count())
+        ours, old, plain = in_turns(
+            Timed(THIS_CODE, lambda: [*sweep, "--out", next(folders)]),
+            Timed(release, lambda: [*sweep, "--out", next(folders)]),
+            Timed(THIS_CODE, lambda: [sys.executable, "-c", loop]),
+        )
+    imports_only = [sys.executable, "-c", "import benchmarks.numpy_baseline"]
+    plain = (plain - seconds(lambda: start(THIS_CODE, imports_only).wait())) * RUNS / BASELINE_RUNS
+    what = f"the whole command, {RUNS:,} default runs"
+    show(what, f"{ours:.1f} s", f"NumPy {plain:.0f} s: {plain / ours:.1f}x faster")
+    show("", "", f"0.1.0 {old:.1f} s: {old / ours:.2f}x faster")
 
     large = {"network": {"sus": 1000, "channels": 100}, "game": {"search": "eager"}}
     results = []

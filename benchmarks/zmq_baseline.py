@@ -1,7 +1,12 @@
-"""Bare pyzmq going through the rounds and messages of a real run: blocking sockets, no logic."""
+"""Bare pyzmq going through the messages of a real run, with blocking sockets and no logic.
+
+Each phase that an SU plays is a round of its own, as it was in release 0.1.0.
+"""
 
 import multiprocessing
+import os
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
 import zmq
@@ -9,6 +14,7 @@ import zmq
 import coalsense
 from coalsense.scenario.planning import plan_of
 from controlbus.messages import ACCESS_PHASE, CONTEND_PHASE, Vote
+from deploy.engines.process import schedule_as_batch
 from deploy.engines.sim import Simulation
 
 LOOPBACK = "tcp://127.0.0.1"
@@ -117,7 +123,15 @@ def _worker(su: int, script: Script, clock: str, relay: list[str] | None) -> Non
     harness.recv()
 
 
-def slot_seconds(script: Script) -> float:
+def slot_seconds(script: Script, as_batch: bool) -> float:
+    """`as_batch` gives it the scheduling policy that the process engine uses."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        return pool.submit(_slot_seconds, script, as_batch).result()
+
+
+def _slot_seconds(script: Script, as_batch: bool) -> float:
+    if as_batch:
+        schedule_as_batch(os.getpid())
     spawner, children, relay = multiprocessing.get_context("fork"), [], None
     if script.relayed:
         ours, theirs = spawner.Pipe()

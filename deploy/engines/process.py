@@ -75,7 +75,7 @@ class ProcessSupervisor(Supervisor):
         )
         try:
             if not realtime:
-                _schedule_as_batch(server.pid)
+                schedule_as_batch(server.pid)
             self.obey("start", EMULATOR)
             with suspension(lambda: self._suspended(server)) as suspend_if_asked:
                 self._supervise(server, interrupted, suspend_if_asked)
@@ -161,7 +161,7 @@ class ProcessSupervisor(Supervisor):
         self._orders += msgspec.json.encode(order) + b"\n"
 
 
-def _schedule_as_batch(pid: int) -> None:
+def schedule_as_batch(pid: int) -> None:
     """Otherwise every frame interrupts some node, to wake the thread that reads another's sockets.
 
     The nodes inherit the policy. It gives up promptness, which lockstep does not need.

@@ -41,10 +41,7 @@ class Simulation:
         world = self.world
         for slot in count():
             opening = world.open(slot)
-            for order, su in opening.orders:
-                if order in ("kill", "retire"):
-                    self.stations.pop(su, None)
-            yield world.close(opening, self._play(opening))
+            yield world.close(opening, self.play(opening))
             if world.ended:
                 return
 
@@ -60,7 +57,10 @@ class Simulation:
         )
         return self.stations[su]
 
-    def _play(self, opening: Opening) -> list[Report]:
+    def play(self, opening: Opening) -> list[Report]:
+        for order, su in opening.orders:
+            if order in ("kill", "retire"):
+                self.stations.pop(su, None)
         stations = [self.stations.get(su) or self._start(su) for su in opening.up]
         bus = MemoryBus(votes_reach_all=self._plan.agents.medium is not None)
         sent: list[Message] = []

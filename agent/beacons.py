@@ -32,8 +32,7 @@ class Beacons:
         return Announce(*header, knowledge.snr_version)
 
     def is_due(self, slot: int) -> bool:
-        protocol = self._protocol
-        return (slot + self._knowledge.su) % protocol.beacon_slots == 0 and protocol.robust
+        return self._is_turn(slot, level=0) and self._protocol.robust
 
     def beacon(self) -> Beacon | None:
         """This slot's beacon, if one is due."""
@@ -54,6 +53,9 @@ class Beacons:
                 hear(beacon.sender, beacon.slot, beacon.channel, lease_slots)
         self._knowledge.view.learn_rates(beacons)
 
+    def _is_turn(self, slot: int, level: int) -> bool:
+        return (slot + self._knowledge.su) % (self._protocol.beacon_slots << level) == 0
+
     def _promise(self, lease_slots: int) -> None:
         if self.guard is not None:
             self.guard.promise(self._knowledge.slot, self._knowledge.channel, lease_slots)
@@ -66,9 +68,13 @@ class TrickleBeacons(Beacons):
     the first period: a change in this SU's view, or another SU that announces itself or asks.
     """
 
-    _calm_beacons = 0
-    """Those that were sent since the last news."""
-    _view_digest = _asks_until = 0
+    def __init__(
+        self, knowledge: Knowledge, responder: Responder, player: Player, protocol: Protocol
+    ) -> None:
+        super().__init__(knowledge, responder, player, protocol)
+        self._calm_beacons = 0
+        """Those that were sent since the last news."""
+        self._view_digest = self._asks_until = 0
 
     def announce(self, was_away: bool) -> Announce:
         self._calm_beacons = 0
@@ -77,14 +83,13 @@ class TrickleBeacons(Beacons):
         return super().announce(was_away)
 
     def is_due(self, slot: int) -> bool:
-        level = 0 if self._has_news() else _LEVELS[self._calm_beacons]
-        return (slot + self._knowledge.su) % (self._protocol.beacon_slots << level) == 0
+        return self._is_turn(slot, 0 if self._has_news() else _LEVELS[self._calm_beacons])
 
     def beacon(self) -> Beacon | None:
         knowledge = self._knowledge
         if self._has_news():
             self._view_digest, self._calm_beacons = knowledge.view.digest, 0
-        if not self.is_due(knowledge.slot):
+        if not self._is_turn(knowledge.slot, _LEVELS[self._calm_beacons]):
             return None
         asks = knowledge.slot < self._asks_until or self._responder.lacks_rates()
         self._calm_beacons = 0 if asks else min(self._calm_beacons + 1, len(_LEVELS) - 1)

@@ -14,15 +14,23 @@ Value = TypeVar("Value")
 class Record:
     """One SU's state. Only that SU writes it, and slots never repeat, so the latest stamp wins."""
 
-    __slots__ = ("channel", "last_heard", "rates", "snr_version", "stamp")
+    __slots__ = ("_stamp", "channel", "last_rates", "rates", "snr_version")
 
     def __init__(self, channel: int, snr_version: int, stamp: int) -> None:
         self.channel = channel
         self.snr_version = snr_version
-        self.stamp = stamp
         self.rates: dict[int, Rate] = {}
         """By population."""
-        self.last_heard: RatesMessage | None = None
+        self.last_rates: RatesMessage | None = None
+        self._stamp = stamp
+
+    @property
+    def stamp(self) -> int:
+        last = self.last_rates
+        return self._stamp if last is None else max(self._stamp, stamp_of(last.slot, last.phase))
+
+    def renew(self, stamp: int) -> None:
+        self._stamp = max(self.stamp, stamp)
 
 
 def stamp_of(slot: int, phase: int) -> int:
@@ -57,8 +65,7 @@ class View:
         record = self.records.get(su)
         if record is not None:
             if record.channel == channel and record.snr_version == snr_version:
-                if stamp > record.stamp:
-                    record.stamp = stamp
+                record.renew(stamp)
                 return record
             if stamp < record.stamp:
                 return None
@@ -75,20 +82,25 @@ class View:
 
     def learn_rates(self, messages: Iterable[RatesMessage]) -> None:
         for message in messages:
-            record, stamp = self.records.get(message.sender), stamp_of(message.slot, message.phase)
-            # Almost every beacon is such a repeat.
+            record = self.records.get(message.sender)
+            # Almost every beacon repeats the last one, and so says only that its sender is there.
             if (
                 record is not None
-                and (last := record.last_heard) is not None
+                and (last := record.last_rates) is not None
+                and message.slot > last.slot
                 and message.channel == last.channel
                 and message.snr_version == last.snr_version
                 and message.size == last.size
                 and message.rates == last.rates
             ):
-                if stamp > record.stamp:
-                    record.stamp = stamp
-            elif record := self.learn(message.sender, stamp, message.channel, message.snr_version):
-                record.last_heard = message
+                record.last_rates = message
+            elif record := self.learn(
+                message.sender,
+                stamp_of(message.slot, message.phase),
+                message.channel,
+                message.snr_version,
+            ):
+                record.last_rates = message
                 if message.rates:
                     record.rates.update(enumerate(message.rates, message.size))
                     self.revisions[message.channel] += 1

@@ -3,6 +3,7 @@
 import sys
 from itertools import islice
 from pathlib import Path
+from statistics import fmean
 
 import coalsense
 from benchmarks.first_release import first_release
@@ -19,15 +20,21 @@ SETTLED_SLOT, PERIOD_SLOTS = 256, 64
 
 
 def sim_run(code: Path, keys: dict[str, object]) -> Timed:
-    program = f"import coalsense; print(coalsense.run(coalsense.load(None, {keys})).digest)"
+    """It prints its digest, and its CPU time once a short run has done the imports."""
+    program = (
+        "import coalsense, time; coalsense.run({'slots': 2}); began = time.process_time(); "
+        f"print(coalsense.run(coalsense.load(None, {keys})).digest, time.process_time() - began)"
+    )
     return Timed(code, lambda: [sys.executable, "-c", program])
 
 
 def against_release(what: str, release: Path, keys: dict[str, object], protocol: str) -> None:
     new, old = sim_run(THIS_CODE, keys | {"bus.protocol": protocol}), sim_run(release, keys)
-    new_s, old_s = in_turns(new, old)
-    if new.output != old.output:
+    in_turns(new, old)
+    runs = [[output.split() for output in each.outputs] for each in (new, old)]
+    if len({digest for each in runs for digest, _ in each}) > 1:
         raise SystemExit(f"{what}: the digests differ")
+    new_s, old_s = (fmean(float(cpu_s) for _, cpu_s in each) for each in runs)
     show(what, f"{new_s:.1f} s", f"0.1.0, robust {old_s:.1f} s: {old_s / new_s:.2f}x faster")
 
 

@@ -51,7 +51,7 @@ class Timed:
 
     def __init__(self, code: Path, command: Callable[[], list[str]]) -> None:
         self.times_s: list[float] = []
-        self.output = ""
+        self.outputs: list[str] = []
         self._code, self._command = code, command
         self._process: subprocess.Popen | None = None
 
@@ -61,7 +61,8 @@ class Timed:
             self._process, self._spent_s = start(self._code, self._command(), subprocess.PIPE), 0.0
         self._process.send_signal(signal.SIGCONT)
         with suppress(subprocess.TimeoutExpired):
-            self.output, _ = self._process.communicate(timeout=_TURN_S)
+            output, _ = self._process.communicate(timeout=_TURN_S)
+            self.outputs.append(output)
         self._process.send_signal(signal.SIGSTOP)
         self._spent_s += time.perf_counter() - began
         if self._process.returncode:

@@ -45,7 +45,7 @@ class BulkFaultDraws(FaultDraws):
             first, last = messages[0], messages[-1]
             if first.phase != last.phase:
                 return one_by_one(messages)
-            gets_through = table.for_messages_like(first)[receiver]
+            gets_through = table.row(receiver, first)
             return [message for message in messages if gets_through[message.sender]]
 
         return survivors
@@ -58,17 +58,17 @@ class _LossTable:
         self._ids, self._rate = range(sus + 1), fault.rate
         keys = [derive(draw_seed, stream_name(fault, su)) for su in self._ids]
         self._draw = keyed_stream(_column(keys))
-        self._tables: dict[tuple[int, int], tuple[int, list[bytes]]] = {}
+        self._tables: dict[tuple[int, int], tuple[int, bytes]] = {}
 
-    def for_messages_like(self, message: Message) -> list[bytes]:
-        """By receiver and then by sender: 1 if one of its slot, kind and phase gets through."""
-        kind, phase = message.kind, message.phase
-        slot, table = self._tables.get((kind, phase), (None, []))
-        if slot != message.slot:
-            draws = self._draw(_row([message.slot]), copy_key(_row(self._ids), kind, phase))
-            table = list(map(bytes, np.greater_equal(draws, self._rate)))
-            self._tables[kind, phase] = message.slot, table
-        return table
+    def row(self, receiver: int, like: Message) -> bytes:
+        """By sender: 1 if a message of this one's slot, kind and phase gets to the receiver."""
+        kind, phase, width = like.kind, like.phase, len(self._ids)
+        slot, table = self._tables.get((kind, phase), (None, b""))
+        if slot != like.slot:
+            draws = self._draw(_row([like.slot]), copy_key(_row(self._ids), kind, phase))
+            table = np.greater_equal(draws, self._rate).tobytes()
+            self._tables[kind, phase] = like.slot, table
+        return table[receiver * width : (receiver + 1) * width]
 
 
 def _row(numbers: Iterable[int]) -> int:

@@ -22,7 +22,7 @@ class _Other:
 
 
 class _Count:
-    """The sharers on a channel in one slot. Without news they are the same until `end`."""
+    """The sharers on a channel in one slot. Without news, they are the same before slot `end`."""
 
     __slots__ = ("channel", "end", "sharers", "slot")
 

@@ -111,7 +111,7 @@ class Station:
         self._beacons = beacons(knowledge, self._responder, self.player, protocol)
         self._listening_since = self._plays_from = 0
         self._action = self._origin = 0
-        # The kinds that come in their dozens are handed over a run at a time.
+        # Each takes a run of messages of its type.
         handlers: dict[type[Message], Callable[..., None]] = {
             Announce: _one_by_one(self._beacons.on_announce),
             Beacon: self._beacons.on_beacons,
@@ -201,6 +201,7 @@ class Station:
         if arrived or link.reception is not None:  # on a medium its own messages take time too
             self._hear(link.receive(arrived))
         airtime = voter.airtime()
+        # CPython passes more than 15 keywords through a dict, which is slow.
         return Report(
             self.su,
             knowledge.channel,

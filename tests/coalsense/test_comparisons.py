@@ -13,6 +13,7 @@ from coalsense.analysis.markup import latex, markdown
 from coalsense.analysis.statistics import paired_ratio, summarise
 from coalsense.analysis.sweep_plots import sweep_plots
 from coalsense.analysis.sweep_tables import summary_tables
+from coalsense.experiments.figures.curves import draw_curves, with_delivered_percent
 from coalsense.experiments.sweeps.design import split_values
 from tests.support.commands import ROOT
 
@@ -98,3 +99,17 @@ def test_overhead_as_csv_has_plain_numbers(cli):
     rows = csv.DictReader(io.StringIO(cli("overhead", folder, "--format", "csv").stdout))
     totals = [row["value"] for row in rows if (row["row"], row["column"]) == ("all", "field_bits")]
     assert totals == [str(coalsense.read(folder).result.field_bits)]
+
+
+def test_the_interval_of_a_delivered_percentage_stops_at_zero():
+    def rows(*rates):
+        return [
+            {"seed": seed, "status": "ok", "net_throughput_bps": rate}
+            for seed, rate in enumerate(rates)
+        ]
+
+    curve = with_delivered_percent(rows(0.0, 0.0, 30.0), rows(150.0, 50.0, 100.0), x=1)
+    table = draw_curves("name", "title", {"a": curve}, "x", "x", {"delivered_percent": "%"})
+    [(*_, mean, low, high, _)] = table.rows
+    assert (mean, low) == (pytest.approx(10.0), 0.0)
+    assert high > 30.0

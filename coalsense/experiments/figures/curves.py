@@ -6,7 +6,7 @@ import numpy as np
 
 from coalsense.analysis import plotting
 from coalsense.analysis.columns import CurvePoint
-from coalsense.analysis.statistics import Row, by_seed, mean_estimate
+from coalsense.analysis.statistics import Estimate, Row, by_seed, mean_estimate
 from coalsense.experiments.figures.estimates import Array
 from coalsense.experiments.figures.experiment import Table
 
@@ -42,17 +42,24 @@ def draw_curves(
     x_label: str,
     y_labels: Mapping[str, str],
 ) -> Table:
-    """A panel for each metric in `y_labels`."""
+    """A panel for each metric in `y_labels`. None of them can be negative."""
     figure, axes = plotting.panels(1, len(y_labels))
     data: list[tuple[object, ...]] = []
     for each, (metric, y_label) in zip(axes, y_labels.items(), strict=True):
         for index, (label, rows) in enumerate(curves.items()):
             xs = sorted({row[key] for row in rows})
             columns = [list(by_seed(where(rows, key, x), metric).values()) for x in xs]
-            estimates = list(map(mean_estimate, columns))
+            estimates = [_not_below_zero(mean_estimate(column)) for column in columns]
             plotting.curve(each, index, label, xs, estimates)
             data += [(label, metric, x, *e) for x, e in zip(xs, estimates, strict=True) if e]
         each.set(xlabel=x_label, ylabel=y_label)
     figure.suptitle(title)
     plotting.legend(figure, axes[0])
     return Table(name, CurvePoint._fields, data, figure)
+
+
+def _not_below_zero(value: Estimate | None) -> Estimate | None:
+    """A seed's effect on a percentage can be negative, though the percentage cannot."""
+    if value is None or value.low is None:
+        return value
+    return value._replace(low=max(value.low, 0.0))

@@ -48,6 +48,7 @@ def compose_up(cli, folder, *options):
     return done.stdout + done.stderr, record
 
 
+@pytest.mark.slow
 def test_faults_replay_exactly_in_containers_and_nothing_is_left(cli):
     faults = '[{kind="crash",sus=[2],at=10,until=30},{kind="pause",sus=[3],at=15,until=25}]'
     keys = ["--sus", 3, "--loss", 0.3, *sets(fault=faults, bus__curve=True)]

@@ -144,6 +144,7 @@ def test_every_copy_has_a_fate_and_every_fault_its_observed_rate(protocol):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_memory_stays_flat_over_100_000_slots(tmp_path):
     keys = {"slots": 100_000, "bus.loss": 0.3, "fault.1.kind": "delay", "fault.1.rate": 0.1}
     plan = plan_of(coalsense.load(None, keys), "sim")

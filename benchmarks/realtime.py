@@ -6,7 +6,7 @@ from benchmarks.measuring import real_run, show
 
 
 def main() -> None:
-    for sus in (10, 32, 48, 64, 80, 96, 128):
+    for sus in (10, 24, 32, 48, 64, 80, 96, 128):
         keys: dict[str, object] = {"network.sus": sus, "slots": 100}
         results = [real_run(keys, "--clock", "realtime").result for _ in range(3)]
         late, kept_up = (

@@ -13,13 +13,21 @@ from tests.support.commands import COMMAND, read_json, sets
 SIM = ["--engine", "sim"]
 
 
+def test_a_run_shows_its_progress_in_plain_lines(cli):
+    # Endless, since a short run can be over before the monitor has anything to show.
+    launcher = cli.start("run", "--sus", 3, "--set", "slots=10000000")
+    line = next(line for line in launcher.stderr if line.startswith("slot "))
+    assert "\x1b" not in line
+    launcher.terminate()
+    cli.finish(launcher, 3)
+
+
 def test_a_run_shows_each_sus_payoff_share_and_rate(cli):
     done = cli("run", "--out", "run")
     result = read_json(cli.folder / "run" / "result.json")
     rows = [line.split() for line in done.stdout.splitlines()[1:11]]
     assert {su: int(channel) for channel, su, *_ in rows} == result["channel_of"]
     assert all(row[2] == f"{result['payoffs'][row[1]]:.4f}" for row in rows)
-    assert done.stderr.startswith("slot ")
     assert "\x1b" not in done.stdout + done.stderr
     assert {path.name for path in (cli.folder / "run").iterdir()} == {
         *("result.json", "scenario.toml", "events.jsonl", "slots.csv", "traffic.csv", "logs"),

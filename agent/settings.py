@@ -47,8 +47,5 @@ class AgentSettings(Struct, frozen=True):
     """For the audit, by channel: the chance that a PU that is off comes on within the slot."""
     exact_physics: bool
     """For the simulated radio."""
-
-    @property
-    def filters_votes(self) -> bool:
-        """Whether a vote reaches only the SUs on its channel."""
-        return self.medium is None and not self.rules.of_agents
+    filters_votes: bool
+    """Whether a vote reaches only the SUs on its channel."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
-from controlbus.messages import MAX_SLOTS, FaRate, RatesMessage, Statement
+from controlbus.messages import MAX_SLOTS, FaRate, PlaceMessage, RatesMessage
 
 _MASK = (1 << 63) - 1
 _PHASE_BITS = 3
@@ -68,7 +68,7 @@ class View:
         self.all_heard_since = min(self.all_heard_since, stamp >> _PHASE_BITS)
         return record
 
-    def learn_places(self, messages: Iterable[Statement]) -> None:
+    def learn_places(self, messages: Iterable[PlaceMessage]) -> None:
         for x in messages:
             self.learn(x.sender, stamp_of(x.slot, x.phase), x.channel, x.snr_version)
 

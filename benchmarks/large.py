@@ -11,7 +11,7 @@ from benchmarks.measuring import THIS_CODE, Timed, in_turns, medians, seconds, s
 from coalsense.scenario.planning import plan_of
 from controlbus.driver import rare_collections
 from deploy.engines.sim import Simulation
-from monitor.observer import Observer
+from monitor.core import Monitor
 
 EAGER = {"game.search": "eager"}
 HUNDRED = EAGER | {"network.sus": 100, "network.channels": 20}
@@ -44,7 +44,7 @@ def settled_slot_s(sus: int):
     stable = coalsense.run(coalsense.load(None, keys), "model").channel_of
     keys |= {"network.initial": list(stable.values()), "bus.protocol": "lean", "slots": 10_000}
     plan = plan_of(coalsense.load(None, keys), "sim")
-    records, observer = Simulation(plan).slots(), Observer(plan.monitor)
+    records, observer = Simulation(plan).slots(), Monitor(plan.monitor)
 
     def play(slots: int) -> None:
         with rare_collections():

@@ -85,7 +85,7 @@ class Shaper(Impairment):
         raise NotImplementedError
 
 
-class Partition(Dropper):
+class NetworkSplit(Dropper):
     def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
         super().__init__(fault, receiver, draws, codec)
         self._group_of = {su: index for index, group in enumerate(fault.groups) for su in group}
@@ -176,7 +176,7 @@ class Delay(Shaper):
 
 
 IMPAIRMENTS: dict[str, type[Impairment]] = {
-    "partition": Partition,
+    "partition": NetworkSplit,
     "loss": Loss,
     "corrupt": Corrupt,
     "duplicate": Duplicate,

@@ -72,13 +72,13 @@ class Message(Struct, frozen=True, gc=False):
         return message_key(self.sender, self.kind, self.phase)
 
 
-class Statement(Message, frozen=True, gc=False):
+class PlaceMessage(Message, frozen=True, gc=False):
     """A message that says where its sender is."""
 
     snr_version: Annotated[int, Field(0, SNR_VERSIONS - 1, "rises when the sender's SNRs change")]
 
 
-class RatesMessage(Statement, frozen=True, gc=False):
+class RatesMessage(PlaceMessage, frozen=True, gc=False):
     """A statement with the sender's FA rates, as log p or its code, for populations in a row."""
 
     size: Annotated[int, Field(1, "sus", "the population of the first rate; the others follow it")]
@@ -88,7 +88,7 @@ class RatesMessage(Statement, frozen=True, gc=False):
     least_rates: ClassVar[int] = 1
 
 
-class Announce(Statement, frozen=True, gc=False):
+class Announce(PlaceMessage, frozen=True, gc=False):
     """The sender's channel, at its start and whenever SUs or channels come or go."""
 
     kind = 1
@@ -136,7 +136,7 @@ class Fa(RatesMessage, frozen=True, gc=False):
     paper_counts_rates = True
 
 
-class Switch(Statement, frozen=True, gc=False):
+class Switch(PlaceMessage, frozen=True, gc=False):
     """The sender has moved to `channel`."""
 
     kind = 6

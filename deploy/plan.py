@@ -31,10 +31,13 @@ class Plan(Struct, frozen=True):
     def node_names(self) -> list[str]:
         return node_names(len(self.initial_channels), self.monitor.relayed)
 
-    def host(self, for_monitor: bool = False) -> Host | None:
-        """This runs the user's code, if there is any."""
-        seed = None if for_monitor else self.agents.draw_seed
-        return new_host(self.policy, self.agents.rules, seed)
+    def host(self, su: int) -> Host | None:
+        """What runs this SU's class, if it needs a host. This runs the user's code."""
+        return new_host(self.policy, self.agents.rules, self.agents.draw_seed)
+
+    def monitor_host(self) -> Host | None:
+        """What runs the monitor's own instances, which only judge."""
+        return new_host(self.policy, self.agents.rules, None)
 
     def for_emulator(self, supervised: bool) -> EmulatorSettings:
         """The emulator is the only node that is given anything; it tells the others their parts."""

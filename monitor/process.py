@@ -17,7 +17,7 @@ from controlbus.harness.waiting import log, pass_on
 from controlbus.limits import naming_a_full_disk
 from controlbus.names import MONITOR
 from controlbus.security import Context, Security, SetupError
-from monitor.observer import Observer
+from monitor.core import Monitor
 from monitor.record.pacing import Pacer
 from monitor.record.progress import PROGRESS_FILE, Progress
 from monitor.record.writer import RunWriter, replace_file
@@ -32,7 +32,7 @@ _FULL_CHUNK_BYTES = 1 << 16
 
 
 class MonitorProcess:
-    """Feeds an Observer with the journal's entries, and saves its record every few seconds."""
+    """Feeds a Monitor with the journal's entries, and saves its record every few seconds."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class MonitorProcess:
         self.result: Result | None = None
         self._folder, self._make_host = folder, make_host
         self._show = show or self._save_progress
-        self._observer: Observer | None = None
+        self._monitor: Monitor | None = None
         self._entries = EntryReader()
         self._offset = 0
         self._run_id: int | None = None
@@ -98,7 +98,7 @@ class MonitorProcess:
                 self._take(entry)
             if self.result is not None:
                 return
-            if self._observer is not None and self._observer.slots:
+            if self._monitor is not None and self._monitor.slots:
                 for pacer in self._pacers:
                     pacer.offer()
             await asyncio.sleep(0.0 if len(chunk.data) >= _FULL_CHUNK_BYTES else _POLL_S)
@@ -112,22 +112,22 @@ class MonitorProcess:
             )
             host = self._make_host(settings.rules)
             writer = RunWriter(self._folder, settings.scenario_toml, settings.trace)
-            observer = self._observer = Observer(settings, writer, host)
-            observer.save("running")
+            monitor = self._monitor = Monitor(settings, writer, host)
+            monitor.save("running")
             self._pacers = [
                 Pacer(0.2, writer.flush),
-                Pacer(0.2, lambda: self._show(observer.progress())),
-                Pacer(2.0, lambda: observer.save("running"), at_once=False),
+                Pacer(0.2, lambda: self._show(monitor.progress())),
+                Pacer(2.0, lambda: monitor.save("running"), at_once=False),
             ]
         elif isinstance(entry, RunEnded):
             self._finish(entry.ended, entry.error)
-        elif self._observer is not None:
-            self._observer.observe(entry)
+        elif self._monitor is not None:
+            self._monitor.observe(entry)
 
     def _save_progress(self, progress: Progress) -> None:
         replace_file(self._folder / PROGRESS_FILE, json.encode(progress).decode())
 
     def _finish(self, ended: str, error: str | None) -> None:
-        if self._observer is not None and self.result is None:
+        if self._monitor is not None and self.result is None:
             with naming_a_full_disk(self._folder):
-                self.result = self._observer.save(ended, error)
+                self.result = self._monitor.save(ended, error)

@@ -46,6 +46,8 @@ class MonitorSettings(Struct, frozen=True):
     may_yet_pass_the_limit: bool
     lease_slots: int
     relayed: bool
+    filters_votes: bool
+    """Whether a vote reaches only the SUs on its channel."""
     trace: bool
     curve: bool
     medium: Medium | None

@@ -7,7 +7,6 @@ from msgspec import Struct
 from controlbus.harness.launcher import Action
 from controlbus.harness.telemetry import (
     MachineSlot,
-    Outcome,
     OwnSnrs,
     Placement,
     Receipt,
@@ -16,6 +15,7 @@ from controlbus.harness.telemetry import (
     SlotRecord,
     Spectrum,
     Surroundings,
+    Transmission,
 )
 from pu_emulator.ending import EndDetector
 from pu_emulator.physics.interference import INTERFERENCE, Interference
@@ -31,7 +31,7 @@ from sensing_game.utility import link_rate_bps
 _ACKNOWLEDGEMENTS_KEPT = 8
 
 
-class Opening(Struct):
+class SlotStart(Struct):
     """How a slot begins."""
 
     slot: int
@@ -70,7 +70,7 @@ class World:
         self._down: dict[int, str] = {}
         self._end = EndDetector(settings.ending, settings.site.sus, settings.site.channels)
 
-    def open(self, slot: int) -> Opening:
+    def open(self, slot: int) -> SlotStart:
         sensors, traffic = self._sensors, self._traffic
         version = sensors.placement.version
         changed = sensors.advance(slot) or slot == 0
@@ -82,7 +82,7 @@ class World:
         orders = self._apply_schedule(slot) if slot in self._change_slots else []
         placement, spectrum = sensors.placement if changed else None, Spectrum(traffic.busy(slot))
         on_times = traffic.on_times()
-        return Opening(
+        return SlotStart(
             slot,
             spectrum,
             orders,
@@ -99,7 +99,7 @@ class World:
         return not (self._settings.acknowledges or self._end.may_end(slot, all_asleep, switched))
 
     def inputs_of(
-        self, su: int, opening: Opening, known_version: int
+        self, su: int, opening: SlotStart, known_version: int
     ) -> tuple[Spectrum, OwnSnrs | None]:
         """What an SU's radio and its logic get, less what came with the SNRs that it has."""
         placement, snrs = self._sensors.placement, None
@@ -115,7 +115,7 @@ class World:
         return Spectrum(opening.spectrum.busy, surroundings, self._receipts.get(su)), snrs
 
     def close(
-        self, opening: Opening, reports: list[Report], machine: MachineSlot | None = None
+        self, opening: SlotStart, reports: list[Report], machine: MachineSlot | None = None
     ) -> SlotRecord:
         down = opening.down
         if len(reports) < len(opening.up):
@@ -140,7 +140,7 @@ class World:
             pu_time,
         )
 
-    def _acknowledge(self, opening: Opening, outcomes: list[Outcome]) -> None:
+    def _acknowledge(self, opening: SlotStart, outcomes: list[Transmission]) -> None:
         for outcome in outcomes:
             su, column = outcome.su, outcome.channel - 1
             hertz_seconds = self._settings.hertz_seconds[column]

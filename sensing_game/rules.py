@@ -12,6 +12,7 @@ from sensing_game.detectors.gaussian import (
     gaussian_by_population,
 )
 from sensing_game.detectors.margin import HeldTo, WorstCase
+from sensing_game.modes import AGENTS, GAME, Mode
 from sensing_game.quantiser import Quantiser
 
 SnrTable = Sequence[Sequence[float]]
@@ -41,8 +42,7 @@ class Rules:
     sharing: str = "random"
     policy: str = "two-layer"
     """A built-in's name, or a description of a user's class. Never code."""
-    of_agents: bool = False
-    """Whether that is an Agent, and not a Policy."""
+    mode: Mode = GAME
     policy_options: str = "{}"
     """Keyword arguments, as JSON."""
     policy_limit_s: float = 5.0
@@ -53,6 +53,10 @@ class Rules:
     vote_window_s: float = 0.0
     sensing_power_w: float = 0.01
     transmit_power_w: float = 0.01
+
+    @property
+    def of_agents(self) -> bool:
+        return self.mode == AGENTS
 
     @cached_property
     def quantiser(self) -> Quantiser:

@@ -16,7 +16,7 @@ from deploy.engines.sim import Simulation
 from deploy.errors import InputError
 from deploy.plan import Plan
 from deploy.policies.outside import OutsideHost, outside_class
-from monitor.observer import Observer
+from monitor.core import Monitor
 from monitor.record.writer import RunWriter
 from monitor.result import Result
 from monitor.tallies.access import outcome_rows
@@ -77,19 +77,19 @@ class SimEpisode(Episode):
             plan.agents.rules,
             _Host(json.loads(plan.agents.rules.policy_options)),
         )
-        self._observer = Observer(plan.monitor, self._writer, self._host)
-        self._records = Simulation(plan, lambda: self._host).slots()
+        self._monitor = Monitor(plan.monitor, self._writer, self._host)
+        self._records = Simulation(plan, lambda su: self._host).slots()
 
     def play(self, actions: Mapping[int, int]) -> dict[int, Outcome]:
         self._host.actions = actions
-        slot, channels = self._observer.observe(next(self._records)), len(self._rules.availability)
+        slot, channels = self._monitor.observe(next(self._records)), len(self._rules.availability)
         return {
             x.su: Outcome(x.slot, x.channel, x.idle, x.transmitted, x.delivered, x.bits, channels)
             for x in outcome_rows(self._rules, slot)
         }
 
     def save(self, ended: str) -> Result:
-        return self._observer.save(ended)
+        return self._monitor.save(ended)
 
 
 def new_episode(plan: Plan, folder: Path | None) -> Episode:

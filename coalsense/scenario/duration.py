@@ -6,14 +6,15 @@ from agent.protocols import PROTOCOLS
 from agent.settings import ProtocolSettings
 from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from pu_emulator.ending import Ending
+from sensing_game.modes import GAME, Mode
 from sensing_game.rules import FOREVER, Roster
 
 _NEGLIGIBLE = 1e-9
 
 
-def protocol_of(scenario: Scenario, of_agents: bool = False) -> ProtocolSettings:
+def protocol_of(scenario: Scenario, mode: Mode = GAME) -> ProtocolSettings:
     bus, protocol = scenario.bus, PROTOCOLS[scenario.bus.protocol]
-    if of_agents:  # a promise covers only the slot in which it is made
+    if not mode.has_leases:
         return ProtocolSettings(bus.protocol, bus.guard, bus.beacon_slots, 0, bus.forget_slots)
     guard = bus.guard if protocol.repairs else "off"
     slots = bus.beacon_slots, bus.lease_slots, bus.forget_slots

@@ -26,6 +26,7 @@ from pu_emulator.physics.terrain import Site
 from pu_emulator.physics.traffic import TrafficSettings
 from pu_emulator.settings import ProcessFault, WorldSettings
 from sensing_game.draws import derive
+from sensing_game.modes import AGENTS, GAME, Mode
 from sensing_game.rules import FOREVER, Roster, Rules, SnrTable
 
 _AUTO_MESH_SUS = 16
@@ -44,10 +45,11 @@ def plan_of(
     `policy` is the scenario's own, if that has been read already.
     """
     policy = policy or policy_code(scenario)
+    mode = GAME
     if agent := agent_class(scenario, policy):
-        scenario = as_played_by(agent, scenario, engine)
+        mode, scenario = AGENTS, as_played_by(agent, scenario, engine)
     roster, bus, network = roster_of(scenario), scenario.bus, scenario.network
-    rules, sus = rules_of(scenario, roster, policy, agent is not None), len(roster.su_spans)
+    rules, sus = rules_of(scenario, roster, policy, mode), len(roster.su_spans)
     faults = dict(enumerate(scenario.fault, 1))
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
@@ -64,9 +66,9 @@ def plan_of(
         sensor_faults=[_sensor_fault(x, sus) for x in scenario.fault if x.kind in SENSOR_FAULTS],
         ending=ending_of(scenario, roster),
         exact_physics=_has_exact_physics(scenario),
-        acknowledges=scenario.sensing.audit or rules.of_agents,
+        acknowledges=scenario.sensing.audit or mode.acknowledges,
         hertz_seconds=[width * rules.data_s for width in rules.bandwidth_hz],
-        may_sit_out=rules.of_agents,
+        may_sit_out=mode.may_sit_out,
         range_m=scenario.medium.range_m if scenario.medium else None,
         interference=network.interference,
         data_start=1.0 - rules.data_s / rules.slot_s,
@@ -75,7 +77,7 @@ def plan_of(
         draw_seed=_draw_seed(scenario.seed),
         rules=rules,
         roster=roster,
-        protocol=protocol_of(scenario, rules.of_agents),
+        protocol=protocol_of(scenario, mode),
         link_faults=[
             _link_fault(number, fault)
             for number, fault in faults.items()
@@ -87,6 +89,8 @@ def plan_of(
         audit=scenario.sensing.audit,
         return_chances=world.traffic.return_chances,
         exact_physics=world.exact_physics,
+        # On a medium a vote takes everyone's airtime, so everyone must hear it.
+        filters_votes=mode.subscribes_to_votes and scenario.medium is None,
     )
     is_fixed = not (scenario.event or scenario.mobility.speed_mps)
     monitor = MonitorSettings(
@@ -124,6 +128,7 @@ def plan_of(
         may_yet_pass_the_limit=may_yet_pass_the_limit(scenario),
         lease_slots=agents.protocol.longest_lease_slots,
         relayed=bus.topology == "relay" or (bus.topology == "auto" and sus > _AUTO_MESH_SUS),
+        filters_votes=agents.filters_votes,
         trace=trace,
         curve=bus.curve,
         medium=agents.medium,
@@ -162,7 +167,7 @@ def _draw_seed(seed: int) -> int:
 
 
 def rules_of(
-    scenario: Scenario, roster: Roster, policy: PolicyCode | None = None, of_agents: bool = False
+    scenario: Scenario, roster: Roster, policy: PolicyCode | None = None, mode: Mode = GAME
 ) -> Rules:
     network, sensing, game = scenario.network, scenario.sensing, scenario.game
 
@@ -186,7 +191,7 @@ def rules_of(
         search=game.search,
         sharing=game.sharing,
         policy=policy_text(game.policy) if policy is None else policy.description,
-        of_agents=of_agents,
+        mode=mode,
         policy_options=json.dumps(game.policy_options) if game.policy_options else "{}",
         policy_limit_s=scenario.bus.timeout_s / 2,
         bargaining=game.bargaining,

@@ -31,7 +31,7 @@ MAX_CHANNELS = 1000
 DEFAULT_MAX_SLOTS = 100_000
 
 Positive = Annotated[Number, Field(gt=0, le=1e15)]
-Slot = Annotated[Integer, Field(ge=0, le=MAX_SLOTS)]
+SlotNumber = Annotated[Integer, Field(ge=0, le=MAX_SLOTS)]
 SlotCount = Annotated[Integer, Field(ge=1, le=MAX_SLOTS)]
 Decibels = Annotated[Number, Field(ge=-60, le=60)]
 MessageName = Annotated[str, choice(*KINDS)]
@@ -84,7 +84,7 @@ class Network(Section):
     """The same for each SU's receiver. [m]"""
 
 
-class Sensing(Section):
+class SensingSection(Section):
     samples: Annotated[Integer, Field(ge=1, le=1_000_000)] = 5
     """ν, the samples in one sensing. [count]"""
     miss_limit: Annotated[Rate, Field(ge=1e-12, lt=1)] = 0.01
@@ -128,7 +128,7 @@ class Pu(Section):
     """The PU's signal: of constant modulus, as in the paper, or like OFDM."""
 
 
-class Game(Section):
+class GameSection(Section):
     mac: Annotated[str, choice("0/X", "1/X")] = "0/X"
     """What SUs that do not cooperate get: [all collide, or one
     wins](game.md#the-bottom-layer-who-gets-what)."""
@@ -175,7 +175,7 @@ class Bus(Section):
     """How long lockstep waits for a silent node. [s]"""
 
 
-class Medium(Section):
+class MediumSection(Section):
     rate_bps: Positive = DEFAULT_RATE_BPS
     """The rate of the [one control channel](medium.md) that all SUs share. [bit/s]"""
     preamble_bits: Annotated[Integer, Field(ge=0, le=1_000_000)] = 0
@@ -197,7 +197,7 @@ class Mobility(Section):
     """The speed of every node. Endless movement needs `slots` or `max_slots`. [m/s]"""
     at: SlotCount = 1
     """The first slot with movement. [slot]"""
-    until: Slot | None = None
+    until: SlotNumber | None = None
     """The first without. Unset, it never stops. [slot]"""
     update_slots: SlotCount = 1
     """How often SUs learn their SNRs. The world moves in every slot. [slots]"""
@@ -223,9 +223,9 @@ SENSOR_FAULTS = ("miscalibration", "stuck", "boast")
 class Fault(Section):
     kind: Annotated[str, choice(*FAULT_KEYS)]
     """What goes wrong. The next table has the keys that each kind takes."""
-    at: Slot = 0
+    at: SlotNumber = 0
     """The first slot affected. [slot]"""
-    until: Slot | None = None
+    until: SlotNumber | None = None
     """The first no longer affected. Unset, the fault never ends. [slot]"""
     rate: Rate | None = None
     """The part of the messages affected. [0 to 1]"""
@@ -241,9 +241,9 @@ class Fault(Section):
     """SUs that can still hear each other. [lists of SUs]"""
     burst_slots: Annotated[Number, Field(ge=1, le=MAX_SLOTS)] | None = None
     """The mean length of a burst of loss. [slots]"""
-    delay_slots: Slot | None = None
+    delay_slots: SlotNumber | None = None
     """How late a message arrives. [slots]"""
-    jitter_slots: Slot | None = None
+    jitter_slots: SlotNumber | None = None
     """The most that is added to that at random. [slots]"""
     snr_error_db: Decibels | None = None
     """The λ that an SU believes or claims, less the true one. [dB]"""
@@ -282,11 +282,11 @@ class Scenario(Section):
     max_slots: SlotCount = DEFAULT_MAX_SLOTS
     """The limit when `slots` is not set. [slots]"""
     network: Network = Field(default_factory=Network)
-    sensing: Sensing = Field(default_factory=Sensing)
+    sensing: SensingSection = Field(default_factory=SensingSection)
     pu: Pu = Field(default_factory=Pu)
-    game: Game = Field(default_factory=Game)
+    game: GameSection = Field(default_factory=GameSection)
     bus: Bus = Field(default_factory=Bus)
-    medium: Medium | None = None
+    medium: MediumSection | None = None
     mobility: Mobility = Field(default_factory=Mobility)
     fault: Annotated[tuple[Fault, ...], BeforeValidator(to_sequence)] = ()
     event: Annotated[tuple[Event, ...], BeforeValidator(to_sequence)] = ()
@@ -309,11 +309,11 @@ class Scenario(Section):
 
 SECTIONS: dict[str, type[Section]] = {
     "network": Network,
-    "sensing": Sensing,
+    "sensing": SensingSection,
     "pu": Pu,
-    "game": Game,
+    "game": GameSection,
     "bus": Bus,
-    "medium": Medium,
+    "medium": MediumSection,
     "mobility": Mobility,
     "fault": Fault,
     "event": Event,

@@ -126,7 +126,7 @@ class Report(Struct, array_like=True):
     """Only in a traced run."""
 
 
-class Outcome(Struct, array_like=True, gc=False):
+class Transmission(Struct, array_like=True, gc=False):
     """What became of one transmission."""
 
     su: int
@@ -200,7 +200,7 @@ class SlotRecord(Struct, array_like=True, tag="slot"):
     reports: list[Report]
     down: dict[int, str]
     """SUs on the roster that sent no report: "crashed" or "paused" by schedule, else "absent"."""
-    outcomes: list[Outcome]
+    outcomes: list[Transmission]
     missed: list[int]
     """Idle channels that had SUs and no transmission."""
     placement: Placement | None

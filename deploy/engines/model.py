@@ -33,7 +33,7 @@ class ModelRun:
     """Plays a plan on one Partition that knows every SNR. No SU, message or PU is simulated."""
 
     def __init__(self, plan: Plan, game: Game | None = None) -> None:
-        self.game = game or Game(plan.agents.rules, host=plan.host())
+        self.game = game or Game(plan.agents.rules, host=plan.host(1))
         if self.game.host is not None:
             self.game.host.muted = True  # but for the calls that an SU would make too
         self.slot = 0

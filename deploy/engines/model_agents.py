@@ -20,7 +20,7 @@ class _Run:
     """Calls each agent as its SU would: `observe` for the last slot, and then `choose`."""
 
     def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
-        host = plan.host()
+        host = plan.host(1)
         assert host is not None
         self.host, self.slots = host, SilentSlots(plan, writer)
         self._rules, self._writer = plan.agents.rules, writer

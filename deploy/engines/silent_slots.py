@@ -20,7 +20,7 @@ from deploy.plan import Plan
 from monitor.record.columns import SlotRow
 from monitor.record.writer import RunWriter
 from monitor.result import Result
-from monitor.tallies.agents import Choices, Regret
+from monitor.tallies.agents import ChosenChannels, Regret
 from monitor.tallies.base import ratio
 from monitor.tallies.digest import Digest
 from monitor.tallies.pu_activity import repeat_warnings
@@ -55,7 +55,7 @@ class SilentSlots:
         self.slot = -1
         self.sus: list[int] = []
         self.channels: list[int] = []
-        self.choices = Choices(plan.monitor)
+        self.choices = ChosenChannels(plan.monitor)
         self.miss = self.true_miss = 0.0
         """In the last slot, on the worst channel."""
         self.over_limit_slots = self.true_over_limit_slots = 0

@@ -15,12 +15,12 @@ from controlbus.slot import SLOT
 from deploy.engines.bulk_draws import BulkFaultDraws, for_all_sus
 from deploy.engines.job import Job
 from deploy.plan import Plan
-from monitor.observer import Observer
+from monitor.core import Monitor
 from monitor.record.pacing import Pacer
 from monitor.record.writer import RunWriter
 from monitor.result import Result
 from pu_emulator.physics.radio import SimulatedRadio
-from pu_emulator.world import Opening, World
+from pu_emulator.world import SlotStart, World
 from sensing_game.draws import stream
 from sensing_game.host import Host, PolicyError
 
@@ -30,7 +30,7 @@ _TURNS = attrgetter("top.turns")
 class Simulation:
     """Does in turn for each SU what the emulator's lockstep clock and the sockets would do."""
 
-    def __init__(self, plan: Plan, new_host: Callable[[], Host | None] | None = None) -> None:
+    def __init__(self, plan: Plan, new_host: Callable[[int], Host | None] | None = None) -> None:
         self.world = World(plan.world)
         self.stations: dict[int, Station] = {}
         self._plan, self._new_host = plan, new_host or plan.host
@@ -62,12 +62,12 @@ class Simulation:
             plan.initial_channels[su - 1],
             plan.agents,
             self._radios[su],
-            host=self._new_host(),
+            host=self._new_host(su),
             fault_draws=self._fault_draws,
         )
         return self.stations[su]
 
-    def play(self, opening: Opening) -> list[Report]:
+    def play(self, opening: SlotStart) -> list[Report]:
         for order, su in opening.orders:
             if order in ("kill", "retire") and su in self.stations:
                 self.stations.pop(su).close()
@@ -91,19 +91,19 @@ class Simulation:
 def run(job: Job) -> Result:
     settings, show = job.plan.monitor, job.show
     writer = RunWriter(job.folder, settings.scenario_toml, settings.trace) if job.folder else None
-    observer = Observer(settings, writer, job.plan.host(for_monitor=True))
+    monitor = Monitor(settings, writer, job.plan.monitor_host())
     simulation = Simulation(job.plan)
-    pacers = [Pacer(2.0, lambda: observer.save("running"))] if writer else []
+    pacers = [Pacer(2.0, lambda: monitor.save("running"))] if writer else []
     if show is not None:
-        pacers.append(Pacer(0.2, lambda: show(observer.progress())))
+        pacers.append(Pacer(0.2, lambda: show(monitor.progress())))
     with job.interruption() as interrupted, rare_collections(), closing(simulation):
         try:
             for record in simulation.slots():
-                observer.observe(record)
+                monitor.observe(record)
                 for pacer in pacers:
                     pacer.offer()
                 if interrupted:
                     break
         except PolicyError as mistake:
-            return observer.save("failed", str(mistake))
-    return observer.save(simulation.world.ended or "interrupted")
+            return monitor.save("failed", str(mistake))
+    return monitor.save(simulation.world.ended or "interrupted")

@@ -25,7 +25,7 @@ from deploy.engines.job import Job
 from deploy.launched import SETTINGS_FILE
 from deploy.policies.code import COPY_FOLDER
 from deploy.roles import save_settings
-from monitor.observer import Observer
+from monitor.core import Monitor
 from monitor.record.progress import PROGRESS_FILE, Progress
 from monitor.record.writer import RunWriter, replace_file, result_text
 from monitor.result import Result
@@ -110,7 +110,7 @@ def open_record(job: Job, scratch: Path) -> Path:
     folder = (job.folder or scratch / "run").absolute()
     (folder / "logs").mkdir(parents=True)
     writer = RunWriter(folder, settings.scenario_toml, settings.trace)
-    Observer(settings, writer, plan.host(for_monitor=True)).save("running")
+    Monitor(settings, writer, plan.monitor_host()).save("running")
     with naming_a_full_disk(scratch):
         save_settings(scratch / SETTINGS_FILE, plan.for_emulator(supervised=True))
         if plan.policy is not None:

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from controlbus.harness.telemetry import NO_VOTE, Outcome, Placement
+from controlbus.harness.telemetry import NO_VOTE, Placement, Transmission
 from monitor.record.columns import OutcomeRow, SlotRow
 from monitor.result import Result
 from monitor.tallies.base import Tally, ratio
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.rules import Rules
 from sensing_game.utility import link_rate_bps
 
@@ -25,7 +25,7 @@ class Access(Tally):
         self._slot_rate_bps, self._slot_collisions, self._slot_hits = 0.0, 0, 0
         self._successes = self._slot_successes = 0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         record, busy = slot.record, slot.record.busy
         self._slots_by_live_sus[tuple(slot.sus)] += 1
         self._busy += sum([busy[channel - 1] for channel in slot.sensing.channel_miss])
@@ -48,7 +48,7 @@ class Access(Tally):
         self._hits += len(hit)
         self._missed += len(record.missed)
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         record = slot.record
         row.busy_channels = " ".join([str(n) for n, on in enumerate(record.busy, 1) if on])
         row.transmissions, row.missed_opportunities = len(record.outcomes), len(record.missed)
@@ -79,14 +79,14 @@ class Access(Tally):
         )
 
 
-def rate_bps(rules: Rules, placement: Placement, outcome: Outcome) -> float:
+def rate_bps(rules: Rules, placement: Placement, outcome: Transmission) -> float:
     """What a transmission delivered, over the slot's whole data time."""
     su, column = outcome.su, outcome.channel - 1
     su_snr = placement.su_snr[su - 1][column]
     return outcome.delivered * link_rate_bps(rules.bandwidth_hz[column], su_snr)
 
 
-def outcome_rows(rules: Rules, slot: Slot) -> Iterator[OutcomeRow]:
+def outcome_rows(rules: Rules, slot: SlotTruth) -> Iterator[OutcomeRow]:
     outcome_of = {outcome.su: outcome for outcome in slot.record.outcomes}
     for report in slot.reports:
         idle, outcome = (

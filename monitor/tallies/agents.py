@@ -9,12 +9,12 @@ from monitor.record.columns import SlotRow
 from monitor.result import Result, switches_per_minute
 from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.rules import Rules
 from sensing_game.utility import link_rate_bps
 
 
-class Choices(Tally):
+class ChosenChannels(Tally):
     """Follows each SU's channel, and empties the keys that belong to the paper's game."""
 
     def __init__(self, settings: MonitorSettings) -> None:
@@ -25,7 +25,7 @@ class Choices(Tally):
         self._latest: dict[int, int] = {}
         """Each SU's last channel, which it keeps while it sits out or is down."""
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self.note(slot.sus, slot.channels)
 
     def note(self, sus: Sequence[int], channels: Sequence[int]) -> None:
@@ -35,7 +35,7 @@ class Choices(Tally):
         if self._initial is None:
             self._initial = now
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         self.fill(row)
 
     def fill(self, row: SlotRow) -> None:
@@ -68,14 +68,14 @@ class Regret(Tally):
         self._best_bits: float | None = None
         self._row_regret_bits = 0.0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self.note(slot.placement)
 
     def note(self, placement: Placement) -> None:
         if self._best_bits is None:
             self._best_bits = self._best_in_a_slot(placement)
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         self.fill(row)
 
     def fill(self, row: SlotRow) -> None:

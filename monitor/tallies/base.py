@@ -4,7 +4,7 @@ from typing import Protocol
 
 from monitor.record.columns import SlotRow
 from monitor.result import Result
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 
 
@@ -17,10 +17,10 @@ class Emit(Protocol):
 class Tally:
     """Follows one thing through a run. A check is a tally whose figures the verdict rests on."""
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         """Called for each slot in turn."""
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         """Called after `observe`, if slots.csv is being written."""
 
     def add_to(self, result: Result) -> Result:

@@ -12,7 +12,7 @@ from monitor.plurals import counted
 from monitor.record.columns import SlotRow
 from monitor.result import Result, is_of_agents
 from monitor.tallies.base import Tally, ratio
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 
 DEFAULT_VOTE_WINDOW_S = 0.005
 
@@ -28,7 +28,7 @@ class Capacity(Tally):
         self._further_bits = self._medium.preamble_bits + max(MEDIUM_SLOT_BITS - slot_bits, 0)
         self._least_rate_bps = self._airtime_s = self._slot_airtime_s = 0.0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         medium, bits_by_phase = self._medium, [0] * (SENSE_PHASE + 1)
         for report in slot.reports:
             for cost in report.sent:
@@ -46,7 +46,7 @@ class Capacity(Tally):
             self._slot_airtime_s = max(airtimes, default=0.0)
             self._airtime_s += self._slot_airtime_s
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         if self._has_medium:
             row.control_airtime_fraction = min(self._slot_airtime_s / self._slot_s, 1.0)
 
@@ -64,9 +64,9 @@ class Range(Tally):
 
     def __init__(self, range_m: float, medium: Medium) -> None:
         self._range_m, self._rate_bps = range_m, medium.rate_bps
-        self._last: Slot | None = None
+        self._last: SlotTruth | None = None
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self._last = slot
 
     def add_to(self, result: Result) -> Result:

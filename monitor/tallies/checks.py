@@ -6,7 +6,7 @@ from dataclasses import replace
 from monitor.record.columns import SlotRow
 from monitor.result import Result
 from monitor.tallies.base import Emit, Tally, may_call_policy
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 from sensing_game.partition import Partition
 from sensing_game.rules import Roster
@@ -45,7 +45,7 @@ class PuLimitCheck(Tally):
         self._nominal = _Excess(miss_limit, "over_limit", emit)
         self._true = _Excess(miss_limit, "true_over_limit", emit)
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         nominal, true = self._nominal, self._true
         nominal.update(slot.number, slot.sensing.channel_miss)
         true.update(slot.number, slot.sensing.true_channel_miss)
@@ -53,7 +53,7 @@ class PuLimitCheck(Tally):
         true.slots += bool(true.channels)
         self.over_limit_slots += bool(nominal.channels or true.channels)
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.max_miss_probability = slot.sensing.worst_miss
         row.max_true_miss_probability = slot.sensing.worst_true_miss
 
@@ -72,12 +72,12 @@ class ConvergenceCheck(Tally):
 
     def __init__(self, emit: Emit) -> None:
         self._emit = emit
-        self._last: Slot | None = None
+        self._last: SlotTruth | None = None
         self._converged_slot: int | None = None
         self._first_converged_slot: int | None = None
         self._disagreeing_slots = 0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self._last = slot
         self._disagreeing_slots += slot.views > 1
         if slot.converged != (self._converged_slot is not None):
@@ -86,7 +86,7 @@ class ConvergenceCheck(Tally):
                 self._first_converged_slot = slot.number
             self._emit(slot.number, "converged" if slot.converged else "unsettled")
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.asleep, row.views = sum([report.asleep for report in slot.reports]), slot.views
 
     def add_to(self, result: Result) -> Result:
@@ -107,9 +107,9 @@ class StabilityCheck(Tally):
 
     def __init__(self, game: Game, roster: Roster) -> None:
         self._game, self._roster = game, roster
-        self._last: Slot | None = None
+        self._last: SlotTruth | None = None
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self._last = slot
 
     def add_to(self, result: Result) -> Result:

@@ -11,7 +11,7 @@ from controlbus.harness.telemetry import Airtime
 from monitor.record.columns import SlotRow
 from monitor.result import Result
 from monitor.tallies.base import Tally
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 
 
 class Digest(Tally):
@@ -26,7 +26,7 @@ class Digest(Tally):
         """Of the last slot's part."""
         return f"x{crc32(self._packed):08x}"
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         actions, votes = [r.action for r in slot.reports], [r.vote for r in slot.reports]
         airtimes = [(r.su, r.airtime) for r in slot.reports if r.airtime is not None]
         self.note(slot.number, slot.sus, slot.channels, actions, votes, airtimes)
@@ -45,7 +45,7 @@ class Digest(Tally):
         self._packed = msgpack.encode((slot, sus, channels, actions, votes, rounded))
         self._hash.update(self._packed)
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.checksum = self.checksum
 
     def add_to(self, result: Result) -> Result:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from monitor.result import FaultFigures, Result
 from monitor.settings import ScheduledFault
 from monitor.tallies.base import Emit, Tally, ratio
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 
 
 class Faults(Tally):
@@ -29,7 +29,7 @@ class Faults(Tally):
         }
         self._recovery_slots: dict[int, int] = {}
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         if not self._faults:
             return
         for event, fault in self._edges.get(slot.number, ()):

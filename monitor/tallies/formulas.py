@@ -8,7 +8,7 @@ from monitor.record.columns import SlotRow
 from monitor.result import Result
 from monitor.tallies.base import Tally, may_call_policy, ratio
 from monitor.tallies.history import History
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.complexity import predicted_fa_computations
 from sensing_game.game import Game
 from sensing_game.metrics import measure
@@ -22,12 +22,12 @@ class Formulas(Tally):
         self._placement = Placement((), ())
         self._initial_payoff_sum = 0.0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self._placement = slot.placement
         if slot.number == 0:
             self._initial_payoff_sum = slot.sensing.ideal_opportunity
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.payoff_sum = slot.sensing.ideal_opportunity
 
     def add_to(self, result: Result) -> Result:
@@ -44,7 +44,7 @@ class Opportunities(Tally):
         self._leases_have_run_out = leases_have_run_out
         self._kept = self._ideal = self._steady_kept = self._steady_ideal = 0.0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         sensing = slot.sensing
         self._kept += sensing.kept_opportunity
         self._ideal += sensing.ideal_opportunity
@@ -52,7 +52,7 @@ class Opportunities(Tally):
             self._steady_kept += sensing.kept_opportunity
             self._steady_ideal += sensing.ideal_opportunity
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.opportunity = slot.sensing.opportunity
 
     def add_to(self, result: Result) -> Result:
@@ -72,7 +72,7 @@ class FaComputations(Tally):
         self._made_in_slot = 0
         self._was_converged = True  # nobody plays in slot 0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         self._playing_slots += not self._was_converged
         self._was_converged = slot.converged
         self._made_in_slot = 0
@@ -83,7 +83,7 @@ class FaComputations(Tally):
                 self._skipped_no_candidate += counts.skipped_no_candidate
         self._made += self._made_in_slot
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.fa_computations = self._made_in_slot
 
     def add_to(self, result: Result) -> Result:

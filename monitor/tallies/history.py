@@ -8,7 +8,7 @@ from monitor.record.columns import SlotRow
 from monitor.record.writer import action_text
 from monitor.result import Result, switches_per_minute
 from monitor.tallies.base import Emit, Tally
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 from sensing_game.partition import Partition
 from sensing_game.rules import Roster
@@ -35,7 +35,7 @@ class History(Tally):
     def switch_count(self) -> int:
         return len(self.switches)
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         if slot.placement.version != self._snr_version or slot.number in self._change_slots:
             self._snr_version = slot.placement.version
             self._game.network_changed()
@@ -49,7 +49,7 @@ class History(Tally):
         if slot.channels != origins or Switch.kind in actions:
             self._note_switches(slot)
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.actions = " ".join(
             [
                 action_text(NAMES[report.action], report.su)
@@ -72,7 +72,7 @@ class History(Tally):
             bad_switches=None if self._game.draws() else self._bad,
         )
 
-    def _note_comings_and_goings(self, slot: Slot, now: dict[int, int]) -> None:
+    def _note_comings_and_goings(self, slot: SlotTruth, now: dict[int, int]) -> None:
         before, self.channel_of, self.last_move_slot = self.channel_of, now, slot.number
         if self._placed is None:
             self._initial = now
@@ -81,7 +81,7 @@ class History(Tally):
                 self._game.restart(su)
         note_changes(self._emit, slot.number, before, now, slot.record.down)
 
-    def _note_switches(self, slot: Slot) -> None:
+    def _note_switches(self, slot: SlotTruth) -> None:
         before, channels = self.channel_of, slot.channels
         self.channel_of = dict(zip(slot.sus, channels, strict=True))
         self.last_move_slot = slot.number

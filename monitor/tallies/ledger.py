@@ -9,7 +9,7 @@ from controlbus.meter import Cost, zmtp_bytes
 from monitor.record.columns import SlotRow
 from monitor.result import Account, Result, Traffic
 from monitor.tallies.base import Tally, ratio
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 
 
 class Ledger(Tally):
@@ -37,7 +37,7 @@ class Ledger(Tally):
         self._tuned: dict[int, int] = {}
         self._listeners: Counter[int] = Counter()
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         reports, down = slot.reports, slot.record.down
         self._note_audience(slot)
         broadcasts, extra = self._broadcasts, self._extra_wire_copies
@@ -60,7 +60,7 @@ class Ledger(Tally):
         elif self._until_converged is None:
             self._until_converged = self.by_type()
 
-    def fill_row(self, slot: Slot, row: SlotRow) -> None:
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         sent = [(cost, report.channel) for report in slot.reports for cost in report.sent]
         row.paper_bits = sum([cost.paper_bits for cost, _ in sent])
         row.field_bits = sum([cost.field_bits for cost, _ in sent])
@@ -152,7 +152,7 @@ class Ledger(Tally):
             }
         return accounts, unaccounted
 
-    def _note_audience(self, slot: Slot) -> None:
+    def _note_audience(self, slot: SlotTruth) -> None:
         """A paused SU's sockets stay open and tuned; a dead one's do not."""
         self._down = down = slot.record.down
         tuned = dict(zip(slot.sus, slot.channels, strict=True))

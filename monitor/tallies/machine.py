@@ -5,7 +5,7 @@ from dataclasses import replace
 from controlbus.harness.messages import BROKEN_LINK
 from monitor.result import Result
 from monitor.tallies.base import Emit, Tally
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 
 _LISTED_SURPRISES = 20
 _KEPT_UP = 0.01
@@ -20,7 +20,7 @@ class MachineStatistics(Tally):
         self._slots = self._overrun_slots = self._absent = self._due = 0
         self._unplanned: list[str] = []
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         machine = slot.record.machine
         if machine is None:
             return

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from monitor.tallies.base import Tally
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 from sensing_game.metrics import measure
 from sensing_game.rules import SnrTable
@@ -21,7 +21,7 @@ class Payoffs(Tally):
         self._channel_of: dict[int, int] = {}
         self._payoffs: dict[int, float] = {}
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         channel_of = dict(zip(slot.sus, slot.channels, strict=True))
         self.update(slot.number, slot.placement.pu_snr, slot.placement.su_snr, channel_of)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from monitor.result import Result
 from monitor.tallies.base import Tally, may_call_policy
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 
 
@@ -15,7 +15,7 @@ class PolicyLog(Tally):
     def __init__(self, write: Callable[[str], None]) -> None:
         self._write = write
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         for report in slot.reports:
             for row in report.logged:
                 self._write(row)

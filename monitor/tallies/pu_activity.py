@@ -7,7 +7,7 @@ from operator import add
 from monitor.plurals import counted
 from monitor.result import Result
 from monitor.tallies.base import Emit, Tally, ratio
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 
 
 class PuActivity(Tally):
@@ -18,7 +18,7 @@ class PuActivity(Tally):
         self._busy_slots = [0] * channels
         self._continuous, self._returns, self._on, self._disturbed = False, 0, 0.0, 0.0
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         record = slot.record
         self._busy_slots = list(map(add, self._busy_slots, record.busy))
         if record.pu_time is not None:
@@ -50,7 +50,7 @@ class Distrust(Tally):
         self._distrusts: dict[int, Sequence[int]] = {}
         self._accusations: list[list[int]] = []
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         for report in slot.reports:
             if report.distrusts or report.su in self._distrusts:
                 before, now = set(self._distrusts.get(report.su, ())), set(report.distrusts)

@@ -7,7 +7,7 @@ from monitor.record.writer import RunWriter
 from monitor.tallies.access import outcome_rows
 from monitor.tallies.base import Tally
 from monitor.tallies.ledger import Ledger
-from monitor.truth.slot import Slot
+from monitor.truth.slot import SlotTruth
 from sensing_game.rules import Rules
 
 
@@ -17,7 +17,7 @@ class Trace(Tally):
     def __init__(self, writer: RunWriter, ledger: Ledger, rules: Rules) -> None:
         self._writer, self._ledger, self._rules = writer, ledger, rules
 
-    def observe(self, slot: Slot) -> None:
+    def observe(self, slot: SlotTruth) -> None:
         for row in outcome_rows(self._rules, slot):
             self._writer.outcome(row)
         receivers_of: dict[MessageId, dict[str, list[int]]] = {}

@@ -7,7 +7,7 @@ from monitor.truth.sensing import Sensing, SensingModel
 from sensing_game.game import Game
 
 
-class Slot(Struct):
+class SlotTruth(Struct):
     """A slot's record, and what follows from it. `sus` and `channels` run over its reports."""
 
     number: int
@@ -23,7 +23,7 @@ class Slot(Struct):
 
 
 class SlotReader:
-    """Makes a Slot of each record, keeping the SNRs and the sensing while they stay the same."""
+    """Makes a SlotTruth of each record, keeping the SNRs and the sensing until they change."""
 
     def __init__(self, game: Game) -> None:
         self._game = game
@@ -32,7 +32,7 @@ class SlotReader:
         self._sensing = Sensing()
         self._thresholds: object = None
 
-    def read(self, record: SlotRecord) -> Slot:
+    def read(self, record: SlotRecord) -> SlotTruth:
         reports = record.reports
         sus, channels = [r.su for r in reports], [r.channel for r in reports]
         thresholds = sus, channels, [(r.threshold, r.coalition, r.distrusts) for r in reports]
@@ -43,7 +43,7 @@ class SlotReader:
             self._sensing, self._thresholds = self._model.of(reports), thresholds
         views = len({r.view for r in reports})
         converged = views == 1 and all(r.asleep for r in reports)
-        return Slot(
+        return SlotTruth(
             record.slot,
             record,
             reports,

@@ -10,7 +10,7 @@ from controlbus.harness.telemetry import MachineSlot, Report, SlotRecord
 from pu_emulator.clock.exchange import BadMessage, Exchange, Peer
 from pu_emulator.clock.membership import Membership
 from pu_emulator.settings import EmulatorSettings
-from pu_emulator.world import Opening, World
+from pu_emulator.world import SlotStart, World
 
 # In real time a report may trail its slot by this many before the SU counts as absent.
 _GRACE_SLOTS = 2
@@ -35,10 +35,10 @@ class Clock:
     def slots(self) -> AsyncIterator[SlotRecord]:
         raise NotImplementedError
 
-    def _begin(self, opening: Opening, peer: Peer) -> Begin:
+    def _begin(self, opening: SlotStart, peer: Peer) -> Begin:
         return Begin(opening.slot, *self.world.inputs_of(peer.number, opening, peer.snr_version))
 
-    def _close(self, opening: Opening, overran: bool = False) -> SlotRecord:
+    def _close(self, opening: SlotStart, overran: bool = False) -> SlotRecord:
         exchange, wiring = self._exchange, self._membership.wiring
         reports = self._reports.pop(opening.slot)
         in_order = [reports[su] for su in opening.up if su in reports]
@@ -82,7 +82,7 @@ class RealTime(Clock):
     async def slots(self) -> AsyncIterator[SlotRecord]:
         await self._membership.assemble()
         slot_s, due = self._settings.slot_s, 0.0
-        unclosed: deque[tuple[Opening, bool]] = deque()
+        unclosed: deque[tuple[SlotStart, bool]] = deque()
         for slot in count():
             opening = self.world.open(slot)
             members = await self._membership.prepare(opening)

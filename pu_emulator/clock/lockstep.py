@@ -11,7 +11,7 @@ from controlbus.harness.waiting import Wait, listed
 from controlbus.slot import ACCESS_PHASE, CONTEND_PHASE, SENSE_PHASE, SLOT, Phase, Who
 from pu_emulator.clock.clocks import Clock
 from pu_emulator.clock.exchange import Peer, RunFailed
-from pu_emulator.world import Opening
+from pu_emulator.world import SlotStart
 
 _LAST_REPORTS_S = 2.0
 
@@ -88,13 +88,13 @@ class Lockstep(Clock):
             yield self._close(opening)
             opening = following or self.world.open(opening.slot + 1)
 
-    def _open_next(self, opening: Opening) -> Opening | None:
+    def _open_next(self, opening: SlotStart) -> SlotStart | None:
         """The next slot, if it is sure to come: no frame may be sent that the record leaves out."""
         all_asleep = all(done.asleep for done in self._turnout.latest.values())
         can_open = self.world.can_open_next(opening.slot, all_asleep, self._turnout.retuned)
         return self.world.open(opening.slot + 1) if can_open else None
 
-    def _can_run_on(self, following: Opening) -> bool:
+    def _can_run_on(self, following: SlotStart) -> bool:
         """A broken link is mended between two slots, when no frame is under way."""
         return (
             bool(self._members)
@@ -102,11 +102,11 @@ class Lockstep(Clock):
             and self._membership.is_ready_for(following)
         )
 
-    async def _run_on(self, following: Opening) -> None:
+    async def _run_on(self, following: SlotStart) -> None:
         same_snrs = following.placement is None
         await self._play(following, self._turnout.silent_next() if same_snrs else set())
 
-    async def _play(self, opening: Opening, silent: set[int]) -> None:
+    async def _play(self, opening: SlotStart, silent: set[int]) -> None:
         turnout = self._turnout = _Turnout(silent)
         self._stood_still = False
         self._reports[opening.slot] = {}
@@ -119,7 +119,7 @@ class Lockstep(Clock):
             if speakers := turnout.pick(phase, phase.speakers, self._members):
                 await self._call(speakers, opening.slot, phase.number)
 
-    def _order(self, peer: Peer, opening: Opening, phase: int) -> Begin | Step:
+    def _order(self, peer: Peer, opening: SlotStart, phase: int) -> Begin | Step:
         if phase == CONTEND_PHASE:
             return self._begin(opening, peer)
         return Step(opening.slot, phase, self._turnout.expected_by(peer, self._settings.relayed))
@@ -145,7 +145,7 @@ class Lockstep(Clock):
             exchange.lose(peer)
         self._members = [peer for peer in self._members if not peer.lost]
 
-    async def _last_reports(self, opening: Opening) -> bool:
+    async def _last_reports(self, opening: SlotStart) -> bool:
         """After a failure in the next slot: whether this one can still be recorded whole."""
         reports, members = self._reports[opening.slot], self._members
         for peer in members:

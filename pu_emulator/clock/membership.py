@@ -14,7 +14,7 @@ from pu_emulator.clock.exchange import Exchange, Peer, RunFailed
 from pu_emulator.clock.links import LinkWatch
 from pu_emulator.clock.wiring import Wiring
 from pu_emulator.settings import EmulatorSettings
-from pu_emulator.world import Opening
+from pu_emulator.world import SlotStart
 
 # In real time a link may be this late without being broken.
 _LINK_SILENCE_S = 2.0
@@ -52,7 +52,7 @@ class Membership:
 
         await self._await_nodes(numbers, "join", count)
 
-    async def prepare(self, opening: Opening) -> list[Peer]:
+    async def prepare(self, opening: SlotStart) -> list[Peer]:
         """Returns the SUs that will take part in the slot."""
         settings = self._settings
         if opening.orders:
@@ -70,7 +70,7 @@ class Membership:
             await self.wiring.change(members, connect=True, timeout_s=timeout_s)
         return members
 
-    def is_ready_for(self, opening: Opening) -> bool:
+    def is_ready_for(self, opening: SlotStart) -> bool:
         """Whether `prepare` would have nothing to do."""
         return not opening.orders and self._sockets(self._members(opening)) == self._wired
 
@@ -85,7 +85,7 @@ class Membership:
         ):
             raise RunFailed("the launcher did not carry out a scheduled fault")
 
-    def _members(self, opening: Opening) -> list[Peer]:
+    def _members(self, opening: SlotStart) -> list[Peer]:
         peers = self._exchange.peers
         return [peers[su] for su in opening.up if su in peers and not peers[su].lost]
 
@@ -93,7 +93,7 @@ class Membership:
         relay = self._exchange.peers.get(0)
         return [(peer.number, peer.token) for peer in ([relay, *members] if relay else members)]
 
-    async def _carry_out(self, opening: Opening, waits: bool) -> None:
+    async def _carry_out(self, opening: SlotStart, waits: bool) -> None:
         exchange, supervised = self._exchange, self._settings.supervised
         if self.unconfirmed_slot is not None:
             await self.confirm_faults()  # two signals that are under way together arrive as one

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from math import dist, fsum, log1p
 
-from controlbus.harness.telemetry import Airtime, Outcome
+from controlbus.harness.telemetry import Airtime, Transmission
 from pu_emulator.physics.terrain import Terrain
 
 
@@ -16,7 +16,7 @@ class Interference:
 
     def outcome(
         self, su: int, channel: int, airtime: Airtime, others: Mapping[int, Airtime]
-    ) -> Outcome:
+    ) -> Transmission:
         """What becomes of a transmission that those of the SUs in `others` overlap."""
         raise NotImplementedError
 
@@ -26,8 +26,8 @@ class Collision(Interference):
 
     def outcome(
         self, su: int, channel: int, airtime: Airtime, others: Mapping[int, Airtime]
-    ) -> Outcome:
-        return Outcome(su, channel, "su_collision", 0.0)
+    ) -> Transmission:
+        return Transmission(su, channel, "su_collision", 0.0)
 
 
 class Sinr(Interference):
@@ -39,7 +39,7 @@ class Sinr(Interference):
 
     def outcome(
         self, su: int, channel: int, airtime: Airtime, others: Mapping[int, Airtime]
-    ) -> Outcome:
+    ) -> Transmission:
         snr = self._su_snr[su - 1][channel - 1]
         heard = [(each, self._power_over_noise(other, su)) for other, each in others.items()]
         edges = {edge for each in (airtime, *others.values()) for edge in (each.start, each.end)}
@@ -47,7 +47,7 @@ class Sinr(Interference):
         for start, end in pairwise(sorted(x for x in edges if airtime.start <= x <= airtime.end)):
             noise = 1.0 + fsum(power for each, power in heard if each.start <= start < each.end)
             delivered += (end - start) * (log1p(snr / noise) / log1p(snr) if snr else 1.0)
-        return Outcome(su, channel, "delivered", delivered)
+        return Transmission(su, channel, "delivered", delivered)
 
     def _power_over_noise(self, sender: int, victim: int) -> float:
         site, metres = self._site, dist(self._transmitters[sender - 1], self._receivers[victim - 1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from controlbus.harness.telemetry import Airtime, Outcome, PuTime, Report
+from controlbus.harness.telemetry import Airtime, PuTime, Report, Transmission
 from pu_emulator.physics.interference import Interference
 from pu_emulator.physics.traffic import Interval
 
@@ -12,13 +12,13 @@ _TOUCHING = 1e-9
 
 def judge(
     reports: Sequence[Report], busy: bytes, interference: Interference
-) -> tuple[list[Outcome], list[int]]:
+) -> tuple[list[Transmission], list[int]]:
     """The outcomes, and the idle channels that had SUs but no transmission."""
     transmissions = [(r.su, r.channel, r.airtime) for r in reports if r.airtime is not None]
     outcomes = []
     for su, channel, airtime in transmissions:
         if busy[channel - 1]:
-            outcomes.append(Outcome(su, channel, "pu_hit", 0.0))
+            outcomes.append(Transmission(su, channel, "pu_hit", 0.0))
         elif others := {
             other: other_airtime
             for other, other_channel, other_airtime in transmissions
@@ -26,7 +26,7 @@ def judge(
         }:
             outcomes.append(interference.outcome(su, channel, airtime, others))
         else:
-            outcomes.append(Outcome(su, channel, "delivered", airtime.end - airtime.start))
+            outcomes.append(Transmission(su, channel, "delivered", airtime.end - airtime.start))
     unused = {r.channel for r in reports if r.channel and not busy[r.channel - 1]}
     return outcomes, sorted(unused.difference([outcome.channel for outcome in outcomes]))
 
@@ -37,7 +37,7 @@ def _overlap(one: Airtime, other: Airtime) -> bool:
 
 def judge_returns(
     reports: Sequence[Report],
-    outcomes: Sequence[Outcome],
+    outcomes: Sequence[Transmission],
     on_times: Sequence[Sequence[Interval]],
     data_start: float,
 ) -> PuTime:

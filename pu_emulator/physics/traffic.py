@@ -39,7 +39,7 @@ class TrafficSettings(Struct, frozen=True):
         return chances
 
 
-class Traffic:
+class PuTraffic:
     """The paper's: each PU is on or off for a whole slot, whatever it did before."""
 
     def __init__(self, settings: TrafficSettings, seed: int) -> None:
@@ -56,7 +56,7 @@ class Traffic:
         return None
 
 
-class MarkovTraffic(Traffic):
+class MarkovTraffic(PuTraffic):
     """A two-state chain for each channel, which starts in its steady state."""
 
     _last = b""
@@ -73,7 +73,7 @@ class MarkovTraffic(Traffic):
         return self._last
 
 
-class ContinuousTraffic(Traffic):
+class ContinuousTraffic(PuTraffic):
     """Exponential on and off times, which take no notice of the slots."""
 
     def __init__(self, settings: TrafficSettings, seed: int) -> None:
@@ -108,16 +108,16 @@ class ContinuousTraffic(Traffic):
         return -mean * log(self._stay_draw(self._changes[column], column))
 
 
-class TraceTraffic(Traffic):
+class TraceTraffic(PuTraffic):
     """Replays a recording, from its start again when it runs out."""
 
     def busy(self, slot: int) -> bytes:
         return bytes([column[slot % len(column)] for column in self._settings.trace])
 
 
-def traffic_of(settings: TrafficSettings, seed: int) -> Traffic:
+def traffic_of(settings: TrafficSettings, seed: int) -> PuTraffic:
     kinds = {
-        "iid": Traffic,
+        "iid": PuTraffic,
         "markov": MarkovTraffic,
         "continuous": ContinuousTraffic,
         "trace": TraceTraffic,

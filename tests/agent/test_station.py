@@ -28,7 +28,7 @@ class Su:
         self.receipts, self.snr_version = {}, 0
         self.radio = SimpleNamespace(reads_idle=lambda *_: True, receipt_for=self.receipts.get)
         self.station = Station(
-            1, 1, replace(plan.agents, trace=trace), self.radio, host=plan.host()
+            1, 1, replace(plan.agents, trace=trace), self.radio, host=plan.host(1)
         )
 
     def play(self, slot, *heard):

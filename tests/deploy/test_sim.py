@@ -11,7 +11,7 @@ import pytest
 import coalsense
 from coalsense.scenario.planning import plan_of
 from deploy.engines.sim import Simulation
-from monitor.observer import Observer
+from monitor.core import Monitor
 from monitor.record.writer import RunWriter
 from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up
 
@@ -148,7 +148,7 @@ def test_every_copy_has_a_fate_and_every_fault_its_observed_rate(protocol):
 def test_memory_stays_flat_over_a_long_run(tmp_path):
     keys = {"slots": 30_000, "bus.loss": 0.3, "fault.1.kind": "delay", "fault.1.rate": 0.1}
     plan = plan_of(coalsense.load({"network": {"sus": 3, "channels": 2}}, keys), "sim")
-    observer = Observer(plan.monitor, RunWriter(tmp_path, "", False))
+    observer = Monitor(plan.monitor, RunWriter(tmp_path, "", False))
     blocks = []
     for record in Simulation(plan).slots():
         observer.observe(record)

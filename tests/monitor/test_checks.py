@@ -10,14 +10,14 @@ from controlbus.harness.telemetry import MachineSlot
 from controlbus.link import LinkNotes
 from controlbus.messages import Hold, Switch, Vote
 from deploy.engines.sim import Simulation
-from monitor.observer import Observer
+from monitor.core import Monitor
 
 LAST = 199
 
 
 def verdict(slot=None, sus=(), change=None, machine=None, clock="lockstep"):
     plan = plan_of(coalsense.load({"slots": LAST + 1}), "sim", clock)
-    observer = Observer(plan.monitor)
+    observer = Monitor(plan.monitor)
     for record in Simulation(plan).slots():
         if slot in (record.slot, "every"):
             record.reports = [replace(r, **change(r)) if r.su in sus else r for r in record.reports]

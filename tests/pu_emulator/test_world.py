@@ -4,7 +4,7 @@ from math import dist, exp
 import pytest
 from msgspec.structs import astuple, replace
 
-from controlbus.harness.telemetry import Airtime, Outcome, Report, SensorDefect
+from controlbus.harness.telemetry import Airtime, Report, SensorDefect, Transmission
 from pu_emulator.physics.interference import Collision
 from pu_emulator.physics.outcomes import judge, judge_returns
 from pu_emulator.physics.sensors import SensorFault, Sensors
@@ -71,7 +71,7 @@ def test_a_returning_pu_ends_only_the_transmissions_that_it_meets():
         (2, 0.75, 1.0, "pu_hit"),
     ]
     reports = [replace(SILENT, su=su, airtime=Airtime(*x[1:3])) for su, x in enumerate(deeds)]
-    outcomes = [Outcome(su, x[0], x[3], 0.5) for su, x in enumerate(deeds)]
+    outcomes = [Transmission(su, x[0], x[3], 0.5) for su, x in enumerate(deeds)]
     on_times = [[(0.1, 0.15), (0.7, 0.8)], [(0.1, 0.9)], [(0.0, 1.0)]]
     pu_time = judge_returns(reports, outcomes, on_times, data_start=0.2)
     assert [(x.verdict, x.delivered) for x in outcomes[:3]] == [

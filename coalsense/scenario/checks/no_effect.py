@@ -5,7 +5,7 @@ They get a warning and not a refusal, because earlier releases ran such scenario
 
 from collections.abc import Iterator
 
-from coalsense.scenario.schema import Fault, Mobility, Scenario, Sensing
+from coalsense.scenario.schema import Fault, Mobility, Scenario, SensingSection
 from sensing_game.rules import FOREVER, Roster
 
 _NEVER_SENT = {
@@ -56,7 +56,7 @@ def scenario_warnings(scenario: Scenario, roster: Roster, by_formulas: bool) -> 
         yield f"pu.mean_busy_slots does nothing: pu.traffic is {scenario.pu.traffic}."
     sensing = scenario.sensing
     for key in ("quorum", "liars") if sensing.rule != "quorum" else ():
-        if getattr(sensing, key) != Sensing.model_fields[key].default:
+        if getattr(sensing, key) != SensingSection.model_fields[key].default:
             yield f'sensing.{key} does nothing: sensing.rule is "{sensing.rule}", not "quorum".'
     if cause := _why_nothing_moves(scenario.mobility, end):
         yield f"The [mobility] section does nothing: {cause}."

@@ -7,7 +7,7 @@ from typing import Any
 from coalsense.scenario.checks.consistency import TABLE_KEYS, Inconsistent
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import is_frame, plain, to_flag, to_integer, to_sequence
-from coalsense.scenario.tables.snrs import AmbiguousHeader, Reading, read_file, read_frame
+from coalsense.scenario.tables.snrs import AmbiguousHeader, SnrReading, read_file, read_frame
 from deploy.errors import InputError
 from monitor.plurals import counted
 
@@ -30,7 +30,7 @@ def read_measured_snrs(keys: dict[str, Any]) -> None:
                 network.setdefault("channels", columns - added_by_events(keys, "add_channels"))
 
 
-def _readings(network: dict[str, Any]) -> dict[str, Reading]:
+def _readings(network: dict[str, Any]) -> dict[str, SnrReading]:
     sources = {
         key: network[key]
         for key in TABLE_KEYS
@@ -48,7 +48,9 @@ def _readings(network: dict[str, Any]) -> dict[str, Reading]:
     return readings
 
 
-def _read(key: str, source: Any, has_header: bool | None, in_doubt: bool | None = None) -> Reading:
+def _read(
+    key: str, source: Any, has_header: bool | None, in_doubt: bool | None = None
+) -> SnrReading:
     in_db = key.endswith("_db")
     try:
         if is_frame(source):
@@ -61,7 +63,7 @@ def _read(key: str, source: Any, has_header: bool | None, in_doubt: bool | None 
         raise Inconsistent(f"network.{key}", cause) from None
 
 
-def _size(key: str, reading: Reading) -> str:
+def _size(key: str, reading: SnrReading) -> str:
     sus, channels = len(reading.values), len(reading.values[0])
     across = f"on {counted(channels, 'channel')}"
     if channels == 1 and key.startswith("su"):

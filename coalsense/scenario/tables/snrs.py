@@ -22,7 +22,7 @@ _DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.I)
 _WITH_PART = re.compile(r"(.*\.(?:xlsx|xlsm|mat|npz)):([^:]+)", re.I | re.S)
 
 
-class Reading(NamedTuple):
+class SnrReading(NamedTuple):
     values: list[list[float]]
     choices: list[str]
     """What the reader decided, in words for the user."""
@@ -32,7 +32,7 @@ class AmbiguousHeader(InputError):
     """`has_header` would settle it."""
 
 
-def read_file(path: Path, in_db: bool, has_header: bool | None = None) -> Reading:
+def read_file(path: Path, in_db: bool, has_header: bool | None = None) -> SnrReading:
     try:
         rows, delimiter = rows_of(path)
         if delimiter is None:
@@ -66,7 +66,7 @@ def rows_of(path: Path) -> tuple[list[Row], str | None]:
     return _from_first_column(rows), delimiter
 
 
-def read_frame(frame: Any, in_db: bool) -> Reading:
+def read_frame(frame: Any, in_db: bool) -> SnrReading:
     """A pandas DataFrame, read as its CSV file would be, but with no doubt about its labels."""
     if frame.empty or frame.size > 2 * MAX_TABLE_VALUES:
         raise InputError(f"must have from 1 to {MAX_TABLE_VALUES:,} values, not {frame.size:,}")
@@ -85,11 +85,11 @@ def read_frame(frame: Any, in_db: bool) -> Reading:
         cause = re.sub(r"\bcolumn (\d+)", lambda x: f"column {int(x[1]) - 1}", str(error), count=1)
         raise InputError(re.sub(r"\bline (?=\d)", "row ", cause)) from None
     of_labels = ("first row taken", "first column taken")
-    return Reading(reading.values, [x for x in reading.choices if not x.startswith(of_labels)])
+    return SnrReading(reading.values, [x for x in reading.choices if not x.startswith(of_labels)])
 
 
-def _of_array(rows: list[Row], in_db: bool) -> Reading:
-    return Reading(numbers_in(rows, list(range(len(rows[0].cells))), ",", in_db), [])
+def _of_array(rows: list[Row], in_db: bool) -> SnrReading:
+    return SnrReading(numbers_in(rows, list(range(len(rows[0].cells))), ",", in_db), [])
 
 
 def _text_rows(text: str) -> tuple[list[Row], str]:
@@ -123,7 +123,7 @@ def _from_first_column(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _of_parts(parts: Parts, delimiter: str, in_db: bool) -> Reading:
+def _of_parts(parts: Parts, delimiter: str, in_db: bool) -> SnrReading:
     above, header, rows = parts
     if not in_db and any(_DECIBELS.search(cell) for row in above for cell in row.cells):
         raise Unreadable(
@@ -160,7 +160,7 @@ def _of_parts(parts: Parts, delimiter: str, in_db: bool) -> Reading:
     choices += [f"{' and '.join(others)} not taken as SNRs"] * bool(others)
     choices += ["rows put in the order of their labels"] * (ordered != rows)
     choices += ["columns put in the order of their headings"] * (channels != sorted(channels))
-    return Reading(numbers_in(ordered, channels, delimiter, in_db), choices)
+    return SnrReading(numbers_in(ordered, channels, delimiter, in_db), choices)
 
 
 def _width(header: Row | None, rows: list[Row]) -> int:

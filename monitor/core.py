@@ -14,7 +14,7 @@ from monitor.record.writer import RunWriter
 from monitor.result import Result
 from monitor.settings import MonitorSettings
 from monitor.tallies.access import Access
-from monitor.tallies.agents import Choices, Regret
+from monitor.tallies.agents import ChosenChannels, Regret
 from monitor.tallies.base import Emit, Tally
 from monitor.tallies.capacity import Capacity, Range
 from monitor.tallies.checks import ConvergenceCheck, PuLimitCheck, StabilityCheck
@@ -28,13 +28,13 @@ from monitor.tallies.payoffs import Payoffs
 from monitor.tallies.policy_log import PolicyLog, with_review
 from monitor.tallies.pu_activity import Distrust, PuActivity
 from monitor.tallies.trace import Trace
-from monitor.truth.slot import Slot, SlotReader
+from monitor.truth.slot import SlotReader, SlotTruth
 from monitor.warnings import partition_warnings, run_warnings
 from sensing_game.game import Game
 from sensing_game.host import Host, PolicyError
 
 
-class Observer:
+class Monitor:
     """Shows every slot to a list of checks and tallies, and puts their figures into one Result.
 
     With a writer it also keeps the run directory. It touches no socket or clock.
@@ -55,7 +55,7 @@ class Observer:
         self._ledger = Ledger(settings.relayed, settings.curve, on_medium, rules.of_agents)
         self._pu_limit = PuLimitCheck(rules.miss_limit, emit)
         self._history = (
-            Choices(settings) if rules.of_agents else History(game, settings.roster, emit)
+            ChosenChannels(settings) if rules.of_agents else History(game, settings.roster, emit)
         )
         # In the order of their events in a slot. Each may use the figures of those before it.
         self._tallies: list[Tally] = [
@@ -80,7 +80,7 @@ class Observer:
 
     def _tallies_of_the_top_layer(self, emit: Emit) -> Iterator[Tally]:
         settings, game, history = self._settings, self._game, self._history
-        if isinstance(history, Choices):
+        if isinstance(history, ChosenChannels):
             yield Opportunities(lambda slot: False)
             if settings.usable_chances is not None:
                 yield Regret(settings.rules, settings.usable_chances, settings.exact_physics)
@@ -93,7 +93,7 @@ class Observer:
         if self._writer is not None:
             yield Payoffs(game, self._writer.payoff)
 
-    def observe(self, record: SlotRecord) -> Slot:
+    def observe(self, record: SlotRecord) -> SlotTruth:
         slot = self._last = self._reader.read(record)
         self._game.slot = slot.number
         self.slots, writer = slot.number + 1, self._writer

@@ -83,7 +83,8 @@ class Monitor:
         if isinstance(history, ChosenChannels):
             yield Opportunities(lambda slot: False)
             if settings.usable_chances is not None:
-                yield Regret(settings.rules, settings.usable_chances, settings.exact_physics)
+                usable = settings.usable_chances
+                yield Regret(settings.rules, usable, settings.exact_physics, game.cooperates)
             return
         yield ConvergenceCheck(emit)
         yield StabilityCheck(game, settings.roster)

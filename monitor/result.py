@@ -115,6 +115,7 @@ class Result:
     transmissions: int | None = None
     successes: int | None = None
     regret_bits: float | None = None
+    guard_cost_bits: float | None = None
     su_collisions: int | None = None
     missed_opportunities: int | None = None
     pu_busy_slots: int | None = None

@@ -112,6 +112,10 @@ def agents_facts(result: Result) -> dict[str, str]:
     )
     if result.regret_bits is not None:
         facts["Regret"] = f"{'-' * (result.regret_bits < 0)}{si(abs(result.regret_bits), 'bit')}"
+    if result.guard_cost_bits is not None:
+        facts["Regret of the best fixed assignment under the guard"] = si(
+            result.guard_cost_bits, "bit"
+        )
     if result.field_bits is not None:
         facts["Control traffic"] = si(result.field_bits, "bit")
     return facts

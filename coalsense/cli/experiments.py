@@ -12,7 +12,13 @@ from deploy.errors import InputError
 from monitor.plurals import counted
 
 _SHOWN_METRICS = "converged,first_converged_slot,payoff_sum,over_limit_slots,true_over_limit_slots"
-_SHOWN_FOR_AGENTS = ["net_throughput_bps", "regret_bits", "field_bits", "true_over_limit_slots"]
+_SHOWN_FOR_AGENTS = [
+    "net_throughput_bps",
+    "regret_bits",
+    "guard_cost_bits",
+    "field_bits",
+    "true_over_limit_slots",
+]
 _SAVED_FAILURES = 20
 
 

@@ -67,7 +67,9 @@ class SilentSlots:
         streams = cache(lambda name: for_all_sus(stream(plan.agents.draw_seed, name), len(sus)))
         self._radios = {su: SimulatedRadio(su, rules, streams, world.exact_physics) for su in sus}
         usable = plan.monitor.usable_chances
-        self._regret = None if usable is None else Regret(rules, usable, world.exact_physics)
+        self._regret = None
+        if usable is not None:
+            self._regret = Regret(rules, usable, world.exact_physics, cooperates=False)
         self._digest, self._counts = Digest(), Counts()
         self._played = self._sensed_busy = 0
         self._busy_slots = [0] * world.site.channels

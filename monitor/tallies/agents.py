@@ -10,6 +10,7 @@ from monitor.result import Result, switches_per_minute
 from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally
 from monitor.truth.slot import SlotTruth
+from sensing_game.detection import miss_allowance
 from sensing_game.rules import Rules
 from sensing_game.utility import link_rate_bps
 
@@ -61,19 +62,31 @@ class ChosenChannels(Tally):
 
 
 class Regret(Tally):
-    """What the best fixed assignment would have delivered on average, less what was delivered."""
+    """What the best fixed assignment would have delivered on average, less what was delivered.
 
-    def __init__(self, rules: Rules, usable: Sequence[float], exact_physics: bool) -> None:
+    SUs that do not cooperate promise nothing, so each shares the PU limit with all the others. The
+    guard's cost is how much less the best fixed assignment delivers at those thresholds.
+    """
+
+    def __init__(
+        self, rules: Rules, usable: Sequence[float], exact_physics: bool, cooperates: bool
+    ) -> None:
         self._rules, self._usable, self._exact_physics = rules, usable, exact_physics
+        self._cooperates = cooperates
         self._best_bits: float | None = None
-        self._row_regret_bits = 0.0
+        self._guard_cost_bits = self._row_regret_bits = 0.0
 
     def observe(self, slot: SlotTruth) -> None:
         self.note(slot.placement)
 
     def note(self, placement: Placement) -> None:
-        if self._best_bits is None:
-            self._best_bits = self._best_in_a_slot(placement)
+        if self._best_bits is not None:
+            return
+        limit, sus = self._rules.miss_limit, len(placement.pu_snr)
+        self._best_bits = self._best_in_a_slot(placement, limit)
+        if sus > 1 and not self._cooperates:
+            guarded_bits = self._best_in_a_slot(placement, miss_allowance(limit, sus))
+            self._guard_cost_bits = self._best_bits - guarded_bits
 
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         self.fill(row)
@@ -84,17 +97,21 @@ class Regret(Tally):
 
     def add_to(self, result: Result) -> Result:
         best_bits = result.slots * (self._best_bits or 0.0)
-        return replace(result, regret_bits=best_bits - (result.delivered_bits or 0.0))
+        return replace(
+            result,
+            regret_bits=best_bits - (result.delivered_bits or 0.0),
+            guard_cost_bits=result.slots * self._guard_cost_bits,
+        )
 
-    def _best_in_a_slot(self, placement: Placement) -> float:
-        """With at most one SU on a channel, which has the whole PU limit to itself."""
+    def _best_in_a_slot(self, placement: Placement, miss: float) -> float:
+        """The mean bits of the best assignment, with at most one SU on a channel."""
         from scipy.optimize import linear_sum_assignment
 
         rules = self._rules
         law = rules.real_law if self._exact_physics else rules.sensor
 
         def bits(column: int, pu_snr: float, su_snr: float) -> float:
-            found = -expm1(law.log_fa(rules.threshold(pu_snr, rules.miss_limit)))
+            found = -expm1(law.log_fa(rules.threshold(pu_snr, miss)))
             link_bps = link_rate_bps(rules.bandwidth_hz[column], su_snr)
             return self._usable[column] * found * link_bps * rules.data_s
 

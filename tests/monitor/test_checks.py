@@ -110,3 +110,15 @@ def test_lateness_is_called_lateness():
     assert not result.kept_up
     assert result.late_fraction == pytest.approx(0.1, abs=0.03)
     assert set(result.messages["BEACON"]["dropped_by"]) == {"late"}
+
+
+def test_busy_slots_count_only_where_the_voters_could_open_the_channel():
+    def counts(initial):
+        network = {"sus": len(initial), "channels": 2, "availability": 0, "initial": initial}
+        keys = {"network": network, "sensing": {"rule": "quorum", "quorum": 2}, "slots": 1}
+        result = coalsense.run(coalsense.load(keys))
+        return result.pu_busy_slots, result.pu_hit_rate
+
+    assert counts([1, 2]) == (0, None)
+    assert counts([1, 1, 2]) == (1, 0.0)
+    assert counts([1, 1, 2, 2]) == (2, 0.0)

@@ -97,6 +97,7 @@ class SuProcess(BusNode):
         own = {"su": su, "initial_channel": welcome.initial_channel}
         self._log({"run": run, "settings": own | structs.asdict(settings)})
         self._run, self._slot_s = run, settings.rules.slot_s
+        self._subscribes = settings.rules.mode.subscribes_to_votes
         self._radio = self._make_radio(su, settings)
         host = self._make_host(settings.rules, settings.draw_seed)
         self._station = Station(su, welcome.initial_channel, settings, self._radio, run.id, host)
@@ -196,11 +197,7 @@ class SuProcess(BusNode):
         return report
 
     def _publish(self, station: Station, out: list[Message]) -> None:
-        # Agents may change channel in every slot, so they hear all votes and never subscribe.
-        if (
-            self.port.channel != station.knowledge.channel
-            and not station.knowledge.game.rules.of_agents
-        ):
+        if self._subscribes and self.port.channel != station.knowledge.channel:
             self.port.tune(station.knowledge.channel)
         for frame in map(station.link.codec.encode, out):
             self.port.publish(frame)

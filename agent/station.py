@@ -3,18 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from agent.bottom_layer.voter import LoneVoter, Voter
 from agent.guard_variants import GUARDS
 from agent.knowledge import Knowledge
 from agent.links import link_of
+from agent.modes import PARTS
 from agent.part import Duty, Handlers
-from agent.protocols import new_protocol
-from agent.protocols.responder import Responder
 from agent.radio import Radio
 from agent.settings import AgentSettings
-from agent.top_layer import SEARCHES
-from agent.top_layer.agent_layer import AgentLayer
-from agent.top_layer.base import TopLayer
 from agent.traced_game import TracedGame
 from controlbus.faults import FaultDraws
 from controlbus.harness.telemetry import OwnSnrs, Report
@@ -51,16 +46,11 @@ class Station:
         rules, bus, self._host = settings.rules, settings.protocol, host
         self._traced = TracedGame(rules, host) if settings.trace else None
         game = self._traced or Game(rules, host=host)
-        search = AgentLayer if rules.of_agents else SEARCHES[rules.search]
-        top_layer = search if game.cooperates or rules.of_agents else TopLayer
-        voter = Voter if game.cooperates else LoneVoter
         self.knowledge = knowledge = Knowledge(su, settings, game)
         self._guard = GUARDS[bus.guard](su, settings.roster.su_spans, bus, knowledge.view)
-        self._responder = Responder(knowledge, search.broadcasts_rates)
-        protocol = new_protocol(bus, knowledge, self._responder, lambda: self.top.asleep)
-        self._protocol = protocol
-        self.top: TopLayer = top_layer(knowledge, protocol, self._choices, radio)
-        self._voter = voter(knowledge, settings, self._guard, protocol, radio)
+        top, protocol, responder, voter_class = PARTS[rules.mode.name](settings, knowledge, radio)
+        self.top, self._protocol, self._responder = top, protocol, responder
+        self._voter = voter_class(knowledge, settings, self._guard, radio)
         self.link = link_of(su, settings, protocol, game.fusion, radio, run_id, fault_draws)
         self._lay_out_slot()
 
@@ -179,8 +169,7 @@ class Station:
             knowledge.move(self._initial_channel)
         elif knowledge.channel not in knowledge.channels:
             knowledge.move(self._choices.channel(slot, self.su, knowledge.channels))
-        all_announce = slot in changes
-        self.top.start_over(slot + (1 if all_announce else self._protocol.listening_slots))
+        self.top.start_over(all_announce=slot in changes)
         return self._protocol.announce(was_away)
 
     def _hear_delayed(self) -> list[Message]:

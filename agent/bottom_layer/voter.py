@@ -11,7 +11,7 @@ from agent.bottom_layer.audit import Audit
 from agent.guard import Guard
 from agent.knowledge import Knowledge
 from agent.part import Handlers
-from agent.protocols.base import Protocol
+from agent.protocols import PROTOCOLS
 from agent.radio import Radio
 from agent.settings import AgentSettings
 from controlbus.harness.telemetry import NO_VOTE, Airtime
@@ -26,25 +26,21 @@ class Voter:
     """Pools its reading with those of its partners, and then shares the slot with them."""
 
     def __init__(
-        self,
-        knowledge: Knowledge,
-        settings: AgentSettings,
-        guard: Guard,
-        protocol: Protocol,
-        radio: Radio,
+        self, knowledge: Knowledge, settings: AgentSettings, guard: Guard, radio: Radio
     ) -> None:
         self.vote = NO_VOTE
         self.threshold: float | None = None
         self.coalition: tuple[int, ...] = ()
         """The SUs on its channel, as it saw them when it last set a threshold."""
         self.distrusted: tuple[int, ...] = ()
-        self._knowledge, self._guard, self._protocol = knowledge, guard, protocol
+        self._knowledge, self._guard = knowledge, guard
         self._rules, self._fusion, self._radio = settings.rules, knowledge.game.fusion, radio
         self._audit = None
         if settings.audit:
             self._audit = Audit(settings.rules, settings.return_chances, radio)
         self._names_coalition = self._fusion.names_coalition
         self._has_listeners = knowledge.game.cooperates or settings.rules.mac == "1/X"
+        self._sends_every_vote = PROTOCOLS[settings.protocol.name].sends_every_vote
         self._sus = len(settings.roster.su_spans)
         self._access_draw = stream(settings.draw_seed, "access")
         self._threshold = lru_cache(maxsize=256)(self._threshold_for)
@@ -69,7 +65,7 @@ class Voter:
         self.threshold = self._threshold(pu_snr, sharers, len(self.coalition))
         idle = self._radio.reads_idle(channel, self.threshold)
         self.vote = int(idle)
-        is_sent = self._has_listeners and self._protocol.sends_vote(idle, self._is_needed)
+        is_sent = self._has_listeners and (self._sends_every_vote or (idle and self._is_needed()))
         if not (idle or is_sent):
             return []
         vote = self._own_vote()
@@ -130,6 +126,17 @@ class Voter:
     def _expects_collisions(self) -> bool:
         """If so, a failed transmission says nothing of the PU."""
         return False
+
+
+class AgentVoter(Voter):
+    """The voter of an agent that cooperates, whose partners' FA rates come with their votes."""
+
+    def _is_needed(self) -> bool:
+        """Whether a partner could use the vote. Until all rates are in, any of them could."""
+        knowledge = self._knowledge
+        partners = knowledge.others_on(knowledge.channel)
+        lacks_rates = knowledge.view.rates(partners, len(partners) + 1) is None
+        return lacks_rates or super()._is_needed()
 
 
 class LoneVoter(Voter):

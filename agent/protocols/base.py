@@ -1,78 +1,30 @@
-"""What every protocol offers the rest of an SU."""
+"""What every protocol offers the Station."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
-from agent.knowledge import Knowledge
 from agent.part import Duty, Handlers
-from agent.protocols.responder import Responder
-from agent.settings import ProtocolSettings
-from controlbus.messages import Announce, Fa, Message
-from controlbus.slot import CONTEND_PHASE
+from controlbus.messages import Message
 
 
 class Protocol:
-    """One SU's side of a protocol: its beacons, its retries, and the votes that it leaves out."""
+    """What one SU tells the others of where it is and how well it senses. This one says nothing."""
 
-    repairs: ClassVar[bool]
-    """Whether SUs repeat themselves. Only then can they keep a guard, or forget the silent."""
-    slowdown: ClassVar[int] = 1
-    """How many times longer than at first a beacon's period and lease can become."""
     variants: ClassVar[tuple[type[Message], ...]] = ()
     """The types that it sends in place of those that they extend."""
-    retry_slots: ClassVar[int] = 0
-    """For how many slots in a row a missing FA rate is worth asking for again."""
-
-    def __init__(
-        self,
-        settings: ProtocolSettings,
-        knowledge: Knowledge,
-        responder: Responder,
-        is_asleep: Callable[[], bool],
-    ) -> None:
-        self._settings, self._knowledge, self._responder = settings, knowledge, responder
-        self._is_asleep = is_asleep
 
     @property
     def duties(self) -> Sequence[Duty]:
-        return (Duty(self._responder.has_new_snrs, self._responder.new_rates),)
+        return ()
 
     @property
     def handlers(self) -> Handlers:
-        return {Announce: self._on_announces, Fa: self._on_rates}
-
-    @property
-    def listening_slots(self) -> int:
-        """How long an SU that has been away takes to learn where the others are."""
-        return 1
+        return {}
 
     def announce(self, was_away: bool) -> list[Message]:
-        knowledge = self._knowledge
-        knowledge.stated_slot = knowledge.slot
-        return [Announce(*knowledge.header(CONTEND_PHASE), knowledge.snr_version)]
-
-    def promise(self) -> list[Message]:
-        """What the SU says once an agent has chosen its channel."""
+        """What the SU says as it starts or returns, and when SUs or channels come or go."""
         return []
 
     def news(self) -> list[Message]:
         """What the SU says in the sense phase, besides its vote."""
-        return self._responder.news()
-
-    def must_ask(self, channel: int) -> bool:
-        """Whether a probe must ask this channel's SUs for their FA rates."""
-        raise NotImplementedError
-
-    def has_answers(self, sus: Sequence[int]) -> bool:
-        """After a probe: whether the FA rates that are held for these SUs may be used."""
-        raise NotImplementedError
-
-    def sends_vote(self, idle: bool, is_needed: Callable[[], bool]) -> bool:
-        """`is_needed` says whether any other SU could transmit on an "idle" vote."""
-        return True
-
-    def _on_announces(self, announces: Sequence[Announce]) -> None:
-        self._knowledge.view.learn_places(announces)
-
-    def _on_rates(self, messages: Sequence[Fa]) -> None:
-        raise NotImplementedError
+        return []

@@ -1,6 +1,6 @@
 """`lean`: `robust` without the votes and beacons that say nothing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from operator import attrgetter
 
 from agent.part import Duty
@@ -22,6 +22,7 @@ class Lean(Robust):
 
     slowdown = 1 << MAX_LEVEL
     variants = (LeanBeacon,)
+    sends_every_vote = False  # a missing vote already reads as "busy"
 
     _calm_beacons = 0
     """How many beacons this SU has sent since the last news."""
@@ -37,10 +38,6 @@ class Lean(Robust):
         if was_away:  # it cannot know what it has missed
             self._asks_until = self._knowledge.slot + _FAST_BEACONS * self._settings.beacon_slots
         return super().announce(was_away)
-
-    def sends_vote(self, idle: bool, is_needed: Callable[[], bool]) -> bool:
-        """A missing vote already reads as "busy"."""
-        return idle and is_needed()
 
     def _has_news(self, slot: int) -> bool:
         """An SU that is awake may be about to move, and a long promise would then silence it."""

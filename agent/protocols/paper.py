@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from agent.protocols.base import Protocol
+from agent.protocols.for_the_game import GameProtocol
 from controlbus.messages import Fa
 from controlbus.slot import REPLY_PHASE
 
 
-class Paper(Protocol):
+class Paper(GameProtocol):
     """An SU keeps nobody else's FA rates, so it asks at every probe and needs every reply."""
 
     repairs = False

@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 
 from agent.knowledge import Knowledge
 from agent.part import Duty, Handlers
-from agent.protocols.base import Protocol
+from agent.protocols.for_the_game import GameProtocol
+from agent.protocols.forgetting import Forgetting
 from agent.protocols.responder import Responder
 from agent.settings import ProtocolSettings
 from controlbus.messages import Beacon, Fa, Message
 from controlbus.slot import CONTEND_PHASE
 
 
-class Robust(Protocol):
+class Robust(GameProtocol):
     """An SU repeats its record every `beacon_slots`, staggered by id, and keeps what it hears."""
 
     repairs = True
@@ -25,13 +26,12 @@ class Robust(Protocol):
         is_asleep: Callable[[], bool],
     ) -> None:
         super().__init__(settings, knowledge, responder, is_asleep)
-        self._period_slots, self._silence_slots = settings.beacon_slots, settings.silence_slots
-        self._listening_since = 0
+        self._period_slots = settings.beacon_slots
+        self._forgetting = Forgetting(knowledge, settings.silence_slots)
 
     @property
     def duties(self) -> Sequence[Duty]:
-        forget = Duty(self._may_forget, self._forget)
-        return forget, Duty(self._beacon_is_due, self._beacon), *super().duties
+        return self._forgetting.duty, Duty(self._beacon_is_due, self._beacon), *super().duties
 
     @property
     def handlers(self) -> Handlers:
@@ -43,7 +43,7 @@ class Robust(Protocol):
 
     def announce(self, was_away: bool) -> list[Message]:
         if was_away:
-            self._listening_since = self._knowledge.slot
+            self._forgetting.listen_afresh()
         return super().announce(was_away)
 
     def must_ask(self, channel: int) -> bool:
@@ -51,15 +51,6 @@ class Robust(Protocol):
 
     def has_answers(self, sus: Sequence[int]) -> bool:
         return True
-
-    def _may_forget(self, slot: int) -> bool:
-        since = slot - self._silence_slots
-        return since >= self._knowledge.view.all_heard_since and since >= self._listening_since
-
-    def _forget(self) -> list[Message]:
-        knowledge = self._knowledge
-        knowledge.view.forget_unheard_after(knowledge.slot - self._silence_slots)
-        return []
 
     def _beacon_is_due(self, slot: int) -> bool:
         knowledge = self._knowledge

@@ -8,7 +8,7 @@ from operator import attrgetter
 from agent.knowledge import Knowledge
 from agent.outbox import Outbox
 from agent.part import Handlers
-from agent.protocols.base import Protocol
+from agent.protocols.for_agents import AgentProtocol
 from agent.radio import ACKNOWLEDGEMENT_SLOTS, Radio
 from agent.top_layer.base import TopLayer
 from controlbus.harness.telemetry import NO_VOTE, Receipt
@@ -16,7 +16,6 @@ from controlbus.messages import Message, User
 from controlbus.slot import CONTEND_PHASE
 from sensing_game.agents import Outcome, Situation
 from sensing_game.checked_agent import CheckedAgent
-from sensing_game.choices import Choices
 
 _NOTHING = Receipt(delivered=False, bits=0.0)
 _ORDER = attrgetter("slot", "sender", "index")
@@ -35,13 +34,11 @@ class _Turn:
 class AgentLayer(TopLayer):
     """As a slot opens it calls `observe` for the last and then `choose`; as it ends, `received`."""
 
-    broadcasts_rates = True
     asleep = False
 
-    def __init__(
-        self, knowledge: Knowledge, protocol: Protocol, choices: Choices, radio: Radio
-    ) -> None:
-        super().__init__(knowledge, protocol, choices, radio)
+    def __init__(self, knowledge: Knowledge, protocol: AgentProtocol, radio: Radio) -> None:
+        super().__init__(knowledge)
+        self._protocol, self._radio = protocol, radio
         self._outbox = Outbox()
         self._situation = Situation(self._outbox.add, knowledge.option)
         self._agent: CheckedAgent | None = None
@@ -53,7 +50,7 @@ class AgentLayer(TopLayer):
     def handlers(self) -> Handlers:
         return {User: self._on_messages}
 
-    def start_over(self, first_slot: int) -> None:
+    def start_over(self, all_announce: bool) -> None:
         self._roster_changed = True
 
     def wants_to_play(self, slot: int) -> bool:

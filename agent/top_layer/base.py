@@ -4,10 +4,7 @@ from collections.abc import Collection
 
 from agent.knowledge import Knowledge
 from agent.part import Handlers
-from agent.protocols.base import Protocol
-from agent.radio import Radio
 from controlbus.messages import Message
-from sensing_game.choices import Choices
 
 
 class TopLayer:
@@ -15,14 +12,9 @@ class TopLayer:
 
     asks_for_replies = False
     """Whether SUs with this top layer ever do. In real time the others then wake for that phase."""
-    broadcasts_rates = False
-    """Whether every SU must volunteer all three of its FA rates, since nobody asks for them."""
 
-    def __init__(
-        self, knowledge: Knowledge, protocol: Protocol, choices: Choices, radio: Radio
-    ) -> None:
-        self._knowledge, self._protocol, self._choices = knowledge, protocol, choices
-        self._radio = radio
+    def __init__(self, knowledge: Knowledge) -> None:
+        self._knowledge = knowledge
 
     @property
     def handlers(self) -> Handlers:
@@ -38,8 +30,8 @@ class TopLayer:
         """The phases after the first in which it asks for a turn in this slot."""
         return ()
 
-    def start_over(self, first_slot: int) -> None:
-        """SUs or channels have come or gone, or this SU was away. Play again from `first_slot`."""
+    def start_over(self, all_announce: bool) -> None:
+        """Begin afresh, since SUs or channels have come or gone, or only this SU was away."""
 
     def wants_to_play(self, slot: int) -> bool:
         """Whether `contend` is to be called in that slot."""

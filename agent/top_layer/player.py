@@ -5,8 +5,7 @@ from enum import IntEnum, auto
 
 from agent.knowledge import Knowledge
 from agent.part import Handlers
-from agent.protocols.base import Protocol
-from agent.radio import Radio
+from agent.protocols.for_the_game import GameProtocol
 from agent.top_layer.base import TopLayer
 from controlbus.messages import Contend, Switch
 from controlbus.slot import ACT_PHASE
@@ -37,10 +36,12 @@ _AFTER_CHANGE = {ASLEEP: ACTIVE, HOLDING: HOLDING_AFTER_CHANGE}
 class Player(TopLayer):
     """Decides when one SU bids for the right to switch, and whether it moves when it wins."""
 
-    def __init__(
-        self, knowledge: Knowledge, protocol: Protocol, choices: Choices, radio: Radio
-    ) -> None:
-        super().__init__(knowledge, protocol, choices, radio)
+    broadcasts_rates = False
+    """Whether every SU must volunteer all three of its FA rates, since nobody asks for them."""
+
+    def __init__(self, knowledge: Knowledge, protocol: GameProtocol, choices: Choices) -> None:
+        super().__init__(knowledge)
+        self._protocol, self._choices = protocol, choices
         self.state = ACTIVE
         self._first_slot = 0
         self._bid: Contend | None = None
@@ -54,8 +55,9 @@ class Player(TopLayer):
     def asleep(self) -> bool:
         return self.state is ASLEEP
 
-    def start_over(self, first_slot: int) -> None:
-        self.state, self._first_slot = ACTIVE, first_slot
+    def start_over(self, all_announce: bool) -> None:
+        wait_slots = 1 if all_announce else self._protocol.listening_slots
+        self.state, self._first_slot = ACTIVE, self._knowledge.slot + wait_slots
 
     def wants_to_play(self, slot: int) -> bool:
         return self.state is not ASLEEP and slot >= self._first_slot

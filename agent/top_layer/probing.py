@@ -14,8 +14,7 @@ from collections.abc import Collection, Sequence
 
 from agent.knowledge import Knowledge
 from agent.part import Handlers
-from agent.protocols.base import Protocol
-from agent.radio import Radio
+from agent.protocols.for_the_game import GameProtocol
 from agent.top_layer.player import ACTIVE, ASLEEP, CONTENDING, HOLDING, HOLDING_AFTER_CHANGE, Player
 from controlbus.messages import Hold, Message, Probe, Sleep
 from controlbus.slot import ACT_PHASE, CONTEND_PHASE, PROBE_PHASE
@@ -32,10 +31,8 @@ class ProbingPlayer(Player):
 
     asks_for_replies = True
 
-    def __init__(
-        self, knowledge: Knowledge, protocol: Protocol, choices: Choices, radio: Radio
-    ) -> None:
-        super().__init__(knowledge, protocol, choices, radio)
+    def __init__(self, knowledge: Knowledge, protocol: GameProtocol, choices: Choices) -> None:
+        super().__init__(knowledge, protocol, choices)
         self._held_slot = _NEVER
         """The last slot in which another SU was heard to HOLD."""
         self._candidates: list[int] = []
@@ -49,8 +46,8 @@ class ProbingPlayer(Player):
     def turns(self) -> Collection[int]:
         return _TURNS.get(self.state, ())
 
-    def start_over(self, first_slot: int) -> None:
-        super().start_over(first_slot)
+    def start_over(self, all_announce: bool) -> None:
+        super().start_over(all_announce)
         self._held_slot = _NEVER
 
     def wants_to_play(self, slot: int) -> bool:
@@ -83,7 +80,7 @@ class ProbingPlayer(Player):
         elif (options := self._options(self._target)) is None and retry_slots:
             self._unanswered_slots += 1
             if self._unanswered_slots >= retry_slots:  # let the others have a turn
-                self.start_over(self._first_slot)
+                self.state, self._held_slot = ACTIVE, _NEVER
                 return []
         elif options is not None and knowledge.game.policy(knowledge.su).prefers(*options):
             return [self._switch(*options)]

@@ -12,7 +12,18 @@ from agent.outbox import Outbox
 from agent.station import Station
 from coalsense.scenario.planning import plan_of
 from controlbus.harness.telemetry import OwnSnrs, Receipt
-from controlbus.messages import Announce, Beacon, Contend, Fa, Hold, LeanBeacon, Probe, Sleep, Vote
+from controlbus.messages import (
+    Announce,
+    Beacon,
+    Contend,
+    Fa,
+    Hold,
+    LeanBeacon,
+    Probe,
+    Sleep,
+    SlotBeacon,
+    Vote,
+)
 from controlbus.slot import ACT_PHASE, PROBE_PHASE, REPLY_PHASE, SENSE_PHASE
 from tests.support.policies import in_file
 
@@ -50,6 +61,10 @@ class Su:
 
 def announce(su, channel, slot=0):
     return Announce(su, slot, 0, channel, 0)
+
+
+def promise(su, channel, slot=0):
+    return SlotBeacon(su, slot, 0, channel, 0, 1, ())
 
 
 def reply(su, slot, channel, size=1, rates=RATES):
@@ -218,12 +233,12 @@ def test_a_distrusted_partners_idle_vote_opens_no_slot():
 def test_a_cooperating_agent_repeats_all_three_rates_once_in_each_beacon_period(tmp_path):
     body = "class Mine(coalsense.Agent):\n    cooperates = True\n    def choose(self): return 1"
     su = Su(game__policy=in_file(tmp_path, body), bus__protocol="lean")
-    heard = [announce(2, 1), reply(2, 0, 1, 2, (-1e-9,))]
+    heard = [promise(2, 1), reply(2, 0, 1, 2, (-1e-9,))]
     rates = su.sends(Fa, range(9), heard)
     assert [len(fa.rates) for fa in rates.values()] == [3, 1, 1, 3, 1, 1, 1, 3, 1]
     # The slot is all but always its own, so a vote is needed only while a partner's rate is not in.
     assert su.sends(Vote, range(9, 20)) == {}
-    assert list(su.sends(Vote, range(20, 30), [announce(3, 1, 20)])) == list(range(20, 30))
+    assert list(su.sends(Vote, range(20, 30), [promise(3, 1, 20)])) == list(range(20, 30))
 
 
 def lean_beacon(su, slot, asks):

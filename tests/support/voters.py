@@ -17,6 +17,5 @@ def sensed(kind, settings, game, su, view, sharers, idle):
     knowledge.header = lambda phase: (su, 0, phase, 1)
     guard = SimpleNamespace(may_vote=lambda *_: idle is not None, sharers=lambda *_: sharers)
     guard.counts = lambda *_: True
-    protocol = SimpleNamespace(sends_vote=lambda *_: True)
-    voter = kind(knowledge, settings, guard, protocol, SimpleNamespace(reads_idle=lambda *_: idle))
+    voter = kind(knowledge, settings, guard, SimpleNamespace(reads_idle=lambda *_: idle))
     return voter, next(iter(voter.sense()), None)

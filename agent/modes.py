@@ -1,0 +1,52 @@
+"""The parts of an SU that differ between the paper's game and agents, picked once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from agent.bottom_layer.voter import AgentVoter, LoneVoter, Voter
+from agent.knowledge import Knowledge
+from agent.protocols import PROTOCOLS
+from agent.protocols.base import Protocol
+from agent.protocols.for_agents import AgentProtocol, SlotPromises
+from agent.protocols.responder import Responder
+from agent.radio import Radio
+from agent.settings import AgentSettings
+from agent.top_layer import SEARCHES
+from agent.top_layer.agent_layer import AgentLayer
+from agent.top_layer.base import TopLayer
+from sensing_game.choices import Choices
+from sensing_game.modes import AGENTS, GAME
+
+
+class Parts(NamedTuple):
+    top: TopLayer
+    protocol: Protocol
+    responder: Responder
+    voter_class: type[Voter]
+
+
+def _for_the_game(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:
+    search, bus = SEARCHES[settings.rules.search], settings.protocol
+    responder = Responder(knowledge, search.broadcasts_rates)
+    protocol = PROTOCOLS[bus.name](bus, knowledge, responder, lambda: top.asleep)
+    if knowledge.game.cooperates:
+        top: TopLayer = search(knowledge, protocol, Choices(settings.draw_seed))
+        return Parts(top, protocol, responder, Voter)
+    top = TopLayer(knowledge)
+    return Parts(top, protocol, responder, LoneVoter)
+
+
+def _for_agents(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:
+    responder = Responder(knowledge, broadcasts_rates=True)
+    if knowledge.game.cooperates:
+        promises = SlotPromises(settings.protocol, knowledge, responder)
+        return Parts(AgentLayer(knowledge, promises, radio), promises, responder, AgentVoter)
+    silence = AgentProtocol()
+    return Parts(AgentLayer(knowledge, silence, radio), silence, responder, LoneVoter)
+
+
+PARTS: dict[str, Callable[[AgentSettings, Knowledge, Radio], Parts]] = {
+    GAME.name: _for_the_game,
+    AGENTS.name: _for_agents,
+}
+"""By the name of the run's mode."""

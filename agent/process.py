@@ -19,6 +19,7 @@ from controlbus.harness.messages import (
     Done,
     FromEmulator,
     Present,
+    Ready,
     Relink,
     Reset,
     RunFacts,
@@ -77,6 +78,7 @@ class SuProcess(BusNode):
                     self.wire(message)
                 case Welcome():
                     self._welcome(message)
+                    self.uplink.send(Ready())
                 case Reset():
                     self._drop_station()
                     return None
@@ -104,14 +106,14 @@ class SuProcess(BusNode):
         self._inbox = Inbox(su, self._station.link, self.security.curve)
         self._timed_out = False
         self.uplink.silence_s = run.silence_s
+        self._log({"own_snrs": welcome.snrs and structs.asdict(welcome.snrs)})
+        self._station.prepare(welcome.first_slot, welcome.snrs)
         # Whatever these import is imported now, before the clock runs.
         payoffs([settings.rules.true_log_fa(1.0, 1)], settings.rules.mac)
 
     def _begin(self, begin: Begin) -> list[Message]:
         station = self._station
         assert station is not None
-        if station.snr_version < 0:
-            self._log({"own_snrs": begin.snrs and structs.asdict(begin.snrs)})
         self._radio.advance(begin.slot, begin.spectrum)
         out = station.begin(begin.slot, begin.snrs)
         self._inbox.open(begin.slot)

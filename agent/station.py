@@ -42,6 +42,7 @@ class Station:
         self.snr_version = self._last_slot = -1
         self._roster, self._initial_channel = settings.roster, initial_channel
         self._action = self._origin = 0
+        self._is_prepared = False
         self._choices = Choices(settings.draw_seed)
         rules, bus, self._host = settings.rules, settings.protocol, host
         self._traced = TracedGame(rules, host) if settings.trace else None
@@ -85,20 +86,30 @@ class Station:
         """
         return not any(duty.is_due(self.knowledge.slot + 1) for duty in self._contend_phase)
 
+    def prepare(self, slot: int, snrs: OwnSnrs | None) -> None:
+        """Learn the first slot and SNRs, take a channel, and make the instance of a user's class.
+
+        That may be slow, so a driver with a clock calls it ahead of `begin`, which otherwise does.
+        In real time the first slot that is played can be a later one.
+        """
+        self._is_prepared = True
+        self._learn(slot, snrs)
+        self._take_a_seat(self._initial_channel)
+        if self._host and slot > self._roster.su_spans[self.su - 1][0]:
+            self._host.restarted_slot = slot
+        self.top.prepare()
+
     def begin(self, slot: int, snrs: OwnSnrs | None) -> list[Message]:
         """The contend phase."""
-        knowledge = self.knowledge
-        knowledge.slot = knowledge.game.slot = slot
+        if not self._is_prepared:
+            self.prepare(slot, snrs)
+        self._learn(slot, snrs)
         self.link.open(slot)
-        if snrs is not None and snrs.version != self.snr_version:
-            self.snr_version = snrs.version
-            knowledge.set_snrs(snrs)
-            knowledge.game.network_changed()
         out: list[Message] = []
         for duty in self._contend_phase:
             if duty.is_due(slot):
                 out += duty.do()
-        self._last_slot, self._origin, self._action = slot, knowledge.channel, 0
+        self._last_slot, self._origin, self._action = slot, self.knowledge.channel, 0
         if out:
             self._guard.send(out)  # promises are made only in this phase
             self.link.send(out)
@@ -150,6 +161,23 @@ class Station:
         if self._host is not None:
             self._host.close()
 
+    def _learn(self, slot: int, snrs: OwnSnrs | None) -> None:
+        knowledge = self.knowledge
+        knowledge.slot = knowledge.game.slot = slot
+        if snrs is not None and snrs.version != self.snr_version:
+            self.snr_version = snrs.version
+            knowledge.set_snrs(snrs)
+            knowledge.game.network_changed()
+
+    def _take_a_seat(self, wanted: int | None) -> None:
+        """Learn who and what exists now. If the wanted channel does not, draw one."""
+        knowledge, slot = self.knowledge, self.knowledge.slot
+        knowledge.set_roster(self._roster.sus(slot), self._roster.channels(slot))
+        if wanted is None or wanted not in knowledge.channels:
+            knowledge.move(self._choices.channel(slot, self.su, knowledge.channels))
+        elif wanted != knowledge.channel:
+            knowledge.move(wanted)
+
     def _must_announce(self, slot: int) -> bool:
         return slot != self._last_slot + 1 or slot in self._roster.change_slots
 
@@ -160,15 +188,9 @@ class Station:
         changes = [n for n in roster.change_slots if self._last_slot < n <= slot]
         if changes and knowledge.snrs_slot != slot:  # new SNRs have said so already
             knowledge.game.network_changed()
-        knowledge.set_roster(roster.sus(slot), roster.channels(slot))
+        self._take_a_seat(knowledge.channel)
         if starting:
             self._guard.start(slot)
-        if starting and self._host and slot > roster.su_spans[self.su - 1][0]:
-            self._host.restarted_slot = slot
-        if starting and self._initial_channel in knowledge.channels:
-            knowledge.move(self._initial_channel)
-        elif knowledge.channel not in knowledge.channels:
-            knowledge.move(self._choices.channel(slot, self.su, knowledge.channels))
         self.top.start_over(all_announce=slot in changes)
         return self._protocol.announce(was_away)
 

@@ -1,5 +1,6 @@
 """The emulator's synchronous core: it opens each slot, and closes it on the SUs' reports."""
 
+from functools import cached_property
 from math import dist
 
 from msgspec import Struct
@@ -61,7 +62,7 @@ class World:
         self._interference = INTERFERENCE[settings.interference](self._terrain)
         self._traffic = traffic_of(settings.traffic, settings.seed)
         self._receipts: dict[int, dict[int, Receipt]] = {}
-        self._placed_slot = self._surveyed_slot = 0
+        self._slot = self._placed_slot = self._surveyed_slot = 0
         self._change_slots = settings.roster.change_slots | {
             edge for fault in settings.process_faults for edge in (fault.at, fault.until)
         }
@@ -71,6 +72,7 @@ class World:
         self._end = EndDetector(settings.ending, settings.site.sus, settings.site.channels)
 
     def open(self, slot: int) -> SlotStart:
+        self._slot = slot
         sensors, traffic = self._sensors, self._traffic
         version = sensors.placement.version
         changed = sensors.advance(slot) or slot == 0
@@ -104,15 +106,31 @@ class World:
         """What an SU's radio and its logic get, less what came with the SNRs that it has."""
         placement, snrs = self._sensors.placement, None
         if known_version != placement.version:
-            pu_snr, su_snr = placement.played_snrs
-            believed, advertised = placement.believed_pu_snr[su - 1], pu_snr[su - 1]
-            boast = None if advertised == believed else advertised
-            snrs = OwnSnrs(placement.version, believed, su_snr[su - 1], boast)
+            snrs = _own_snrs(placement, su)
         moved = snrs is not None or self._placed_slot > self._surveyed_slot
         if not moved and su not in self._receipts:
             return opening.spectrum, None
         surroundings = self._surroundings(su) if moved else None
         return Spectrum(opening.spectrum.busy, surroundings, self._receipts.get(su)), snrs
+
+    def first_inputs_of(self, su: int) -> tuple[int, OwnSnrs]:
+        """The first slot of an SU that starts now, and its SNRs then. It may be yet to arrive."""
+        arrival, _ = self._settings.roster.su_spans[su - 1]
+        if arrival <= self._slot:
+            return self._slot, _own_snrs(self._sensors.placement, su)
+        return arrival, _own_snrs(self._arrival_placements[arrival], su)
+
+    @cached_property
+    def _arrival_placements(self) -> dict[int, Placement]:
+        """The placement in each slot in which an SU arrives, from a second terrain run ahead."""
+        settings, placements = self._settings, {}
+        arrivals = {first for first, _ in settings.roster.su_spans}
+        sensors = Sensors(Terrain(settings.site, settings.seed), settings.sensor_faults)
+        for slot in range(max(arrivals) + 1):
+            sensors.advance(slot)
+            if slot in arrivals:
+                placements[slot] = sensors.placement
+        return placements
 
     def close(
         self, opening: SlotStart, reports: list[Report], machine: MachineSlot | None = None
@@ -189,3 +207,10 @@ class World:
         self._up = [su for su, state in states.items() if state == "up"]
         self._down = {su: state for su, state in states.items() if state != "up"}
         return orders
+
+
+def _own_snrs(placement: Placement, su: int) -> OwnSnrs:
+    pu_snr, su_snr = placement.played_snrs
+    believed, advertised = placement.believed_pu_snr[su - 1], pu_snr[su - 1]
+    boast = None if advertised == believed else advertised
+    return OwnSnrs(placement.version, believed, su_snr[su - 1], boast)

@@ -41,6 +41,7 @@ class Formation:
     def restart(self) -> None:
         """After a switch, or a change of SUs or channels: everyone is active and nobody holds."""
         self._holder = 0
+        self.partition.game.expect(self.partition.channel_of)
         self.wake()
 
     def wake(self) -> None:

@@ -29,6 +29,9 @@ class Game:
         """The owner keeps this up to date, for a user's class."""
         self._class: type[Any] = host.user_class if host else policy_class or BUILT_IN[rules.policy]
         self._policies: dict[int, Policy] = {}
+        self._unasked: dict[int, Policy] = {}
+        self._expected: dict[int, int] = {}
+        """The first slot of each SU whose instance is still to be made."""
         self.cooperates = bool(self._class.cooperates)
         if cause := why_unusable(rules.rule, self.cooperates):
             raise PolicyError(f"{self._class.__name__}: {cause}")
@@ -47,8 +50,22 @@ class Game:
     def policy(self, su: int) -> Policy:
         policy = self._policies.get(su)
         if policy is None:
-            policy = self._policies[su] = self._new_policy(su)
+            self._prepare_expected()
+            if su not in self._unasked:
+                self.prepare(su)
+            policy = self._policies[su] = self._unasked.pop(su)
         return policy
+
+    def prepare(self, su: int) -> None:
+        """Make the SU's instance now. Like any other, it hears of no change until it is asked."""
+        self._unasked[su] = self._new_policy(su)
+
+    def expect(self, sus: Iterable[int]) -> None:
+        """Have `prepare` called for those that are new, as of this slot, once any is needed."""
+        if self.host is not None:
+            for su in sus:
+                if su not in self._policies and su not in self._unasked:
+                    self._expected.setdefault(su, self.slot)
 
     def adopt(self, su: int, agent: Policy) -> None:
         """An agent is made by whoever plays it, and only lends the game its `shares`."""
@@ -128,6 +145,15 @@ class Game:
                 if best is None or rank > best_rank + TOLERANCE * abs(best_rank):
                     best, best_rank = there, rank
         return best
+
+    def _prepare_expected(self) -> None:
+        now, expected, self._expected = self.slot, self._expected, {}
+        try:
+            for su, first_slot in expected.items():
+                self.slot = first_slot
+                self.prepare(su)
+        finally:
+            self.slot = now
 
     def _new_policy(self, su: int) -> Policy:
         if self.host is None:

@@ -41,14 +41,21 @@ class AgentLayer(TopLayer):
         self._protocol, self._radio = protocol, radio
         self._outbox = Outbox()
         self._situation = Situation(self._outbox.add, knowledge.option)
-        self._agent: CheckedAgent | None = None
-        self._roster_changed = False
+        self._agent: CheckedAgent
+        self._roster_changed = True
         self._turns: deque[_Turn] = deque()
         self._arrived: list[User] = []
 
     @property
     def handlers(self) -> Handlers:
         return {User: self._on_messages}
+
+    def prepare(self) -> None:
+        su, game = self._knowledge.su, self._knowledge.game
+        assert game.host is not None
+        self._update_situation()
+        self._agent = CheckedAgent(game.host, su, self._situation)
+        game.adopt(su, self._agent)
 
     def start_over(self, all_announce: bool) -> None:
         self._roster_changed = True
@@ -58,17 +65,15 @@ class AgentLayer(TopLayer):
 
     def contend(self) -> list[Message]:
         knowledge = self._knowledge
-        if self._agent is not None:
-            self._tell_outcomes(self._agent)
+        self._tell_outcomes()
         self._update_situation()
-        channel = (self._agent or self._new_agent()).choose()
+        channel = self._agent.choose()
         if channel != knowledge.channel:
             knowledge.move(channel)
         self._turns.append(_Turn(knowledge.slot, channel))
         return [*self._protocol.promise(), *self._outbox.take(knowledge.header(CONTEND_PHASE))]
 
     def finish(self, vote: int, transmits: bool) -> None:
-        assert self._agent is not None
         self._turns[-1].vote, self._turns[-1].transmitted = vote, transmits
         arrived, self._arrived = self._arrived, []
         for message in sorted(arrived, key=_ORDER):
@@ -76,13 +81,6 @@ class AgentLayer(TopLayer):
 
     def _on_messages(self, messages: Sequence[User]) -> None:
         self._arrived += messages
-
-    def _new_agent(self) -> CheckedAgent:
-        su, game = self._knowledge.su, self._knowledge.game
-        assert game.host is not None
-        self._agent = CheckedAgent(game.host, su, self._situation)
-        game.adopt(su, self._agent)
-        return self._agent
 
     def _update_situation(self) -> None:
         known, situation = self._knowledge, self._situation
@@ -93,7 +91,7 @@ class AgentLayer(TopLayer):
                 known.sus, known.channels, known.pu_snr, known.link_bps, availability
             )
 
-    def _tell_outcomes(self, agent: CheckedAgent) -> None:
+    def _tell_outcomes(self) -> None:
         now, channels = self._knowledge.slot, len(self._knowledge.pu_snr)
         while self._turns:
             turn = self._turns[0]
@@ -103,4 +101,4 @@ class AgentLayer(TopLayer):
             self._turns.popleft()
             idle, receipt = None if turn.vote == NO_VOTE else bool(turn.vote), receipt or _NOTHING
             result = turn.transmitted, receipt.delivered, receipt.bits
-            agent.observe(Outcome(turn.slot, turn.channel or None, idle, *result, channels))
+            self._agent.observe(Outcome(turn.slot, turn.channel or None, idle, *result, channels))

@@ -30,6 +30,9 @@ class TopLayer:
         """The phases after the first in which it asks for a turn in this slot."""
         return ()
 
+    def prepare(self) -> None:
+        """Make the instance of a user's class, which may be slow. The SU knows its SNRs by now."""
+
     def start_over(self, all_announce: bool) -> None:
         """Begin afresh, since SUs or channels have come or gone, or only this SU was away."""
 

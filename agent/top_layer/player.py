@@ -55,6 +55,9 @@ class Player(TopLayer):
     def asleep(self) -> bool:
         return self.state is ASLEEP
 
+    def prepare(self) -> None:
+        self._knowledge.game.prepare(self._knowledge.su)
+
     def start_over(self, all_announce: bool) -> None:
         wait_slots = 1 if all_announce else self._protocol.listening_slots
         self.state, self._first_slot = ACTIVE, self._knowledge.slot + wait_slots

@@ -38,6 +38,10 @@ class Hello(_Message):
     release: str = FIRST_RELEASE
 
 
+class Ready(_Message):
+    """An SU's answer to `Welcome`: it has made all that it needs to play."""
+
+
 class Wired(_Message):
     """The answer to `Wire`."""
 
@@ -107,7 +111,7 @@ class Failed(_Message):
     reason: str
 
 
-ToEmulator = Hello | Wired | Answers | SlotReport | Fetch | Finished | Present | Failed
+ToEmulator = Hello | Ready | Wired | Answers | SlotReport | Fetch | Finished | Present | Failed
 
 
 class RunFacts(Struct, frozen=True):
@@ -125,6 +129,9 @@ class Welcome(_Message):
     run: RunFacts
     agent_settings: bytes = b""
     initial_channel: int | None = None
+    first_slot: int = 0
+    snrs: OwnSnrs | None = None
+    """An SU's own, in that slot."""
 
 
 class Wire(_Message):

@@ -26,7 +26,7 @@ class Clock:
     ) -> None:
         self.world = World(settings.world)
         self._exchange, self._settings = exchange, settings
-        self._membership = Membership(exchange, settings, run_id, patience_s)
+        self._membership = Membership(exchange, settings, self.world, run_id, patience_s)
         self._reports: dict[int, dict[int, Report]] = {}
         self._socket_bytes = 0
         self._channels = range(not settings.world.may_sit_out, settings.world.site.channels + 1)

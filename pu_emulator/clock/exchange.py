@@ -52,6 +52,7 @@ class Peer:
     address: str
     token: int
     welcomed: bool = False
+    ready: bool = False
     lost: bool = False
     channel: int = 0
     snr_version: int = -1

@@ -12,9 +12,10 @@ from controlbus.harness.waiting import Wait, listed
 from controlbus.names import node_name, su_name
 from pu_emulator.clock.exchange import Exchange, Peer, RunFailed
 from pu_emulator.clock.links import LinkWatch
+from pu_emulator.clock.welcoming import Welcoming
 from pu_emulator.clock.wiring import Wiring
 from pu_emulator.settings import EmulatorSettings
-from pu_emulator.world import SlotStart
+from pu_emulator.world import SlotStart, World
 
 # In real time a link may be this late without being broken.
 _LINK_SILENCE_S = 2.0
@@ -24,14 +25,20 @@ class Membership:
     """Knows which SU processes take part in each slot, and has them wired when that changes."""
 
     def __init__(
-        self, exchange: Exchange, settings: EmulatorSettings, run_id: int, patience_s: float
+        self,
+        exchange: Exchange,
+        settings: EmulatorSettings,
+        world: World,
+        run_id: int,
+        patience_s: float,
     ) -> None:
         run = RunFacts(
             id=run_id,
             relayed=settings.relayed,
             silence_s=RECONNECT_AFTER_S if settings.realtime else 3 * settings.timeout_s,
         )
-        self.wiring = Wiring(exchange, settings, run)
+        self._welcoming = Welcoming(exchange, settings, world, run)
+        self.wiring = Wiring(exchange, settings, self._welcoming)
         span_slots = ceil(_LINK_SILENCE_S / settings.slot_s) if settings.realtime else 1
         self.links = LinkWatch(settings.relayed, span_slots)
         self.unconfirmed_slot: int | None = None
@@ -58,12 +65,17 @@ class Membership:
         if opening.orders:
             await self._carry_out(opening, waits=not settings.realtime or opening.slot == 0)
         if opening.slot == 0:
+            if settings.realtime:  # this clock will not wait for them when they arrive
+                await self._welcoming.get_ready(self._latecomers(), self._patience_s)
             await self.wiring.start(lambda: self._members(opening), self._patience_s)
             self._wired = self._sockets(self._members(opening))
             if settings.supervised:
                 tell_launcher(Assembled())
         # Nodes can come back while others are being wired.
         while (sockets := self._sockets(members := self._members(opening))) != self._wired:
+            if not settings.realtime and not all(peer.welcomed for peer in members):
+                await self._welcoming.get_ready(members, self._patience_s)
+                continue
             self._wired = sockets
             self.links.forget()
             timeout_s = 0.0 if settings.realtime else settings.timeout_s
@@ -88,6 +100,9 @@ class Membership:
     def _members(self, opening: SlotStart) -> list[Peer]:
         peers = self._exchange.peers
         return [peers[su] for su in opening.up if su in peers and not peers[su].lost]
+
+    def _latecomers(self) -> list[Peer]:
+        return [peer for su, peer in self._exchange.peers.items() if su and self._first_slot(su)]
 
     def _sockets(self, members: list[Peer]) -> list[tuple[int, int]]:
         relay = self._exchange.peers.get(0)

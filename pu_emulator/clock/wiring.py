@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 
-from controlbus.harness.messages import Relink, RunFacts, Welcome, Wire, Wired
+from controlbus.harness.messages import Relink, Wire, Wired
 from controlbus.harness.waiting import Wait, listed
 from controlbus.names import node_name
 from controlbus.port import Publisher, marker
 from pu_emulator.clock.exchange import Exchange, Peer, RunFailed
 from pu_emulator.clock.links import Connection
+from pu_emulator.clock.welcoming import Welcoming
 from pu_emulator.settings import EmulatorSettings
 
 # Before slot 0 a round is short and is repeated, so that nothing waits on a node that has gone.
@@ -21,9 +22,11 @@ _SLOW_ROUNDS = 4
 class Wiring:
     """Works in rounds: a `Wire` to each node that has a part, and a `Wired` back."""
 
-    def __init__(self, exchange: Exchange, settings: EmulatorSettings, run: RunFacts) -> None:
+    def __init__(
+        self, exchange: Exchange, settings: EmulatorSettings, welcoming: Welcoming
+    ) -> None:
         self.setup_bytes = 0
-        self._exchange, self._settings, self._run = exchange, settings, run
+        self._exchange, self._settings, self._welcoming = exchange, settings, welcoming
         self._serial = 0
         self._unanswered: dict[int, Peer] = {}
         self._unheard: list[Connection] = []
@@ -113,16 +116,12 @@ class Wiring:
             exchange.send(peer, Wire(self._serial, sources, markers, timeout_s, not self._started))
 
     def _welcome(self, members: list[Peer], relay: Peer | None) -> None:
-        settings = self._settings
         if relay is not None:
-            relay.welcomed = True
-            self._exchange.send(relay, Welcome(self._run))
+            self._welcoming.welcome_relay(relay)
         for peer in members:
             # A welcome that had no answer may have been lost with its connection.
             if not peer.welcomed or (not self._started and peer.number in self._unanswered):
-                peer.welcomed = True
-                channel = settings.initial_channels[peer.number - 1]
-                self._exchange.send(peer, Welcome(self._run, settings.agent_settings, channel))
+                self._welcoming.welcome(peer)
 
     def _round_is_over(self) -> bool:
         return self._replaced or not self._unanswered

@@ -68,13 +68,15 @@ class Bench:
         return harness.Wire(serial, [source], [marker(2, self.peer.token, 1)], 20.0)
 
     def welcome(self, run=RUN, relayed=False):
-        self.tell(harness.Welcome(harness.RunFacts(run, relayed, 1e9), msgpack.encode(SETTINGS), 1))
+        facts = harness.RunFacts(run, relayed, 1e9)
+        self.tell(harness.Welcome(facts, msgpack.encode(SETTINGS), 1, 0, SNRS))
 
     async def join(self, relayed=False):
         hello = await self.hear()
         self.peer.tune(1)
         self.peer.follow([Publisher("su-1", hello.address, hello.token)])
         self.welcome(relayed=relayed)
+        assert await self.hear() == harness.Ready()
         self.tell(self.wire(1))
         assert (await self.hear()).unheard == []
         assert await self.peer.heard_by([marker(1, hello.token, 0)], 20)
@@ -175,6 +177,7 @@ async def test_it_forgets_its_run_only_for_a_reset_or_another_run(bench, tmp_pat
     await bench.join()
     await bench.tick(begin(0))
     bench.welcome()
+    assert await bench.hear() == harness.Ready()
     await bench.tick(begin(1))
     given, own = logged()
     assert (given["settings"]["su"], given["settings"]["draw_seed"]) == (1, SETTINGS.draw_seed)
@@ -186,7 +189,7 @@ async def test_it_forgets_its_run_only_for_a_reset_or_another_run(bench, tmp_pat
         bench.welcome(run)
     bench.tell(harness.Stop())
     assert await asyncio.wait_for(bench.task, 20) == 0
-    assert [line["run"]["id"] for line in logged()[2:]] == [RUN, RUN + 1]
+    assert [line["run"]["id"] for line in logged()[2::2]] == [RUN, RUN + 1]
 
 
 @pytest.fixture

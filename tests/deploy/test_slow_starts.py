@@ -3,6 +3,8 @@
 import pytest
 
 import coalsense
+from deploy.containers.files import BASE_VARIABLE
+from tests.support.docker import base_image_or_skip
 
 # Only an SU's process is slow, since the launcher and the monitor import the file too.
 CLASSES = """
@@ -93,3 +95,13 @@ def test_in_real_time_the_clock_runs_on_while_an_su_restarts(tmp_path):
     assert sorted(row["su"] for row in rows) == [1, 2, 2, 3]
     assert real.absent_fraction >= 12 / (3 * 70)
     assert real.over_limit_slots == 0
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("docker")
+def test_lockstep_waits_for_such_an_su_in_a_container_too(tmp_path, monkeypatch):
+    monkeypatch.setenv(BASE_VARIABLE, base_image_or_skip())
+    (sim, by_sim), (real, by_real) = (
+        play(tmp_path, "Learner", engine, RESTART) for engine in ("sim", "docker")
+    )
+    assert (real.unplanned, real.digest, by_real) == ([], sim.digest, by_sim)

@@ -42,12 +42,12 @@ class Guard:
         self._promised_channel, self._promised_through = 0, -1
 
     def start(self, slot: int) -> None:
-        """Call in the first slot that this process sees."""
+        """Keep quiet after a restart, by rule 3. Call it in the first slot that is played."""
         if slot > self._first:
             self._quiet_through = slot + self._settings.longest_lease_slots - 1
 
     def last_slot(self, promise: Promise) -> int:
-        """Rule 1, for sender and receiver alike. A `level` doubles the lease so many times."""
+        """The last slot of a promise, by rule 1. A `level` doubles the lease so many times."""
         return promise.slot + (self._settings.lease_slots << promise.level)
 
     def send(self, messages: Iterable[Message]) -> None:
@@ -69,17 +69,17 @@ class Guard:
                 other.channel, other.through = promise.channel, through
 
     def sharers(self, slot: int, channel: int) -> int:
-        """Rule 2: this SU, and all that might be voting on `channel` in `slot`."""
+        """How many might be voting on `channel` in `slot`, this SU included: rule 2."""
         return 1 + len(self._others_sharing(slot, channel))
 
     def may_vote(self, slot: int, channel: int) -> bool:
-        """Rule 3."""
+        """Whether this SU's own promises let it vote there and then: rule 3."""
         if slot <= self._quiet_through or not self._first <= slot < self._end:
             return False
         return channel == self._promised_channel or slot > self._promised_through
 
     def counts(self, vote: Vote, slot: int, channel: int) -> bool:
-        """Rule 4."""
+        """Whether a vote is for this slot and channel: rule 4."""
         return vote.slot == slot and vote.channel == channel
 
     def _others_sharing(self, slot: int, channel: int) -> list[int]:

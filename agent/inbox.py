@@ -27,7 +27,7 @@ class Inbox:
         self._given_up = 0
         self._senders: set[int] | None = None
         self._waiting: defaultdict[int, list[Message]] = defaultdict(list)
-        """By phase."""
+        """The messages that are held, by phase."""
         self._early: list[Message] = []
         self._arrivals = [0] * (SENSE_PHASE + 1)
 

@@ -24,11 +24,11 @@ class Knowledge:
         self.su = su
         self.slot = -1
         self.channel = 0
-        """0 while an agent sits out."""
+        """The channel that the SU is on, or 0 while an agent sits out."""
         self.sus: list[int] = []
         self.channels: list[int] = []
         self.pu_snr: Sequence[float] = ()
-        """By channel, as the SU believes it. Its thresholds are set for these."""
+        """The PU's SNR on each channel, as the SU believes it. Its thresholds are set for these."""
         self.link_bps: list[float] = []
         self.snr_version = 0
         self.snrs_slot = -1

@@ -49,4 +49,4 @@ PARTS: dict[str, Callable[[AgentSettings, Knowledge, Radio], Parts]] = {
     GAME.name: _for_the_game,
     AGENTS.name: _for_agents,
 }
-"""By the name of the run's mode."""
+"""What makes the parts, by the name of the run's mode."""

@@ -15,7 +15,7 @@ class Outbox:
         self._waiting: list[tuple[int | None, bytes]] = []
 
     def add(self, value: object, bits: int | None) -> None:
-        """The value is packed at once, so a later change to it is not sent."""
+        """Queue a value. It is packed at once, so a later change to it is not sent."""
         if len(self._waiting) == MAX_USER_MESSAGES:
             raise ValueError(f"self.send takes at most {MAX_USER_MESSAGES} messages for one slot")
         if bits is None:
@@ -53,7 +53,7 @@ def _packed(value: object) -> bytes:
 
 
 def _plain(value: Any) -> object:
-    """NumPy's numbers and arrays."""
+    """The plain value of one of NumPy's numbers or arrays."""
     if not hasattr(value, "tolist"):
         raise TypeError(f"it has no form for this {type(value).__name__}")
     return value.tolist()

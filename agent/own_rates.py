@@ -35,7 +35,7 @@ class OwnRates:
         self._three, self._elsewhere, self.size = {}, {}, 0
 
     def set_channel(self, channel: int) -> None:
-        """The rate that was worked out in trying this channel is kept."""
+        """Move to a channel. The rate that was worked out in trying this channel is kept."""
         self._channel, self.size = channel, 0
         tried = self._elsewhere.pop(channel, None)
         self._three = dict([tried]) if tried else {}
@@ -60,7 +60,7 @@ class OwnRates:
         return code
 
     def recall_channel(self, channel: int, population: int) -> FaRate:
-        """Like `try_channel`, but free while that channel's population stays the same."""
+        """The code for another channel: `try_channel`, but free while its size is the same."""
         tried_population, code = self._elsewhere.get(channel, (0, 0.0))
         return code if tried_population == population else self.try_channel(channel, population)
 

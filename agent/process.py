@@ -139,7 +139,10 @@ class SuProcess(BusNode):
         return self._done(phase, self._play(station, phase))
 
     async def _gather(self, step: Step) -> None:
-        """A slow machine is no lost message, so only the emulator can tell the SU to give up."""
+        """Wait for the messages that a step expects.
+
+        A slow machine is no lost message, so only the emulator can tell the SU to give up.
+        """
         inbox, incoming = self._inbox, self.port.incoming
         missing = missing_at_pulse = inbox.collect(incoming, step.phase, step.expected)
         while missing:
@@ -224,7 +227,7 @@ class SuProcess(BusNode):
         )
 
     def _log(self, given: object) -> None:
-        """An SU's log starts with all that it was given, so that anyone can check what it knows."""
+        """Write what the SU was given to its log, so that anyone can check what it knows."""
         line = json.encode(given).decode()
         if self._options.log is None:
             print(line, flush=True)

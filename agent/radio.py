@@ -5,7 +5,7 @@ from typing import Protocol
 from controlbus.harness.telemetry import Receipt, Spectrum
 
 ACKNOWLEDGEMENT_SLOTS = 4
-"""A receipt that is to come has come by then, even in real time."""
+"""The slots within which a receipt comes, if it is to come, even in real time."""
 
 
 class Radio(Protocol):
@@ -16,7 +16,7 @@ class Radio(Protocol):
         """Whether that SU's control messages reach this one. Only the link asks."""
 
     def receipt_for(self, slot: int) -> Receipt | None:
-        """For a recent slot. None if the SU did not transmit in it, or no word has come yet."""
+        """The receipt of a recent slot. None if the SU sent no data, or no word has come yet."""
 
 
 class DrivenRadio(Radio, Protocol):

@@ -31,7 +31,7 @@ class ProtocolSettings(Struct, frozen=True):
 
 
 class AgentSettings(Struct, frozen=True):
-    """The same for every SU."""
+    """The settings of an SU, which are the same for all."""
 
     draw_seed: int
     rules: Rules
@@ -44,8 +44,8 @@ class AgentSettings(Struct, frozen=True):
     medium: Medium | None
     audit: bool
     return_chances: Sequence[float]
-    """For the audit, by channel: the chance that a PU that is off comes on within the slot."""
+    """The chance, by channel, that a PU that is off comes on within the slot. For the audit."""
     exact_physics: bool
-    """For the simulated radio."""
+    """Whether the simulated radio senses at the true SNRs."""
     filters_votes: bool
     """Whether a vote reaches only the SUs on its channel."""

@@ -80,7 +80,7 @@ class Station:
         )
 
     def begins_next_in_silence(self) -> bool:
-        """After sensing: whether the next `begin` is sure to send nothing and ask for no turn.
+        """Whether the next `begin` is sure to send nothing and ask for no turn. Ask after sensing.
 
         That is for a slot with no new SNRs, before which only votes are still to be heard.
         """
@@ -100,7 +100,7 @@ class Station:
         self.top.prepare()
 
     def begin(self, slot: int, snrs: OwnSnrs | None) -> list[Message]:
-        """The contend phase."""
+        """Play the contend phase. Returns what the SU sends."""
         if not self._is_prepared:
             self.prepare(slot, snrs)
         self._learn(slot, snrs)
@@ -126,7 +126,7 @@ class Station:
         return out
 
     def finish(self, arrived: list[Message]) -> Report:
-        """The access phase."""
+        """Play the access phase, and report on the slot."""
         knowledge, link, voter = self.knowledge, self.link, self._voter
         link.channel = knowledge.channel
         if arrived or link.reception is not None:  # on a medium its own messages take time too
@@ -157,7 +157,7 @@ class Station:
         )
 
     def close(self) -> None:
-        """The SU has crashed or left, or the run is over."""
+        """End the user's instance: the SU has crashed or left, or the run is over."""
         if self._host is not None:
             self._host.close()
 
@@ -182,7 +182,7 @@ class Station:
         return slot != self._last_slot + 1 or slot in self._roster.change_slots
 
     def _announce(self) -> list[Message]:
-        """At its start, after sitting out some slots, and when SUs or channels come or go."""
+        """Start over: at the start, after some slots away, and when SUs or channels come or go."""
         knowledge, roster, slot = self.knowledge, self._roster, self.knowledge.slot
         was_away, starting = slot != self._last_slot + 1, self._last_slot < 0
         changes = [n for n in roster.change_slots if self._last_slot < n <= slot]

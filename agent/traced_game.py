@@ -33,7 +33,7 @@ class _Noting(Policy):
         return answer
 
     def rank(self, option: Option) -> float:
-        """It is asked straight after `prefers`, about the same option."""
+        """Note the rank. It is asked straight after `prefers`, about the same option."""
         rank = self._weighed[-1].rank = self._policy.rank(option)
         return rank
 

@@ -35,13 +35,13 @@ class View:
     def __init__(self, su: int) -> None:
         self.records: dict[int, Record] = {}
         self.digest = 0
-        """Equal for equal views."""
+        """A hash of who is where, which is equal for equal views."""
         self.on_change: Callable[[], None] = lambda: None
         """Called when an SU comes, goes, moves or has new SNRs."""
         self.all_heard_since = 0
         """No other SU in the view was last heard before this slot."""
         self.revisions: defaultdict[int, int] = defaultdict(int)
-        """By channel. It rises when the channel's members or their FA rates may have changed."""
+        """A count by channel, which rises when its members or their rates may have changed."""
         self._su = su
         self._members: dict[int, tuple[int, ...]] = {}
         self._roster: frozenset[int] = frozenset()

@@ -46,11 +46,11 @@ class _Form(Struct, frozen=True):
 
 
 class BadFrame(Exception):
-    """The sender or the channel erred. The text is the reason under which the frame is counted."""
+    """A frame that fails a check. The text is the reason under which it is counted."""
 
 
 def channel_topic(channel: int) -> bytes:
-    """Fixed width, because topics match by prefix."""
+    """The topic of a channel's votes. It has a fixed width, because topics match by prefix."""
     return CHANNEL_TOPIC + channel.to_bytes(2)
 
 
@@ -139,7 +139,7 @@ def _forms(sus: int, channels: int, dialect: Dialect) -> dict[int, _Form]:
 
 
 def _other_types(message_type: type[Message]) -> list[object]:
-    """Of the fields that follow its whole numbers, and are no FA rates."""
+    """The types of the fields that follow a message's whole numbers, and are no FA rates."""
     hints = get_type_hints(message_type, include_extras=True)
     names = message_type.__struct_fields__[_COMMON_FIELDS:]
     return [hints[name] for name in names if name not in (*FIELDS[message_type], "rates")]

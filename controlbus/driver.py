@@ -94,7 +94,7 @@ class Reader:
         return frame
 
     def wait(self) -> "asyncio.Future[bool]":
-        """True when the socket may have something, False at the next pulse.
+        """Wait for the socket. True when it may have something, False at the next pulse.
 
         Callers time out by counting pulses. A clock would expire while the process is stopped.
         """
@@ -138,7 +138,7 @@ class Reader:
 
 
 def split_address(address: str) -> tuple[str, int]:
-    """HOST:PORT, with or without tcp:// in front."""
+    """The host and port of HOST:PORT, with or without tcp:// in front."""
     host, _, port = address.removeprefix("tcp://").rpartition(":")
     if not host or not (port.isascii() and port.isdigit()) or int(port) > 65535:
         raise SetupError(f"{address!r} is not an address: write HOST:PORT")
@@ -146,7 +146,10 @@ def split_address(address: str) -> tuple[str, int]:
 
 
 def resolve(address: str) -> tuple[str, int]:
-    """Names are looked up here, because libzmq would block all its sockets while it did so."""
+    """The IP address and port of HOST:PORT.
+
+    Names are looked up here, because libzmq would block all its sockets while it did so.
+    """
     host, port = split_address(address)
     try:
         return network.gethostbyname(host), port
@@ -176,7 +179,10 @@ def bind(socket: Socket, address: str, security: Security) -> tuple[str, int]:
 
 
 def _bind_when_free(socket: Socket, endpoint: str) -> None:
-    """libzmq closes in the background, so this process's last socket may still hold the port."""
+    """Bind, waiting for the port if need be.
+
+    libzmq closes in the background, so this process's last socket may still hold the port.
+    """
     deadline = time.monotonic() + (_REBIND_S if endpoint in _bound_before else 0.0)
     while True:
         try:
@@ -212,7 +218,10 @@ def run_node(options: NodeOptions, main: Callable[[Context, Security], Awaitable
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """A slot makes many short-lived objects and no cycles, so the collector has little to find."""
+    """Collect garbage less often.
+
+    A slot makes many short-lived objects and no cycles, so the collector has little to find.
+    """
     usual = gc.get_threshold()
     gc.set_threshold(50_000)
     try:

@@ -70,7 +70,7 @@ class Dropper(Impairment):
     """A fault that destroys copies. Their reason in `dropped_by` is the fault's kind."""
 
     def survivors(self, arrived: list[Message]) -> list[Message]:
-        """The messages are of one slot and kind."""
+        """The messages that are left, of some that are of one slot and kind."""
         return [message for message in arrived if not self._drops(message)]
 
     def _drops(self, message: Message) -> bool:
@@ -81,7 +81,7 @@ class Shaper(Impairment):
     """A fault that changes how many copies of a message arrive, or when."""
 
     def shape(self, message: Message, delays: list[int]) -> list[int]:
-        """From each copy's delay in slots so far, to the same after this fault."""
+        """Each copy's delay in slots after this fault, from its delay so far."""
         raise NotImplementedError
 
 
@@ -121,7 +121,7 @@ class Loss(Dropper):
         return super()._happens(message, copy)
 
     def _in_burst(self, sender: int, slot: int, burst_slots: float) -> bool:
-        """All is lost while the chain is bad, and nothing while it is good.
+        """Whether the link's chain is bad. All is lost while it is, and nothing while it is good.
 
         In some slots the chain forgets its state and draws a new one. Looking back to the last
         of those gives the state with no memory, so a restarted receiver sees the same bursts.
@@ -141,7 +141,7 @@ class Loss(Dropper):
 
 class Corrupt(Dropper):
     def _drops(self, message: Message) -> bool:
-        """One bit of the real frame is flipped, and the real decoder is left to notice."""
+        """Whether the real decoder refuses the real frame once one of its bits is flipped."""
         if not self.strikes(message):
             return False
         frame = bytearray(self._codec.encode(message))
@@ -182,7 +182,7 @@ IMPAIRMENTS: dict[str, type[Impairment]] = {
     "duplicate": Duplicate,
     "delay": Delay,
 }
-"""By kind, in the order in which they act on a message."""
+"""The faults' classes by kind, in the order in which they act on a message."""
 
 
 def stream_name(fault: LinkFault, receiver: int) -> str:
@@ -190,5 +190,5 @@ def stream_name(fault: LinkFault, receiver: int) -> str:
 
 
 def _key_of(message: Message, copy: int) -> int:
-    """Different for every copy that one receiver can get in one slot."""
+    """A number that is different for every copy that one receiver can get in one slot."""
     return copy << 24 | message.key

@@ -32,7 +32,7 @@ def allow_connections(count: int, who: str) -> None:
 
 @contextmanager
 def naming_a_full_disk(place: Path) -> Iterator[None]:
-    """The system's error for a failed write has no path in it."""
+    """Name the path when a disk is full, since the system's error for a failed write does not."""
     try:
         yield
     except OSError as error:

@@ -21,7 +21,7 @@ class FaultCount(Struct, array_like=True, gc=False):
 
 
 class MessageId(Struct, frozen=True, order=True, array_like=True, gc=False):
-    """No two messages of a run have the same."""
+    """What identifies a message. No two messages of a run have the same."""
 
     kind: int
     sender: int
@@ -40,7 +40,7 @@ class LinkNotes(Struct, array_like=True):
     """All that happened on a link in one slot, other than plain deliveries."""
 
     fates: dict[str, list[int]] = {}
-    """By fate, then by kind: the copies that were not simply delivered on time."""
+    """The copies that were not simply delivered on time, by fate and then by kind."""
     faults: list[FaultCount] = []
     rejected: dict[str, int] = {}
     """Frames that were not this run's messages, by reason."""
@@ -72,7 +72,7 @@ class Link:
         self.codec = codec
         self.reception = reception
         self.channel = 0
-        """The one that the SU is on."""
+        """The channel that the SU is on."""
         self.sent: list[Cost] = []
         self.heard = [0] * KIND_COUNT
         self._meter, self._is_filtered = meter, codec.dialect.filters
@@ -170,7 +170,10 @@ class Link:
         return notes
 
     def _cost(self, message: Message) -> Cost:
-        """Votes and beacons mostly repeat the last one, and their frames are then as long."""
+        """What a message costs.
+
+        Votes and beacons mostly repeat the last one, and their frames are then as long.
+        """
         content = message.phase, own_fields(message)
         last_content, cost = self._last_sent.get(message.kind, (None, None))
         if cost is None or content != last_content:
@@ -184,11 +187,14 @@ class Link:
         return self._notes
 
     def _copies_with(self, fate: str) -> list[int]:
-        """By kind."""
+        """The counts of the copies that met this fate, by kind."""
         return self._open_notes().fates.setdefault(fate, [0] * KIND_COUNT)
 
     def _is_for_others(self, message: Message) -> bool:
-        """Without a filter, messages for other channels arrive too. They have no fate here."""
+        """Whether a message is meant for another channel.
+
+        Without a filter, messages for other channels arrive too. They have no fate here.
+        """
         return message.to_one_channel and message.channel != self.channel
 
     def _decoded(self, arrived: list[Message], reception: Reception) -> list[Message]:
@@ -217,7 +223,7 @@ class Link:
         return [copy for message in run for copy in self._shape(message)] if self._shapers else run
 
     def _shape(self, message: Message) -> list[Message]:
-        """Returns the copies that arrive on time, and holds the others."""
+        """Delay and duplicate copies. Returns those that arrive on time, and holds the others."""
         delays = [0]
         for shaper in self._shapers:
             delays = shaper.shape(message, delays)

@@ -39,11 +39,11 @@ class Attempt(Struct, frozen=True, order=True, gc=False):
 
 class PhaseOutcome(Struct, frozen=True):
     losses: tuple[str | None, ...]
-    """For each attempt: "collision", "no_airtime", or None if it got through."""
+    """Why each attempt was lost: "collision", "no_airtime", or None if it got through."""
     airtime_s: float
     """How long the channel carried a signal."""
     elapsed_s: float
-    """That, and the minislots that were counted down."""
+    """The airtime, and the minislots that were counted down."""
 
 
 @lru_cache(maxsize=8)  # receivers in range of each other ask the same question
@@ -78,7 +78,7 @@ class Reception:
         in_range: Callable[[int], bool],
     ) -> None:
         self.airtime_s = 0.0
-        """In this slot."""
+        """How long the medium has carried a signal in this slot."""
         self._medium, self._draw, self._field_bits = medium, draw, field_bits
         self._in_range = in_range
         self._shared_left_s = medium.shared_s
@@ -88,7 +88,7 @@ class Reception:
         self.airtime_s, self._shared_left_s, self._own = 0.0, self._medium.shared_s, []
 
     def send(self, messages: Sequence[Message]) -> None:
-        """The SU's own messages take time too, and it cannot hear while it sends."""
+        """Note the SU's own messages. They take time too, and it cannot hear while it sends."""
         self._own += messages
 
     def losses(self, arrived: Sequence[Message]) -> list[str | None]:

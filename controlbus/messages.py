@@ -62,13 +62,13 @@ class Message(Struct, frozen=True, gc=False):
     needs_channel: ClassVar[bool] = True
     """Whether a receiver uses `channel`, so that `field_bits` must count it."""
     lowest_channel: ClassVar[int] = 1
-    """0 for a type that an SU may send while it sits a slot out."""
+    """The least `channel`, which is 0 for a type that an SU may send while it sits a slot out."""
     max_frame_bytes: ClassVar[int] = 64
-    """With FA rates of one number each."""
+    """The length of its longest frame, with FA rates of one number each."""
 
     @property
     def key(self) -> int:
-        """Different for every message of one slot, for the draws that decide its fate."""
+        """A number of its own within its slot, for the draws that decide the message's fate."""
         return message_key(self.sender, self.kind, self.phase)
 
 
@@ -193,7 +193,7 @@ class User(Message, frozen=True, gc=False):
         return self.index << 40 | super().key
 
     def value(self) -> object:
-        """A new copy. Raises ValueError or TypeError if `packed` is no value."""
+        """A new copy of the value. Raises ValueError or TypeError if `packed` is no value."""
         return msgpack.unpackb(self.packed, strict_map_key=False)
 
 
@@ -224,7 +224,7 @@ class CoalitionVote(Vote, frozen=True, gc=False):
 
 TYPES = (Announce, Beacon, Contend, Probe, Fa, Switch, Hold, Sleep, Vote, User)
 VARIANTS: tuple[type[Message], ...] = (LeanBeacon, SlotBeacon, CoalitionVote)
-"""In some runs one of these stands in for the type that it extends, under the same name."""
+"""The types that in some runs stand in for the one that they extend, under the same name."""
 
 NAMES = {each.kind: each.__name__.upper() for each in TYPES}
 KINDS = {name: kind for kind, name in NAMES.items()}
@@ -272,7 +272,7 @@ def message_key(sender: int, kind: int, phase: int) -> int:
 
 
 def coalition_name(members: Sequence[int], sus: int) -> int:
-    """For `CoalitionVote.coalition`. `sus` is how many the run has."""
+    """A coalition's number in a `CoalitionVote`. `sus` is how many the run has."""
     bits = sum(1 << su - 1 for su in members)
     return bits if sus <= _COALITION_BITS else crc32(bits.to_bytes((sus + 7) // 8))
 

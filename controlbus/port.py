@@ -151,7 +151,7 @@ class Port:
                 self._subscriptions.wake()
 
     def count_setup_afresh(self, markers: Iterable[bytes]) -> None:
-        """Before slot 0: count the connections that will be used, and none that they replaced."""
+        """Count the connections that will be used, and none that they replaced, before slot 0."""
         curve = self._security.curve
         topics = [topic for each in markers for topic in (*_first_topics(_node_of(each)), each)]
         self._setup_bytes = len(self._sources) * meter.connection_bytes(curve) + sum(
@@ -168,7 +168,9 @@ class Port:
         self.incoming.close()
 
     def _was_sent(self, subscribing: bool, topic: bytes) -> bool:
-        """When a connection closes, XPUB makes up a cancellation of each of its topics.
+        """Whether a subscriber really sent this.
+
+        When a connection closes, XPUB makes up a cancellation of each of its topics.
 
         They come together and in sorted order: from the broadcast topic, which no node ever
         cancels, to the marker.

@@ -93,7 +93,7 @@ class Security:
         socket.curve_server = True
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """Asked by the authenticator about each client."""
+        """Whether a client may connect. The authenticator asks about each."""
         return key in self._allowed.values()
 
     def call(self, socket: Socket, server: str) -> None:

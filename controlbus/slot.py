@@ -22,14 +22,20 @@ ALL, ON_REQUEST, IF_ASKED, NOBODY = Who
 
 
 class Phase(NamedTuple):
-    """An SU that is told of a phase takes in all that was sent before it, and then plays it."""
+    """One phase of a slot.
+
+    An SU that is told of a phase takes in all that was sent before it, and then plays it.
+    """
 
     number: int
     name: str
     speakers: Who
     told: Who
     start: float
-    """In real time, as a part of the slot. Contention and sensing carry the most messages."""
+    """When it starts in real time, as a part of the slot.
+
+    Contention and sensing carry the most messages.
+    """
 
     def pick(
         self, who: Who, sus: list[Su], turns_of: Callable[[Su], Container[int]], asked: bool

@@ -10,7 +10,10 @@ from sensing_game.cycles import CycleDetector
 
 
 class Ending(Struct, frozen=True):
-    """A run lasts exactly `slots`; or else until it converges, stalls or reaches `max_slots`."""
+    """When a run ends.
+
+    A run lasts exactly `slots`; or else until it converges, stalls or reaches `max_slots`.
+    """
 
     slots: int | None
     max_slots: int
@@ -47,7 +50,10 @@ class EndDetector:
         return self._reason(slot, cycling, self._converged(reports), self._news_is_due(reports))
 
     def may_end(self, slot: int, all_asleep: bool, switched: bool) -> bool:
-        """Asked before the slot's access phase, in which an SU can wake but not fall asleep."""
+        """Whether the run could end with this slot.
+
+        It is asked before the access phase, in which an SU can wake but not fall asleep.
+        """
         return self._reason(slot, self._ending.may_cycle and switched, all_asleep) is not None
 
     def _reason(
@@ -66,7 +72,7 @@ class EndDetector:
         return "max_slots" if slot + 1 >= ending.max_slots else None
 
     def _news_is_due(self, reports: Sequence[Report]) -> bool:
-        """A delayed message from before the last change in play could change it again.
+        """Whether a message from before the last change in play is still delayed, and could act.
 
         Later ones only repeat the present state, and under an endless delay there always are some.
         """

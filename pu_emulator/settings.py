@@ -44,7 +44,10 @@ class WorldSettings(Struct, frozen=True):
 
 
 class EmulatorSettings(Struct, frozen=True):
-    """The SUs' and the monitor's settings are packed, and are passed on unread."""
+    """All that the emulator is given.
+
+    The SUs' and the monitor's settings are packed, and are passed on unread.
+    """
 
     world: WorldSettings
     agent_settings: bytes
@@ -55,7 +58,10 @@ class EmulatorSettings(Struct, frozen=True):
     slot_s: float
     timeout_s: float
     supervised: bool
-    """A launcher reads orders from standard output, carries them out, and answers with SIGUSR1."""
+    """Whether a launcher started the nodes.
+
+    It reads orders from standard output, carries them out, and answers with SIGUSR1.
+    """
 
     @property
     def node_numbers(self) -> range:

@@ -37,7 +37,7 @@ class SlotStart(Struct):
 
     slot: int
     spectrum: Spectrum
-    """As it is for every SU whose surroundings are the same as before."""
+    """The spectrum of every SU whose surroundings are the same as before."""
     orders: list[tuple[Action, int]]
     """What must be done to which SU's process."""
     up: list[int]

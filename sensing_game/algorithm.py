@@ -39,13 +39,16 @@ class Formation:
         return self._play_eager if self.partition.game.rules.search == "eager" else self._play_probe
 
     def restart(self) -> None:
-        """After a switch, or a change of SUs or channels: everyone is active and nobody holds."""
+        """Wake all and end the holder's turn, after a switch or a change of SUs or channels."""
         self._holder = 0
         self.partition.game.expect(self.partition.channel_of)
         self.wake()
 
     def wake(self) -> None:
-        """After SNRs change. A holder finishes its turn, so that it cannot keep it for ever."""
+        """Make everyone active, after SNRs change.
+
+        A holder finishes its turn, so that it cannot keep it for ever.
+        """
         if self.partition.game.cooperates:
             self.active = list(self.partition.channel_of)
         self._stay_awake = True

@@ -36,7 +36,10 @@ def coarse_payoffs(log_fas: Sequence[float]) -> list[float]:
 
 
 def bargain(grand_value: float, disagreement: Sequence[float]) -> list[float]:
-    """NBS. If the grand coalition is worth less than its parts, it is shared in proportion."""
+    """The Nash bargaining solution.
+
+    If the grand coalition is worth less than its parts, it is shared in proportion.
+    """
     surplus = grand_value - fsum(disagreement)
     if surplus < 0.0:
         return [grand_value * share for share in shares(disagreement)]

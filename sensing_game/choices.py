@@ -10,7 +10,10 @@ _BLOCK_DRAWS = 1700
 
 
 class Choices:
-    """Each choice is a keyed draw, so it is the same whoever makes it, and in whatever order."""
+    """The SUs' random choices.
+
+    Each choice is a keyed draw, so it is the same whoever makes it, and in whatever order.
+    """
 
     def __init__(self, seed: int) -> None:
         self._channel = stream(seed, "channel")
@@ -22,7 +25,7 @@ class Choices:
         return channels[int(self._channel(slot, su) * len(channels))]
 
     def backoff(self, slot: int, su: int) -> int:
-        """The lowest backoff wins the right to switch; the lower id breaks a tie."""
+        """An SU's backoff. The lowest wins the right to switch; the lower id breaks a tie."""
         return int(self._backoff(slot, su) * _BACKOFF_VALUES)
 
     def candidate(self, slot: int, su: int, candidates: Sequence[int]) -> int:
@@ -38,7 +41,7 @@ class BulkChoices(Choices):
         self._first = self._end = 0
 
     def backoffs(self, slot: int) -> list[int]:
-        """Indexed by SU."""
+        """The backoffs of a slot, indexed by SU."""
         if not self._first <= slot < self._end:
             self._draw_block(slot)
         row: list[int] = self._backoffs[slot - self._first].tolist()

@@ -9,14 +9,17 @@ _SWITCHES_FOR_EACH_SU_AND_CHANNEL = 50
 
 
 class CycleDetector:
-    """The paper's game never returns to a partition. Another policy may do so for ever."""
+    """Notices a policy that keeps returning to partitions.
+
+    The paper's game never returns to a partition. Another policy may do so for ever.
+    """
 
     def __init__(self, sus: int, channels: int) -> None:
         self._visits: Counter[int] = Counter()
         self._switches_left = _SWITCHES_FOR_EACH_SU_AND_CHANNEL * sus * channels
 
     def is_cycling(self, channels: Iterable[int]) -> bool:
-        """Call with the SUs' channels after each slot in which one switched."""
+        """Whether play is cycling. Give it the SUs' channels after each slot with a switch."""
         partition = hash(tuple(channels))
         self._visits[partition] += 1
         self._switches_left -= 1

@@ -29,7 +29,10 @@ class Fusion:
     names_coalition = False
     """Whether a vote names the coalition that its threshold was set for, and counts in no other."""
     needs_cooperation = False
-    """If not, SUs that do not cooperate may be given the rule, and share the limit as under AND."""
+    """Whether only SUs that cooperate can use the rule.
+
+    If not, the others may be given it, and share the limit as under AND.
+    """
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
@@ -79,7 +82,7 @@ class Fusion:
         return availability * found + (1.0 - availability) * self.grand_miss(population)
 
     def nash_payoffs(self, rates: Sequence[FaRate]) -> Sequence[float]:
-        """Per idle slot. The bargain starts from every SU acting on its own reading."""
+        """The members' payoffs per idle slot. The bargain starts from each acting on its own."""
         alone = singleton_values(self.solo_log_fas(rates), self.rules.mac)
         return bargaining.bargain(self.found(rates), alone)
 
@@ -141,7 +144,7 @@ class TwoRateFusion(Fusion):
 
 
 class OrFusion(TwoRateFusion):
-    """A channel counts as busy if any member reads it so, or if any member's vote is missing.
+    """The OR rule: a channel counts as busy if any member reads it so, or its vote is missing.
 
     Votes name their coalition. So the coalitions that can open a channel never overlap, and their
     parts of the limit add up.
@@ -166,7 +169,9 @@ class OrFusion(TwoRateFusion):
 
 
 class QuorumFusion(TwoRateFusion):
-    """A channel opens on the "idle" votes of `quorum` different SUs, of which `liars` may be false.
+    """The quorum rule.
+
+    A channel opens on the "idle" votes of `quorum` different SUs, of which `liars` may be false.
 
     So the honest voters' part of a quorum may miss the PU only as often as the limit allows.
     """
@@ -217,7 +222,7 @@ def _log_sum(one: float, other: float) -> float:
 
 
 FUSIONS: dict[str, type[Fusion]] = {"and": AndFusion, "or": OrFusion, "quorum": QuorumFusion}
-"""By `sensing.rule`."""
+"""The rules, by `sensing.rule`."""
 
 
 def why_unusable(rule: str, cooperates: bool) -> str | None:

@@ -26,7 +26,7 @@ class Game:
     ) -> None:
         self.rules, self.host = rules, host
         self.slot = 0
-        """The owner keeps this up to date, for a user's class."""
+        """The present slot, for a user's class. The owner keeps it up to date."""
         self._class: type[Any] = host.user_class if host else policy_class or BUILT_IN[rules.policy]
         self._policies: dict[int, Policy] = {}
         self._unasked: dict[int, Policy] = {}
@@ -68,7 +68,7 @@ class Game:
                     self._expected.setdefault(su, self.slot)
 
     def adopt(self, su: int, agent: Policy) -> None:
-        """An agent is made by whoever plays it, and only lends the game its `shares`."""
+        """Take an agent's `shares` for an SU. The agent is made by whoever plays it."""
         self._policies[su] = agent
 
     def draws(self) -> bool:
@@ -76,7 +76,7 @@ class Game:
         return self.host is not None and self.host.draws()
 
     def restart(self, su: int) -> None:
-        """The SU has lost its memory."""
+        """Drop the instance of an SU that has lost its memory."""
         self._policies.pop(su, None)
 
     def network_changed(self) -> None:
@@ -102,7 +102,10 @@ class Game:
         with_su: Sequence[FaRate],
         without_su: Sequence[FaRate],
     ) -> Option:
-        """`own` is the SU's FaRate there. The last two are its partners', with and without it."""
+        """How an SU would fare on a channel.
+
+        `own` is the SU's FaRate there. The last two are its partners', with and without it.
+        """
         rules, fusion = self.rules, self.fusion
         log_fa: float
         partner_log_fas: Sequence[float]

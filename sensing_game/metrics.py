@@ -12,7 +12,7 @@ from sensing_game.utility import TOLERANCE, efficiency_bpj, link_rate_bps
 
 @dataclass(frozen=True)
 class Metrics:
-    """Tables are keyed by SU. A mean over nothing is None."""
+    """The figures of one partition. Tables are keyed by SU, and a mean over nothing is None."""
 
     payoffs: dict[int, float]
     shares: dict[int, float]
@@ -78,7 +78,7 @@ def measure(
 
 
 def payoff_sum(game: Game, pu_snr: SnrTable, channel_of: Mapping[int, int]) -> float:
-    """The same as in `measure`, without working out who gets what."""
+    """The sum of the payoffs, as in `measure`, without working out who gets what."""
     return sum(
         channel_value(game, channel, [pu_snr[su - 1][channel - 1] for su in members])
         for channel, members in members_of(channel_of).items()
@@ -93,7 +93,7 @@ def members_of(channel_of: Mapping[int, int]) -> dict[int, list[int]]:
 
 
 def jain_index(rates: list[float]) -> float | None:
-    """1 when all rates are equal, 1/M when one SU has everything."""
+    """Jain's fairness index: 1 when all rates are equal, 1/M when one SU has everything."""
     squares = fsum([rate * rate for rate in rates])
     return fsum(rates) ** 2 / (len(rates) * squares) if squares else None
 

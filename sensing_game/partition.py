@@ -21,7 +21,7 @@ class Coalition:
         self.now: list[FaRate] = []
         self.more: list[FaRate] = []
         self.options: dict[int, Option] = {}
-        """By SU, those that have been worked out since the members last changed."""
+        """The options that have been worked out since the members last changed, by SU."""
 
 
 class Partition:
@@ -88,7 +88,7 @@ class Partition:
         return all(self.best_move(su) is None for su in self.channel_of)
 
     def stability(self) -> bool | None:
-        """As `is_stable`, but None for a policy that draws at random."""
+        """Whether the partition is stable, or None for a policy that draws at random."""
         stable = self.is_stable()
         return None if self.game.draws() else stable
 

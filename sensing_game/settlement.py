@@ -11,7 +11,10 @@ from sensing_game.values import singleton_values
 
 
 class Settlement(NamedTuple):
-    """Lists run over the members. Airtime is the chance of transmitting, PU misses included."""
+    """What a channel's members get.
+
+    Lists run over the members. Airtime is the chance of transmitting, PU misses included.
+    """
 
     log_fa: float
     payoffs: list[float]
@@ -25,7 +28,10 @@ class Settlement(NamedTuple):
 def settle(
     game: Game, channel: int, members: Sequence[int], pu_snrs: Sequence[float]
 ) -> Settlement:
-    """Shares follow the FA rates as exchanged; the value that they divide follows the true ones."""
+    """Work out what a channel's members get.
+
+    Shares follow the FA rates as exchanged; the value that they divide follows the true ones.
+    """
     rules, fusion = game.rules, game.fusion
     beta, size = rules.availability[channel - 1], len(members)
     rates = [fusion.true_rate(snr, size) for snr in pu_snrs]

@@ -35,11 +35,11 @@ class Audit:
         self._distrust_slots: dict[int, int] = {}
 
     def note_turn(self, slot: int, channel: int, idle_voters: Collection[int]) -> None:
-        """It was this SU's turn to transmit, and it did so if it believed anyone."""
+        """Note that it was this SU's turn to transmit, which it did if it believed anyone."""
         self._turns.append((slot, channel, idle_voters))
 
     def review(self, slot: int) -> tuple[int, ...]:
-        """Call in each slot, before sensing. Returns the voters that are not to be believed."""
+        """The voters that are not to be believed. Call it in each slot, before sensing."""
         while self._turns:
             turn_slot, channel, idle_voters = self._turns[0]
             receipt = self._radio.receipt_for(turn_slot) if idle_voters else None

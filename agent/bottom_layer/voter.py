@@ -51,7 +51,7 @@ class Voter:
         return {Vote: self._on_votes}
 
     def sense(self) -> list[Message]:
-        """Returns the vote to send, if there is one."""
+        """Take a reading, if the guard allows. Returns the vote to send, if there is one."""
         knowledge, guard = self._knowledge, self._guard
         slot, channel = knowledge.slot, knowledge.channel
         self._idle_votes = []
@@ -103,7 +103,7 @@ class Voter:
         return Vote(*header, self.vote)
 
     def _is_needed(self) -> bool:
-        """An "idle" vote serves only the SU whose turn it is."""
+        """Whether another SU could use an "idle" vote. It serves only the one whose turn it is."""
         return len(self.coalition) > 1 and self._turn() != WHOLE_SLOT
 
     def _is_open(self) -> bool:
@@ -124,7 +124,7 @@ class Voter:
         return WHOLE_SLOT if chosen else None
 
     def _expects_collisions(self) -> bool:
-        """If so, a failed transmission says nothing of the PU."""
+        """Whether SUs may collide here. If so, a failed transmission says nothing of the PU."""
         return False
 
 
@@ -140,7 +140,7 @@ class AgentVoter(Voter):
 
 
 class LoneVoter(Voter):
-    """No cooperation: the SU transmits only on its own reading.
+    """The voter of an SU that does not cooperate, and transmits only on its own reading.
 
     Under 0/X it does so whatever the others do. Under 1/X the "idle" votes stand for the ideal
     MAC's contention, and a draw that all make picks one of their senders.

@@ -6,4 +6,4 @@ from agent.protocols.paper import Paper
 from agent.protocols.robust import Robust
 
 PROTOCOLS: dict[str, type[GameProtocol]] = {"paper": Paper, "robust": Robust, "lean": Lean}
-"""The game's, by `bus.protocol`."""
+"""The game's protocols, by `bus.protocol`."""

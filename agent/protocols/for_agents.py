@@ -41,7 +41,7 @@ class SlotPromises(AgentProtocol):
         return dict.fromkeys((Beacon, Fa), self._knowledge.view.learn_rates)
 
     def announce(self, was_away: bool) -> list[Message]:
-        """No message, since this slot's beacon says where the SU is."""
+        """Note a return. Nothing is sent, since this slot's beacon says where the SU is."""
         if was_away:
             self._forgetting.listen_afresh()
         return []

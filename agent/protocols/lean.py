@@ -14,7 +14,7 @@ _LEVELS = (0,) * _FAST_BEACONS + (1, 1, 2, 2, 3, 3, MAX_LEVEL)
 
 
 class Lean(Robust):
-    """As in Trickle (RFC 6206), the period of the beacons doubles while nothing changes.
+    """`robust` with beacons whose period doubles while nothing changes, as in Trickle (RFC 6206).
 
     The lease doubles with it, and the slowest beacons leave out the FA rates. Any news brings back
     the first period: a change in this SU's view, or another SU that announces itself or asks.
@@ -40,7 +40,10 @@ class Lean(Robust):
         return super().announce(was_away)
 
     def _has_news(self, slot: int) -> bool:
-        """An SU that is awake may be about to move, and a long promise would then silence it."""
+        """Whether the view has changed, or the SU is awake.
+
+        An SU that is awake may be about to move, and a long promise would then silence it.
+        """
         if self._knowledge.view.digest != self._view_digest:
             return True
         return self._calm_beacons > 0 and not self._is_asleep()

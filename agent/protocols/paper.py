@@ -8,7 +8,7 @@ from controlbus.slot import REPLY_PHASE
 
 
 class Paper(GameProtocol):
-    """An SU keeps nobody else's FA rates, so it asks at every probe and needs every reply."""
+    """The protocol with no repair. An SU keeps no FA rates, so each probe needs every reply."""
 
     repairs = False
 
@@ -22,7 +22,10 @@ class Paper(GameProtocol):
         return self._replied().issuperset(sus)
 
     def _on_rates(self, messages: Sequence[Fa]) -> None:
-        """Only ANNOUNCE and SWITCH say where an SU is, so a rate from elsewhere is not believed."""
+        """Learn the rates of SUs that are where the view has them.
+
+        Only ANNOUNCE and SWITCH say where an SU is, so a rate from elsewhere is not believed.
+        """
         view, slot = self._knowledge.view, self._knowledge.slot
         for fa in messages:
             if fa.sender in view.members(fa.channel):

@@ -12,7 +12,7 @@ class Responder:
     """Answers probes, and volunteers the rates that partners need to share out a slot."""
 
     def __init__(self, knowledge: Knowledge, broadcasts_rates: bool) -> None:
-        """With `broadcasts_rates`, it also volunteers those for one SU fewer and one more."""
+        """Answer for one SU. `broadcasts_rates` adds the rates for one SU fewer and one more."""
         self._knowledge = knowledge
         self._reach = 1 if broadcasts_rates else 0
         self._asked_slot = -1
@@ -42,7 +42,7 @@ class Responder:
         return knowledge.rates_message(message_type, phase, size - self._reach, size + self._reach)
 
     def news(self) -> list[Message]:
-        """In the sense phase: the present rates, unless they have been sent already."""
+        """The present rates, for the sense phase, unless they have been sent already."""
         knowledge, reach = self._knowledge, self._reach
         size, told = len(knowledge.view.members(knowledge.channel)), knowledge.told
         if size != knowledge.own.size:

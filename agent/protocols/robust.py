@@ -13,7 +13,10 @@ from controlbus.slot import CONTEND_PHASE
 
 
 class Robust(GameProtocol):
-    """An SU repeats its record every `beacon_slots`, staggered by id, and keeps what it hears."""
+    """The protocol with repair.
+
+    An SU repeats its record every `beacon_slots`, staggered by id, and keeps what it hears.
+    """
 
     repairs = True
     retry_slots = 8

@@ -5,4 +5,4 @@ from agent.top_layer.player import Player
 from agent.top_layer.probing import ProbingPlayer
 
 SEARCHES: dict[str, type[Player]] = {"probe": ProbingPlayer, "eager": EagerPlayer}
-"""By `game.search`."""
+"""The searches, by `game.search`."""

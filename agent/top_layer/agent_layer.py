@@ -32,7 +32,10 @@ class _Turn:
 
 
 class AgentLayer(TopLayer):
-    """As a slot opens it calls `observe` for the last and then `choose`; as it ends, `received`."""
+    """The top layer that asks an agent.
+
+    As a slot opens it calls `observe` for the last and then `choose`; as it ends, `received`.
+    """
 
     asleep = False
 

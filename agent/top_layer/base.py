@@ -11,7 +11,7 @@ class TopLayer:
     """Chooses one SU's channel. This one never moves, as under a policy that does not cooperate."""
 
     asks_for_replies = False
-    """Whether SUs with this top layer ever do. In real time the others then wake for that phase."""
+    """Whether SUs of this kind ever ask for a reply. In real time all then wake for that phase."""
 
     def __init__(self, knowledge: Knowledge) -> None:
         self._knowledge = knowledge
@@ -50,4 +50,4 @@ class TopLayer:
         return []
 
     def finish(self, vote: int, transmits: bool) -> None:
-        """The slot is over for this SU."""
+        """Take note of how the slot ended for this SU."""

@@ -19,7 +19,10 @@ _TURNS = {WEIGHING: (PROBE_PHASE,), CONTENDING: (ACT_PHASE,)}
 
 
 class EagerPlayer(Player):
-    """It bids in the probe phase, which it has no other use for, to hear the beacons first."""
+    """The search that judges every channel at once.
+
+    It bids in the probe phase, which it has no other use for, to hear the beacons first.
+    """
 
     broadcasts_rates = True
 

@@ -84,7 +84,10 @@ class Player(TopLayer):
         return self._bid
 
     def _has_won(self) -> bool:
-        """An SU that the clock left behind can still be contending for an earlier slot."""
+        """Whether its bid for this slot stands.
+
+        An SU that the clock left behind can still be contending for an earlier slot.
+        """
         bid = self._bid
         return self.state is CONTENDING and bid is not None and bid.slot == self._knowledge.slot
 

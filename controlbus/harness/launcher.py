@@ -41,20 +41,20 @@ class Ended(_News):
 
 
 class Notice(_News):
-    """For the user: what the emulator is waiting for."""
+    """What the emulator is waiting for, to be shown to the user."""
 
     text: str
 
 
 class Started(_News):
-    """From the fork server."""
+    """The fork server has started a node."""
 
     node: str
     pid: int
 
 
 class Exited(_News):
-    """From the fork server. A negative status is the signal that killed the node."""
+    """A node of the fork server has ended. A negative status is the signal that killed it."""
 
     node: str
     status: int

@@ -17,10 +17,13 @@ Count = Annotated[int, Meta(ge=0)]
 Phase = Annotated[int, Meta(ge=0, le=ACCESS_PHASE)]
 
 RELEASE_CHECK_OFFSET = 1 << 62
-"""The first release ignores a hello with a version. It answers a fetch, and so shows itself."""
+"""The offset of a fetch that only asks which release the emulator is.
+
+The first release ignores a hello with a version. It answers a fetch, and so shows itself.
+"""
 
 BROKEN_LINK = "carried nothing, and was connected again"
-"""Ends the line about such a link in a result's `unplanned`."""
+"""The end of the line about a broken link in a result's `unplanned`."""
 
 
 class _Message(Struct, array_like=True, tag=str.lower):
@@ -32,9 +35,9 @@ class Hello(_Message):
 
     name: str
     address: str
-    """Of its publisher."""
+    """The address of its publisher."""
     token: Annotated[int, Meta(ge=0, lt=1 << 32)]
-    """Random, to tell this set of sockets from the node's earlier ones."""
+    """A random number that tells this set of sockets from the node's earlier ones."""
     release: str = FIRST_RELEASE
 
 
@@ -67,8 +70,10 @@ class Done(_Message):
     """Whether it asked for a reply."""
     asleep: bool
     silent_next: bool
-    """After sensing: it will neither send nor play before the next slot's sensing, provided that
-    nobody broadcast in this phase and its SNRs stay the same."""
+    """Whether, having sensed, it will neither send nor play before the next slot's sensing.
+
+    That holds only if nobody broadcast in this phase and its SNRs stay the same.
+    """
 
 
 class SlotReport(_Message):
@@ -85,7 +90,7 @@ class SlotReport(_Message):
 
 
 class Answers(_Message):
-    """To a `Tick`: one for each of its orders, up to any that met an error."""
+    """The answers to a `Tick`: one for each of its orders, up to any that met an error."""
 
     answers: list[Done | SlotReport]
 
@@ -131,7 +136,7 @@ class Welcome(_Message):
     initial_channel: int | None = None
     first_slot: int = 0
     snrs: OwnSnrs | None = None
-    """An SU's own, in that slot."""
+    """An SU's own SNRs in that slot."""
 
 
 class Wire(_Message):
@@ -139,7 +144,7 @@ class Wire(_Message):
 
     serial: int
     publishers: list[Publisher] | None
-    """None: the same as before."""
+    """The publishers to follow, or None for the same as before."""
     markers: list[bytes]
     timeout_s: float
     before_start: bool = False
@@ -157,7 +162,7 @@ class Begin(_Message):
     slot: int
     spectrum: Spectrum
     snrs: OwnSnrs | None
-    """None if the SU has them already."""
+    """The SU's own SNRs, or None if it has them already."""
 
 
 class Step(_Message):

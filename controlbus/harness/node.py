@@ -40,11 +40,14 @@ class BusNode:
             self.uplink.close()
 
     async def serve(self) -> Stop | None:
-        """Returns the message that ends the node, or None to join again."""
+        """Answer the emulator. Returns the message that ends the node, or None to join again."""
         raise NotImplementedError
 
     def wire(self, order: Wire | Relink) -> None:
-        """Subscribers are waited for in the background, so that a newer order is heard at once."""
+        """Carry out an order to subscribe.
+
+        Subscribers are waited for in the background, so that a newer order is heard at once.
+        """
         if isinstance(order, Relink):
             self.port.reconnect(order.publisher)
             return

@@ -6,7 +6,7 @@ from pathlib import Path
 
 VERSION = "0.3.0"
 FIRST_RELEASE = "0.1.0"
-"""Its nodes do not say which release they are."""
+"""The release of a node that does not say which it is."""
 
 PACKAGES = ("agent", "coalsense", "controlbus", "deploy", "monitor", "pu_emulator", "sensing_game")
 ROOT = Path(__file__).parents[2]

@@ -57,9 +57,9 @@ class Spectrum(Struct, array_like=True):
     busy: bytes
     """1 for each channel whose PU is on."""
     surroundings: Surroundings | None = None
-    """None if the radio has them already."""
+    """The SU's surroundings, or None if the radio has them already."""
     receipts: dict[int, Receipt] | None = None
-    """If SUs ask for them: those of its recent transmissions, by slot."""
+    """The receipts of its recent transmissions, by slot, if SUs ask for them."""
 
 
 class Airtime(Struct, frozen=True, array_like=True, gc=False):
@@ -94,7 +94,7 @@ class Report(Struct, array_like=True):
 
     su: int
     channel: int
-    """0 if an agent sat out."""
+    """The channel that it is on, or 0 if an agent sat out."""
     asleep: bool
     view: int
     """A hash of who the SU believes to be where."""
@@ -104,7 +104,7 @@ class Report(Struct, array_like=True):
     origin: int
     """The channel that it was on before its action."""
     vote: Annotated[int, Meta(ge=NO_VOTE, le=1)]
-    """1 for idle, 0 for busy, or NO_VOTE."""
+    """Its reading: 1 for idle, 0 for busy, or NO_VOTE."""
     threshold: float | None
     """What it gave its radio, or None if it was not entitled to vote."""
     coalition: tuple[int, ...] | None
@@ -113,7 +113,7 @@ class Report(Struct, array_like=True):
     """When it transmitted."""
     snr_version: int
     fa_counts: FaCounts | None
-    """None if it had no FA rate to work out."""
+    """The FA rates that it worked out, or None if there were none."""
     sent: list[Cost]
     heard: Annotated[list[int], Meta(min_length=KIND_COUNT, max_length=KIND_COUNT)]
     """The copies that were delivered to it, by kind."""
@@ -123,7 +123,7 @@ class Report(Struct, array_like=True):
     logged: Sequence[str] = ()
     """The rows that a user's class gave to `self.log`, each as a JSON object."""
     weighed: Sequence[Weighing] = ()
-    """Only in a traced run."""
+    """The options that it weighed. Only a traced run has them."""
 
 
 class Transmission(Struct, array_like=True, gc=False):
@@ -137,7 +137,7 @@ class Transmission(Struct, array_like=True, gc=False):
 
 
 class Positions(Struct):
-    """In metres, by id."""
+    """Where the nodes are, in metres, by id."""
 
     pus: list[Point]
     transmitters: list[Point]
@@ -156,11 +156,11 @@ class Placement(Struct, array_like=True):
     pu_snr: Table
     su_snr: Table
     positions: Positions | None = None
-    """Measured SNRs may have none."""
+    """Where the nodes are. Measured SNRs may come with no positions."""
     beliefs: Beliefs | None = None
-    """None if the SUs know the truth."""
+    """What the SUs take the SNRs to be, or None if they know the truth."""
     version: int = 0
-    """Of the SUs' beliefs."""
+    """The version of the SUs' beliefs."""
     defects: dict[int, SensorDefect] = {}
 
     @property
@@ -204,8 +204,8 @@ class SlotRecord(Struct, array_like=True, tag="slot"):
     missed: list[int]
     """Idle channels that had SUs and no transmission."""
     placement: Placement | None
-    """Only in the slots in which it changes."""
+    """The SNRs and positions, only in the slots in which they change."""
     machine: MachineSlot | None
-    """Only with real sockets."""
+    """What the sockets and the clock did, only if they are real."""
     pu_time: PuTime | None = None
-    """Only if a PU can come and go within a slot."""
+    """The PUs' time on the air, only if a PU can come and go within a slot."""

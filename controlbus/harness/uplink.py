@@ -133,14 +133,17 @@ class Uplink:
         return message
 
     def has_message(self) -> bool:
-        """For a node that waits on another socket, and asks this at each pulse."""
+        """Whether a message has come. A node that waits on another socket asks at each pulse."""
         self._untaken = self.take()
         if self._untaken is None:
             self._bear_silence()
         return self._untaken is not None
 
     async def report_failure(self, reason: str) -> None:
-        """Returns once the emulator has ended the run, so a launcher hears of that first."""
+        """Tell the emulator of an error.
+
+        Returns once the emulator has ended the run, so a launcher hears of that first.
+        """
         if self._reader is None:
             return
         self.send(Failed(reason.encode(errors="backslashreplace").decode()))

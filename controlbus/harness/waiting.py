@@ -46,6 +46,9 @@ def log(name: str, text: str) -> None:
 
 
 def pass_on(name: str, emulator_says: str) -> None:
-    """Only to a node's own terminal: logs often share a screen with the emulator's."""
+    """Show what the emulator is waiting for.
+
+    Only to a node's own terminal: logs often share a screen with the emulator's.
+    """
     if sys.stderr is not None and sys.stderr.isatty():
         log(name, f"the PU emulator says: {emulator_says}")

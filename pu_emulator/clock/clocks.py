@@ -77,7 +77,7 @@ class Clock:
 
 
 class RealTime(Clock):
-    """One tick a slot. The SUs time the phases themselves, and nobody is waited for."""
+    """The clock that ticks once a slot. The SUs time the phases, and nobody is waited for."""
 
     async def slots(self) -> AsyncIterator[SlotRecord]:
         await self._membership.assemble()

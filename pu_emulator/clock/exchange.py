@@ -84,7 +84,7 @@ class Exchange:
     ) -> None:
         self.peers: dict[int, Peer] = {}
         self.on_rejoin: list[Callable[[Peer], object]] = []
-        """Each is called with the sockets that a node's new ones have replaced."""
+        """The listeners that are called with the sockets that a node's new ones have replaced."""
         self.unplanned: list[str] = []
         """What has happened that the scenario did not schedule, until the clock takes it."""
         self.refused: dict[str, str] = {}
@@ -125,12 +125,12 @@ class Exchange:
             self._by_identity.pop(peer.identity, None)
 
     def lose(self, peer: Peer) -> None:
-        """It is left behind until it speaks again."""
+        """Leave a node behind until it speaks again."""
         peer.lost = True
         self.unplanned.append(f"{peer.name} stopped answering")
 
     def dismiss_all(self) -> None:
-        """From now on only the monitor is served."""
+        """Stop every SU and the relay. From now on only the monitor is served."""
         self._over = True
         self.retired.update(self._numbers.values())
         for peer in list(self.peers.values()):
@@ -189,7 +189,7 @@ class Exchange:
         return heard
 
     def _dispatch(self, identity: bytes, frame: bytes) -> bool:
-        """Returns whether the frame is a sign of life that is worth waiting on."""
+        """Handle a frame. Returns whether it is a sign of life that is worth waiting on."""
         peer = self._by_identity.get(identity)
         try:
             message = self._decoder.decode(frame)

@@ -27,7 +27,10 @@ class Journal:
         self._length += len(packed)
 
     def end(self, ending: RunEnded) -> None:
-        """The last entry stays in memory, since it may have to say that the disk is full."""
+        """Add the run's end.
+
+        The last entry stays in memory, since it may have to say that the disk is full.
+        """
         self._ending = pack_entry(ending)
 
     def read(self, offset: int) -> bytes:

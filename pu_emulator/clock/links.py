@@ -16,7 +16,7 @@ _RELAY = 0
 
 
 class Connection(NamedTuple):
-    """From one node's publisher to another's subscriber. The relay is number 0."""
+    """A link from one node's publisher to another's subscriber. The relay is number 0."""
 
     publisher: int
     subscriber: int
@@ -26,7 +26,10 @@ class Connection(NamedTuple):
 
 
 class LinkWatch:
-    """A link is broken if frames were due in two slots `span_slots` apart, and none came."""
+    """Finds broken links.
+
+    A link is broken if frames were due in two slots `span_slots` apart, and none came.
+    """
 
     def __init__(self, relayed: bool, span_slots: int) -> None:
         self._relayed, self._span_slots = relayed, span_slots
@@ -37,7 +40,7 @@ class LinkWatch:
         self._heard.append((slot, su, senders))
 
     def forget(self) -> None:
-        """New sockets get a fresh start."""
+        """Forget every silence, so that new sockets get a fresh start."""
         self._silent_since.clear()
 
     def broken(self, slot: int, reports: Sequence[Report]) -> list[Connection]:

@@ -44,7 +44,7 @@ class _Turnout:
         return self._broadcasts + self._to_channel[peer.channel] - own
 
     def silent_next(self) -> set[int]:
-        """After sensing: the SUs that need not be woken for the next slot's contend phase."""
+        """The SUs that need not be woken for the next slot's contend phase. Ask after sensing."""
         if any(done.broadcasts for done in self.latest.values()):
             return set()
         return {su for su, done in self.latest.items() if done.silent_next}
@@ -56,7 +56,7 @@ class _Turnout:
 
 
 class Lockstep(Clock):
-    """A phase ends when everybody in it has answered, saying how many messages it sent.
+    """The clock whose phase ends when every SU in it has said how many messages it sent.
 
     The next tick tells each SU how many to expect, so the barrier costs O(M). An SU is woken only
     for a phase in which it may speak. Any other of which it is told is put off, and goes with its
@@ -95,7 +95,10 @@ class Lockstep(Clock):
         return self.world.open(opening.slot + 1) if can_open else None
 
     def _can_run_on(self, following: SlotStart) -> bool:
-        """A broken link is mended between two slots, when no frame is under way."""
+        """Whether the next slot may begin before this one's reports are in.
+
+        A broken link is mended between two slots, when no frame is under way.
+        """
         return (
             bool(self._members)
             and not self._stood_still
@@ -125,7 +128,10 @@ class Lockstep(Clock):
         return Step(opening.slot, phase, self._turnout.expected_by(peer, self._settings.relayed))
 
     async def _call(self, called: list[Peer], slot: int, phase: int) -> None:
-        """Whoever does not answer, or has its sockets replaced, is a member no longer."""
+        """Tick these SUs, and wait for their answers.
+
+        Whoever does not answer, or has its sockets replaced, is a member no longer.
+        """
         exchange, half_s = self._exchange, self._settings.timeout_s / 2
         for peer in called:
             exchange.send(peer, Tick(self._put_off.pop(peer.number)))
@@ -146,7 +152,7 @@ class Lockstep(Clock):
         self._members = [peer for peer in self._members if not peer.lost]
 
     async def _last_reports(self, opening: SlotStart) -> bool:
-        """After a failure in the next slot: whether this one can still be recorded whole."""
+        """Whether this slot can still be recorded whole, after a failure in the next."""
         reports, members = self._reports[opening.slot], self._members
         for peer in members:
             if peer.number in self._put_off:

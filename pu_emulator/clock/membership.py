@@ -60,7 +60,7 @@ class Membership:
         await self._await_nodes(numbers, "join", count)
 
     async def prepare(self, opening: SlotStart) -> list[Peer]:
-        """Returns the SUs that will take part in the slot."""
+        """Carry out the slot's faults and wiring. Returns the SUs that will take part in it."""
         settings = self._settings
         if opening.orders:
             await self._carry_out(opening, waits=not settings.realtime or opening.slot == 0)

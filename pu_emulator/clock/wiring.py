@@ -20,7 +20,7 @@ _SLOW_ROUNDS = 4
 
 
 class Wiring:
-    """Works in rounds: a `Wire` to each node that has a part, and a `Wired` back."""
+    """Connects the nodes, in rounds: a `Wire` to each node that has a part, and a `Wired` back."""
 
     def __init__(
         self, exchange: Exchange, settings: EmulatorSettings, welcoming: Welcoming
@@ -73,7 +73,7 @@ class Wiring:
         self._started = True
 
     async def change(self, members: list[Peer], connect: bool, timeout_s: float) -> None:
-        """During the run. With no timeout, nothing is waited for."""
+        """Wire the nodes again during the run. With no timeout, nothing is waited for."""
         exchange = self._exchange
         wait = Wait(lambda: f"waiting for {listed(self._outstanding())}")
         while True:

@@ -31,7 +31,7 @@ class Collision(Interference):
 
 
 class Sinr(Interference):
-    """At each instant a link carries B log2(1 + SINR): the others are noise at its receiver."""
+    """The model in which others are noise: at each instant a link carries B log2(1 + SINR)."""
 
     def __init__(self, terrain: Terrain) -> None:
         self._site, self._su_snr = terrain.site, terrain.su_snr
@@ -55,4 +55,4 @@ class Sinr(Interference):
 
 
 INTERFERENCE: dict[str, type[Interference]] = {"collision": Collision, "sinr": Sinr}
-"""By `network.interference`."""
+"""The models, by `network.interference`."""

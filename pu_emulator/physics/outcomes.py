@@ -41,7 +41,7 @@ def judge_returns(
     on_times: Sequence[Sequence[Interval]],
     data_start: float,
 ) -> PuTime:
-    """For PUs that come and go in mid-slot. A transmission that one comes back into is lost.
+    """Judge PUs that come and go in mid-slot. A transmission that one comes back into is lost.
 
     `data_start` is the part of the slot that has passed when the data time begins.
     """

@@ -35,7 +35,7 @@ class Sensors:
         self.placement = self._placement(0, version=0)
 
     def advance(self, slot: int) -> bool:
-        """Call for each slot in turn. True if `placement` was replaced."""
+        """Move on to the next slot, skipping none. True if `placement` was replaced."""
         terrain = self._terrain
         moved = terrain.advance(slot)
         if not (moved or slot in self._edges):

@@ -27,7 +27,7 @@ class Site(Struct, frozen=True):
     pu_positions: SnrTable | None = None
     su_positions: SnrTable | None = None
     receiver_positions: SnrTable | None = None
-    """Each is rows of (x, y) in metres. Without them, places are drawn at random."""
+    """The three sets of places, each as rows of (x, y) in metres. If not given, they are drawn."""
 
 
 class Terrain:
@@ -54,7 +54,7 @@ class Terrain:
         self._measure()
 
     def positions(self) -> Positions | None:
-        """In metres. None if the SNRs were measured and no positions given."""
+        """Where the nodes are, in metres. None if the SNRs were measured and no positions given."""
         if self.site.measured_pu_snr is not None and self.site.su_positions is None:
             return None
         return Positions(*map(list, self._points))
@@ -65,7 +65,7 @@ class Terrain:
         return list(transmitters), list(receivers)
 
     def advance(self, slot: int) -> bool:
-        """Call for each slot in turn. True if anything moved."""
+        """Move on to the next slot, skipping none. True if anything moved."""
         site = self.site
         if not (site.step_m > 0.0 and site.moves_at <= slot < site.moves_until):
             return False
@@ -79,7 +79,7 @@ class Terrain:
         return (slot - site.moves_at + 1) % site.update_slots == 0 or slot + 1 == site.moves_until
 
     def _move(self, slot: int) -> None:
-        """Random direction: straight on to the boundary, then a new heading in the next slot."""
+        """Move each node straight on; at the boundary it draws a heading for the next slot."""
         turn, side, step = stream(self._seed, "heading"), self.site.area_m, self.site.step_m
         for role, points in enumerate(self._points):
             for who, (x, y) in enumerate(points):

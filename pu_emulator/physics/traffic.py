@@ -20,14 +20,14 @@ class TrafficSettings(Struct, frozen=True):
 
     @property
     def return_chances(self) -> list[float]:
-        """For each channel, the chance that a PU that is off as a slot begins comes on in it."""
+        """The chance, by channel, that a PU that is off as a slot begins comes on in it."""
         if self.kind != "continuous":
             return [0.0] * len(self.availability)
         stays = [_mean_stay(False, beta, self.mean_busy_slots) for beta in self.availability]
         return [-expm1(-1.0 / stay) for stay in stays]
 
     def usable_chances(self, data_start: float) -> list[float]:
-        """By channel: the chance that the PU is off as a slot begins, and in its data time."""
+        """The chance, by channel, that the PU is off as a slot begins, and in its data time."""
         chances = []
         for beta in self.availability:
             stays_off = 1.0
@@ -40,14 +40,14 @@ class TrafficSettings(Struct, frozen=True):
 
 
 class PuTraffic:
-    """The paper's: each PU is on or off for a whole slot, whatever it did before."""
+    """The paper's traffic: each PU is on or off for a whole slot, whatever it did before."""
 
     def __init__(self, settings: TrafficSettings, seed: int) -> None:
         self._settings, self._draw = settings, stream(seed, "occupancy")
         self._availability = list(enumerate(settings.availability))
 
     def busy(self, slot: int) -> bytes:
-        """Call for each slot in turn. 1 for each channel whose PU is on as the slot begins."""
+        """1 for each channel whose PU is on as the slot begins. Call it for each slot in turn."""
         draw = self._draw
         return bytes([draw(slot, column) >= beta for column, beta in self._availability])
 
@@ -126,7 +126,10 @@ def traffic_of(settings: TrafficSettings, seed: int) -> PuTraffic:
 
 
 def _mean_stay(on: int, availability: float, mean_busy_slots: float) -> float:
-    """In slots. The mean idle time makes the channel idle for `availability` of the time."""
+    """The mean time for which a PU stays on or off, in slots.
+
+    The mean idle time makes the channel idle for `availability` of the time.
+    """
     if availability in (0.0, 1.0):
         return inf
     return mean_busy_slots if on else mean_busy_slots * availability / (1.0 - availability)

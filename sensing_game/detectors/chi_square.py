@@ -19,7 +19,10 @@ _MAX_NONCENTRALITY = 1e7
 
 
 class ExactDetector(Detector):
-    """The threshold is a value of the statistic itself. `signal` is "constant" or "gaussian"."""
+    """The detector by its exact law.
+
+    The threshold is a value of the statistic itself. `signal` is "constant" or "gaussian".
+    """
 
     def __init__(self, samples: int, signal: str = "constant") -> None:
         super().__init__(samples)

@@ -19,7 +19,9 @@ _HIGH_LEVEL = 40.0
 
 
 class RayleighDetector(Detector):
-    """`pu_snr` is the mean SNR, and a miss probability is an average over the fades.
+    """The detector under Rayleigh fading.
+
+    `pu_snr` is the mean SNR, and a miss probability is an average over the fades.
 
     The threshold is a level, as for the Gaussian detector. `law` is "gaussian" or "exact".
     """
@@ -78,7 +80,9 @@ def _mean_miss(mean_snr: float, level: float, samples: int, law: str) -> float:
 
 
 def _tail(mean_snr: float, samples: int, law: str) -> tuple[float, float]:
-    """Above where noise reaches, the PU is detected with chance exp((origin - level) decay).
+    """The origin and decay of the tail.
+
+    Above where noise reaches, the PU is detected with chance exp((origin - level) decay).
 
     There the trapezoid rule would be too coarse, and SciPy's `chndtr` gives NaN.
     """

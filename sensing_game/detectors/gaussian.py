@@ -12,12 +12,16 @@ from sensing_game.detection import log_q, miss_allowance, normal_quantile
 from sensing_game.detectors.base import Detector
 
 CAUTIOUS_BELOW = 0.15
-"""The real statistic is skewed to the right, so beyond one deviation below its mean (a miss of
+"""The miss limit below which the Gaussian law errs on the PU's side.
+
+The real statistic is skewed to the right, so beyond one deviation below its mean (a miss of
 0.159) it has less weight than the normal law gives it, whatever the SNR and the samples."""
 
 
 class GaussianDetector(Detector):
-    """With the PU on, the statistic's level has mean sqrt(nu) lambda and variance 2 lambda + 1.
+    """The detector by the paper's Gaussian law.
+
+    With the PU on, the statistic's level has mean sqrt(nu) lambda and variance 2 lambda + 1.
 
     So the FA rate is Q(sqrt(2 lambda + 1) phi + sqrt(nu) lambda), with phi = Q^-1(1 - P_MD).
     """
@@ -33,7 +37,7 @@ class GaussianDetector(Detector):
 
 
 class HeldGaussianDetector(GaussianDetector):
-    """The same, with a lower threshold wherever the real law of a constant signal needs one."""
+    """The Gaussian detector, with a lower threshold wherever a constant signal's law needs one."""
 
     def solve(self, pu_snr: float, miss: float) -> float:
         level = super().solve(pu_snr, miss)

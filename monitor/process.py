@@ -40,7 +40,7 @@ class MonitorProcess:
         make_host: Callable[[Rules], Host | None],
         show: Callable[[Progress], None] | None = None,
     ) -> None:
-        """Progress goes to `show`, or else to a file that a launcher watches."""
+        """Records in `folder`. Progress goes to `show`, or else to a file for a launcher."""
         self.result: Result | None = None
         self._folder, self._make_host = folder, make_host
         self._show = show or self._save_progress

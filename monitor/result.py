@@ -1,13 +1,21 @@
 """The result of a run. docs/results.md says what each key means; a test keeps the two in step."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import msgspec
+from msgspec.structs import asdict
 
+from controlbus.harness.release import VERSION
+from monitor.checks import failed_checks
 from monitor.plurals import counted
+from monitor.settings import MonitorSettings
 
 FORMAT = 1
+
+Figures = dict[str, Any]
+"""The keys of a Result while they are being gathered."""
 
 
 class Traffic(TypedDict):
@@ -21,7 +29,7 @@ class Traffic(TypedDict):
 
 
 class Account(Traffic):
-    """The same, with the fate of every copy."""
+    """The traffic of one message type, with the fate of every copy."""
 
     copies: int
     delivered: int
@@ -30,6 +38,8 @@ class Account(Traffic):
 
 
 class FaultFigures(TypedDict):
+    """What one fault was set to do, and what it did."""
+
     number: int
     kind: str
     at: int
@@ -55,6 +65,7 @@ class Result:
     name: str
     engine: str
     clock: str | None = None
+    run_mode: Literal["game", "agents"] = "game"
     seed: int
     sus: int
     channels: int
@@ -164,39 +175,24 @@ class Result:
     digest: str | None = None
 
     def __post_init__(self) -> None:
-        was_disturbed = self.clock == "realtime" or self.unplanned or self.absent_fraction
-        held = {
-            "converged": self.converged is not False,
-            "stable": self.stable is not False,
-            "pu_limit": not (self.over_limit_slots or self.true_over_limit_slots),
-            # Only where nothing unplanned happened must every copy be seen to its end.
-            "accounting": was_disturbed or not self.unaccounted_copies,
-        }
-        failed = [check for check, holds in held.items() if not holds]
+        failed = [check.name for check in failed_checks(self)]
         complete = self.ended not in ("running", "interrupted", "failed")
         derived = {"failed_checks": failed, "complete": complete, "ok": complete and not failed}
         last_switch_slot = max((slot for slot, *_ in self.switches), default=None)
-        # Agents may switch in every slot, so theirs are counted but not listed.
-        switch_count = self.switch_count if is_of_agents(self) else len(self.switches)
-        vars(self).update(derived, switch_count=switch_count, last_switch_slot=last_switch_slot)
+        vars(self).update(derived, last_switch_slot=last_switch_slot)
 
     @property
     def exit_status(self) -> int:
-        """0 if every check held, 1 if one failed, 3 if the run was not completed."""
+        """The command's status: 0 if all checks held, 1 if one failed, 3 if incomplete."""
         return 0 if self.ok else 1 if self.complete else 3
 
     def __repr__(self) -> str:
         failed = f"failed {', '.join(self.failed_checks)}" if self.complete else self.ended
-        worth = (
-            counted(self.successes or 0, "success")
-            if is_of_agents(self)
-            else f"payoff sum {self.payoff_sum:.4g}"
-        )
         return (
             f"<Result {self.name!r}, seed {self.seed}: {'ok' if self.ok else failed}; "
             f"{counted(self.sus, 'SU')}, {counted(self.channels, 'channel')}, "
             f"{counted(self.slots, 'slot')}, {counted(self.switch_count, 'switch')}, "
-            f"{worth}; "
+            f"{_WORTH[self.run_mode](self)}; "
             f"{counted(len(self.warnings), 'warning')}; to_dict() has every key>"
         )
 
@@ -209,8 +205,8 @@ class Result:
 
     @classmethod
     def from_dict(cls, plain: dict[str, Any]) -> "Result":
-        """Raises ValueError, naming the key, if a value has the wrong type."""
-        return msgspec.convert(plain, cls, str_keys=True)
+        """The result in a `result.json`. Raises ValueError, naming a key of the wrong type."""
+        return msgspec.convert({"run_mode": implied_mode(plain)} | plain, cls, str_keys=True)
 
 
 _NAMES = [each.name for each in fields(Result)]
@@ -219,12 +215,36 @@ _KEYED_BY_SU = [each.name for each in fields(Result) if str(each.type).startswit
 SCALAR_KEYS = [
     each.name
     for each in fields(Result)
-    if not any(container in str(each.type) for container in ("dict[", "list["))
+    if each.name != "run_mode" and not any(x in str(each.type) for x in ("dict[", "list["))
 ]
+"""The keys that are columns of a sweep."""
+
+_WORTH: dict[str, Callable[[Result], str]] = {
+    "game": lambda result: f"payoff sum {result.payoff_sum:.4g}",
+    "agents": lambda result: counted(result.successes or 0, "success"),
+}
+"""The one figure by which a run is known, by mode."""
+
+
+def implied_mode(keys: Mapping[str, Any]) -> str:
+    """The `run_mode` of a sweep's row, or of a result that was saved without one."""
+    return "agents" if keys.get("converged", False) is None else "game"
+
+
+def first_figures(settings: MonitorSettings, slots: int, ended: str, error: str | None) -> Figures:
+    """The keys that say what was run and how it ended, which every engine begins with."""
+    return {
+        **asdict(settings.labels),
+        "version": VERSION,
+        "run_mode": settings.rules.mode.name,
+        "slots": slots,
+        "ended": ended,
+        "error": error,
+    }
 
 
 def is_of_agents(result: Result) -> bool:
-    return result.converged is None
+    return result.run_mode == "agents"
 
 
 def switches_per_minute(switches: int, slots: int, slot_s: float) -> float | None:

@@ -20,12 +20,14 @@ class Labels(Struct, frozen=True):
 
 
 class ScheduledFault(Struct, frozen=True):
+    """One of the scenario's faults, as far as the monitor must know it."""
+
     number: int
     kind: str
     at: int
     until: int | None
     rate: float | None
-    """None for a fault that does not act on messages."""
+    """The part of the copies that it is set to strike, or None if it does not act on messages."""
     no_effect: str | None
     """Why it can do nothing, if it cannot."""
     groups: Sequence[Sequence[int]] = ()
@@ -40,7 +42,7 @@ class MonitorSettings(Struct, frozen=True):
     roster: Roster
     faults: Sequence[ScheduledFault]
     warnings: Sequence[str]
-    """Those that follow from the scenario alone."""
+    """The warnings that follow from the scenario alone."""
     effect_slots: int
     """The longest that a silence takes to have an effect: SUs forget, or a lease runs out."""
     may_yet_pass_the_limit: bool
@@ -56,5 +58,5 @@ class MonitorSettings(Struct, frozen=True):
     pu_trace_slots: int | None
     exact_physics: bool
     usable_chances: Sequence[float] | None
-    """For the regret, by channel: how often a slot can carry data. None if the network changes."""
+    """How often each channel can carry data, for the regret. None if the network changes."""
     real_process_faults: bool = False

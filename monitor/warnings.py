@@ -1,11 +1,15 @@
 """What a reader must know before trusting a run's figures, as sentences."""
 
 from collections.abc import Iterator, Mapping
+from itertools import combinations
+from math import dist
 
 from controlbus.harness.messages import BROKEN_LINK
+from controlbus.medium import DEFAULT_RATE_BPS
 from monitor.plurals import counted
 from monitor.result import FaultFigures, Result
 from monitor.settings import MonitorSettings
+from monitor.truth.slot import SlotTruth
 from sensing_game.fusion import Fusion
 from sensing_game.metrics import members_of
 from sensing_game.rules import FOREVER
@@ -21,11 +25,29 @@ def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
     acting = [fault for fault in result.faults if fault["number"] not in no_effect]
     if result.complete and acting and "pu_limit" not in result.failed_checks:
         lines += _length_warnings(result, settings, acting)
-    return lines
+    return [*lines, *_repeat_warnings(result, settings), *_airtime_warnings(result, settings)]
+
+
+def range_warnings(slot: SlotTruth, settings: MonitorSettings) -> Iterator[str]:
+    """Warnings about SUs that cannot hear each other, and so cannot come to one view."""
+    positions = slot.placement.positions
+    if positions is None or settings.range_m is None:
+        return
+    points = [positions.transmitters[su - 1] for su in slot.sus]
+    apart = [dist(*pair) > settings.range_m for pair in combinations(points, 2)]
+    if any(apart):
+        verb = "are" if sum(apart) > 1 else "is"
+        some = f"{sum(apart)} of the {len(apart)} pairs of SUs {verb}"
+        yield (
+            f"{some if len(apart) > 1 else 'The two SUs are'} out of range, and nothing is "
+            "forwarded. Such SUs cannot come to one view, so `converged` and `stable`, which "
+            "are judged on the whole network, are not to be expected. "
+            "The PU limit still applies."
+        )
 
 
 def partition_warnings(channel_of: Mapping[int, int], fusion: Fusion) -> Iterator[str]:
-    """About SUs whose channel would stay shut even if all of them read it idle."""
+    """Warnings about SUs whose channel would stay shut even if all of them read it idle."""
     shut = {n: sus for n, sus in members_of(channel_of).items() if not fusion.opens(sus, sus)}
     if shut:
         yield (
@@ -37,7 +59,7 @@ def partition_warnings(channel_of: Mapping[int, int], fusion: Fusion) -> Iterato
 
 
 def machine_warnings(result: Result) -> Iterator[str]:
-    """About what happened to the processes and sockets without being in the scenario."""
+    """Warnings about what happened to processes and sockets without being in the scenario."""
     broken = [line for line in result.unplanned if line.endswith(BROKEN_LINK)]
     if broken:
         others = f" The same happened {len(broken) - 1} or more other times." * (len(broken) > 1)
@@ -60,6 +82,28 @@ def machine_warnings(result: Result) -> Iterator[str]:
     if result.rejected_frames:
         counts = ", ".join(f"{count} {why}" for why, count in result.rejected_frames.items())
         yield f"Frames that were not this run's messages were dropped: {counts}."
+
+
+def _repeat_warnings(result: Result, settings: MonitorSettings) -> Iterator[str]:
+    slots, trace_slots = result.slots, settings.pu_trace_slots
+    if trace_slots is not None and slots > trace_slots:
+        yield (
+            f"The trace has {counted(trace_slots, 'slot')} and the run {slots}, "
+            f"so the trace was repeated: it played {slots / trace_slots:.3g} times."
+        )
+
+
+def _airtime_warnings(result: Result, settings: MonitorSettings) -> Iterator[str]:
+    medium = settings.medium
+    if medium is None or settings.range_m is None or medium.rate_bps != DEFAULT_RATE_BPS:
+        return
+    if lost := sum(each["dropped_by"].get("no_airtime", 0) for each in result.messages.values()):
+        yield (
+            f"With medium.range_m the control channel has a rate too, "
+            f"{medium.rate_bps / 1e3:g} kbit/s by default, "
+            f"and {counted(lost, 'copy')} found no airtime. "
+            "To study range alone, set medium.rate_bps = 1e9."
+        )
 
 
 def _why_nothing_struck(fault: FaultFigures) -> str | None:

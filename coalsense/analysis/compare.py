@@ -23,6 +23,8 @@ class Difference(NamedTuple):
 
 
 class _SlotHistory(NamedTuple):
+    """What is compared of one slot."""
+
     slot: int
     events: list[dict[str, Any]]
     columns: dict[str, str]

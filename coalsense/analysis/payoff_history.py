@@ -5,10 +5,10 @@ from itertools import groupby
 from math import fsum, isclose
 from typing import NamedTuple
 
+from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.planning import plan_of
 from deploy.errors import InputError
-from monitor.result import is_of_agents
 from monitor.tallies.payoffs import Payoffs
 from pu_emulator.physics.sensors import Sensors
 from pu_emulator.physics.terrain import Terrain
@@ -17,16 +17,18 @@ from sensing_game.policies import BUILT_IN
 
 
 class Change(NamedTuple):
+    """An SU's payoff from one slot on."""
+
     slot: int
     su: int
     payoff: float | None
-    """None from the slot in which the SU is down or gone."""
+    """The payoff, or None once the SU is down or gone."""
 
 
 def payoff_changes(run: SavedRun) -> list[Change]:
     path = run.folder / "payoffs.csv"
-    if is_of_agents(run.result):
-        raise InputError(f"{run.folder}: agents have no payoffs; see its slots, or its outcomes")
+    if cause := presentation_of(run.result).why_no_payoffs:
+        raise InputError(f"{run.folder}: {cause}")
     if not path.exists():
         return _derived(run)
     try:
@@ -43,7 +45,7 @@ def payoff_changes(run: SavedRun) -> list[Change]:
 
 
 def _derived(run: SavedRun) -> list[Change]:
-    """The SNRs are made again from the seed, and the payoffs must then add up as recorded."""
+    """The changes, from the events and the seed's SNRs. They must add up as recorded."""
     unknown = f"{run.folder}: has no payoffs.csv, and each SU's payoff over time cannot be known"
     if run.scenario.game.policy not in BUILT_IN:  # reading a run must not execute a user's code
         raise InputError(f"{unknown} without running its policy")
@@ -69,7 +71,7 @@ def _derived(run: SavedRun) -> list[Change]:
 
 
 def _partitions(run: SavedRun) -> Iterator[dict[int, int]]:
-    """For slot 0, 1, 2 and on without end."""
+    """The partition of slot 0, 1, 2 and on without end."""
     channel_of: dict[int, int] = {}
     moves = (event for event in run.events() if event["event"] in ("arrive", "switch", "leave"))
     done = 0

@@ -67,12 +67,12 @@ class SavedRun:
             yield from self._objects("log.jsonl", "su")
 
     def slots(self) -> Iterator[dict[str, str]]:
-        """A column that was added after the run was saved is empty."""
+        """The rows of slots.csv. A column that was added after the run was saved is empty."""
         later = dict.fromkeys(SlotRow.__struct_fields__, "")
         return (later | row for row in self.rows("slots.csv", _FORMAT_1_SLOT_COLUMNS))
 
     def rows(self, name: str, needed: Sequence[str]) -> Iterator[dict[str, str]]:
-        """Of one of the CSV files, whose first needed column is a slot's or an SU's number."""
+        """The rows of a CSV file, whose first needed column is a slot's or an SU's number."""
         path = self.folder / name
         rows = csv.DictReader(self.lines(name))
         try:
@@ -90,7 +90,7 @@ class SavedRun:
             raise InputError(f"{path}: line {rows.reader.line_num} is damaged") from None
 
     def _with_later_keys(self, result: Result) -> Result:
-        """The first release did not write these keys, but they follow from its record."""
+        """The result with the keys that the first release did not write, from its record."""
         convergences = (event["slot"] for event in self.events() if event["event"] == "converged")
         elapsed_s = result.slots * self.scenario.network.slot_ms / 1e3
         unreached = [

@@ -11,14 +11,6 @@ from coalsense.cli import options
 from deploy.errors import InputError
 from monitor.plurals import counted
 
-_SHOWN_METRICS = "converged,first_converged_slot,payoff_sum,over_limit_slots,true_over_limit_slots"
-_SHOWN_FOR_AGENTS = [
-    "net_throughput_bps",
-    "regret_bits",
-    "guard_cost_bits",
-    "field_bits",
-    "true_over_limit_slots",
-]
 _SAVED_FAILURES = 20
 
 
@@ -49,8 +41,9 @@ def sweep(
         Path | None, Option(metavar="DIR", help="Give the same one again to resume.")
     ] = None,
     show: Annotated[
-        str, Option(metavar="KEY,KEY", help="The result keys to print.")
-    ] = _SHOWN_METRICS,
+        str | None,
+        Option(metavar="KEY,KEY", help="The result keys to print, in place of the main ones."),
+    ] = None,
     table_format: options.TableFormat = "text",
 ) -> None:
     """Run every setting on the same seeds, and write runs.csv, summary.csv and plots.
@@ -58,6 +51,7 @@ def sweep(
     A failed check is a finding, not an error. Exits 3 if a run could not be completed.
     """
     from coalsense.analysis.markup import FORMATS
+    from coalsense.analysis.presentations import default_sweep_keys
     from coalsense.analysis.statistics import NUMERIC_KEYS, summarise
     from coalsense.analysis.sweep_tables import sweep_warnings
     from coalsense.cli.terminal.sweep import print_sweep
@@ -70,7 +64,7 @@ def sweep(
     varied = [options.split_setting(text, "--vary") for text in vary or ()]
     if len(dict(varied)) < len(varied):
         raise InputError("--vary: a key is given twice; list its values in one option")
-    shown = [option("--show", key, NUMERIC_KEYS) for key in show.split(",")]
+    named = [] if show is None else [option("--show", x, NUMERIC_KEYS) for x in show.split(",")]
     table_format = option("--format", table_format, FORMATS)
     values = {key: split_values(text, key) for key, text in varied}
     design = design_of(scenario_file, values, options.overrides(settings), seeds, engine)
@@ -81,8 +75,7 @@ def sweep(
         again = f"--out {shlex.quote(str(folder))}"
         say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None
-    of_agents = any(row["status"] != "error" and row["converged"] is None for row in rows)
-    shown = _SHOWN_FOR_AGENTS if of_agents and show == _SHOWN_METRICS else shown
+    shown = named or default_sweep_keys(rows)
     print_sweep(design.keys, summarise(design.keys, rows, shown), table_format)
     say(*(f"coalsense: {line}" for line in sweep_warnings(rows, Notices.said)), error=True)
     lost = sum(row["status"] == "error" for row in rows)

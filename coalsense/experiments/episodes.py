@@ -39,13 +39,13 @@ def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
 
 
 class Episode:
-    """With a `folder`, it keeps a run directory there."""
+    """One run that its caller plays. With a `folder`, it keeps a run directory there."""
 
     def __init__(self, plan: Plan, folder: Path | None) -> None:
         self._writer = RunWriter(folder, plan.monitor.scenario_toml, False) if folder else None
 
     def play(self, actions: Mapping[int, int]) -> dict[int, Outcome]:
-        """By SU. One whose channel is absent sits out; one that is down has no outcome."""
+        """Plays a slot. An SU whose channel is absent sits out; one that is down has no outcome."""
         raise NotImplementedError
 
     def save(self, ended: str) -> Result:
@@ -53,6 +53,8 @@ class Episode:
 
 
 class ModelEpisode(Episode):
+    """An episode of SUs that exchange nothing, on the model's slots."""
+
     def __init__(self, plan: Plan, folder: Path | None) -> None:
         super().__init__(plan, folder)
         self._slots = SilentSlots(plan, self._writer)
@@ -71,6 +73,8 @@ class ModelEpisode(Episode):
 
 
 class SimEpisode(Episode):
+    """An episode with the real SUs and monitor, as in `sim`."""
+
     def __init__(self, plan: Plan, folder: Path | None) -> None:
         super().__init__(plan, folder)
         self._rules, self._host = (

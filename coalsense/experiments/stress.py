@@ -14,7 +14,7 @@ from coalsense.scenario.policy import policy_code
 from coalsense.scenario.schema import Scenario
 from controlbus.messages import KINDS
 from deploy.engines.job import Job
-from monitor.plurals import counted
+from monitor.checks import failed_checks
 from sensing_game.agents import Agent
 from sensing_game.policies import BUILT_IN
 
@@ -201,18 +201,9 @@ def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
     if result.error:
         return Trial(seed, scenario.network.sus, result.slots, 0, result.error, crashed=True)
     over_limit_slots = max(result.over_limit_slots, result.true_over_limit_slots or 0)
-    copies = counted(result.unaccounted_copies or 0, "copy")
-    complaints = {
-        "pu_limit": f"{counted(over_limit_slots, 'slot')} over the PU limit",
-        "converged": "stalled, with SUs awake or views that differ"
-        if result.ended == "stalled"
-        else f"still playing after {counted(result.slots, 'slot')}",
-        "stable": "an SU is left with a move",
-        "accounting": f"{copies} of messages unaccounted for",
-    }
-    excused = () if _must_recover(scenario) else ("converged", "stable")
-    failed = [check for check in result.failed_checks if check not in excused]
-    complaint = "; ".join(complaints[check] for check in failed) or None
+    must_recover = _must_recover(scenario)
+    failed = [check for check in failed_checks(result) if must_recover or not check.needs_recovery]
+    complaint = "; ".join((check.brief or check.complaint)(result) for check in failed) or None
     return Trial(seed, scenario.network.sus, result.slots, over_limit_slots, complaint)
 
 

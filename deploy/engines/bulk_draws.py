@@ -11,15 +11,17 @@ from controlbus.messages import Message, User, message_key
 from sensing_game.draws import Stream, derive, keyed_stream, stream
 
 _BLOCK_DRAWS = 2000
+_FIRST_BLOCK_SLOTS = 32
 
 
 def for_all_sus(draw: Stream, sus: int) -> Stream:
-    """The same stream, for one from which every SU draws in every slot."""
+    """A stream that is drawn in blocks, which pays if every SU draws in every slot."""
     rows: dict[int, list[float]] = {}
 
     def look_up(slot: int, su: int) -> float:
         if slot not in rows:
-            slots = range(slot, slot + _BLOCK_DRAWS // sus + 1)
+            # Blocks grow with the run, so that a short one draws little that it does not use.
+            slots = range(slot, slot + min(_BLOCK_DRAWS // sus + 1, slot + _FIRST_BLOCK_SLOTS))
             block = np.asarray(draw(_column(slots), _row(range(sus + 1))))
             rows.clear()
             rows.update(zip(slots, block.tolist(), strict=True))
@@ -29,7 +31,7 @@ def for_all_sus(draw: Stream, sus: int) -> Stream:
 
 
 class BulkFaultDraws(FaultDraws):
-    """Shared by all the stations of a run."""
+    """The link faults' draws, made once for all the stations of a run."""
 
     def __init__(self, draw_seed: int, sus: int) -> None:
         super().__init__(partial(stream, draw_seed))
@@ -61,7 +63,7 @@ class _LossTable:
         self._tables: dict[tuple[int, int], tuple[int, bytes]] = {}
 
     def row(self, receiver: int, like: Message) -> bytes:
-        """By sender: 1 if a message of this one's slot, kind and phase gets to the receiver."""
+        """A byte for each sender: 1 if its message of this slot, kind and phase gets through."""
         kind, phase, width = like.kind, like.phase, len(self._ids)
         slot, table = self._tables.get((kind, phase), (None, b""))
         if slot != like.slot:

@@ -20,19 +20,19 @@ class Job:
     folder: Path | None = None
     """An empty directory for the record."""
     show: Callable[[Progress], None] | None = None
-    """Called now and then with the monitor's progress."""
+    """The live view, which is called now and then with the monitor's progress."""
     quiet: bool = False
-    """For one run of many, whose caller shows its own progress."""
+    """Whether it is one run of many, whose caller shows its own progress."""
 
     def say(self, text: str) -> None:
-        """Tell the user what is being waited for."""
+        """Tells the user what is being waited for."""
         if not self.quiet:
             with suppress(OSError):
                 print(text, file=sys.stderr, flush=True)
 
     @contextmanager
     def interruption(self) -> Iterator[list[int]]:
-        """Ctrl-C and SIGTERM fill this list instead of raising, so the record ends on a whole slot.
+        """A list that Ctrl-C and SIGTERM fill, so that the record can end on a whole slot.
 
         With no record to keep, or off the main thread, signals are left alone.
         """

@@ -1,17 +1,15 @@
 """Algorithm 2 with full knowledge and no messages: the fast engine, and the agents' reference."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
-from msgspec.structs import asdict
-
-from controlbus.harness.release import VERSION
 from deploy.engines.job import Job
+from deploy.engines.loop import Course, play
 from deploy.engines.model_truth import TrueMisses
 from deploy.plan import Plan
 from monitor.record.columns import SlotRow
 from monitor.record.writer import RunWriter, action_text
-from monitor.result import Result, switches_per_minute
+from monitor.result import Figures, Result, first_figures, switches_per_minute
+from monitor.tallies.base import may_call_policy
 from monitor.tallies.history import note_changes
 from monitor.tallies.payoffs import Payoffs
 from monitor.tallies.policy_log import with_review
@@ -23,7 +21,6 @@ from sensing_game.choices import BulkChoices
 from sensing_game.complexity import predicted_fa_computations
 from sensing_game.cycles import CycleDetector
 from sensing_game.game import Game
-from sensing_game.host import PolicyError
 from sensing_game.metrics import measure, payoff_sum
 from sensing_game.partition import Partition
 from sensing_game.rules import FOREVER
@@ -57,12 +54,12 @@ class ModelRun:
         self._sizes_after_switches: list[tuple[int, int]] = []
 
     def slots(self) -> Iterator[Action | None]:
-        """Play each slot in turn, giving its action."""
+        """Plays each slot in turn, giving its action."""
         ending, formation, truth = self._plan.world.ending, self.formation, self._truth
         change_slots, moving = self._roster.change_slots, self._plan.world.site.step_m > 0.0
         game, site = self.game, self._plan.world.site
         cycles = CycleDetector(site.sus, site.channels) if ending.may_cycle else None
-        play, last_change = formation.play, FOREVER if ending.slots else ending.last_change
+        play_slot, last_change = formation.play, FOREVER if ending.slots else ending.last_change
         host = game.host
         for slot in range(ending.slots or ending.max_slots):
             self.slot = game.slot = slot
@@ -80,7 +77,7 @@ class ModelRun:
                     formation.wake()
                 if formation.active:
                     self._playing_slots += 1
-                    action = play(slot)
+                    action = play_slot(slot)
                     if action is not None and action.name == "SWITCH":
                         self._note_switch(action)
             if host is not None:
@@ -108,27 +105,23 @@ class ModelRun:
 
     def result(self, ended: str, error: str | None = None) -> Result:
         partition, slots, terrain = self.partition, self.slot + 1, self.terrain
-        # A user's policy is not asked about a run that it may have ended, or that has not begun.
-        judged = self.game.host is None or ended not in ("running", "failed")
+        judged = may_call_policy(self.game, ended)
         channel_of = partition.channel_of if judged else {}
         metrics = measure(self.game, terrain.pu_snr, terrain.su_snr, channel_of)
         # Under `eager` the model stops at the first SU with a move, while real SUs must all look;
         # and other rules than AND need further rates. SUs could make neither count.
         counted = self._rules.search != "eager" and self._rules.rule == "and"
         result = Result(
-            **asdict(self._plan.monitor.labels),
+            **first_figures(self._plan.monitor, slots, ended, error),
             **vars(metrics),
+            **(self._optimum(metrics.payoff_sum) if self._plan.optimum else {}),
             fa_computations=partition.fa_computations if counted else None,
             fa_skipped_empty=partition.fa_skipped_empty if counted else None,
             fa_skipped_no_candidate=self.formation.slots_without_candidate if counted else None,
-            version=VERSION,
-            ended=ended,
-            error=error,
             warnings=[
                 *self._plan.monitor.warnings,
                 *partition_warnings(channel_of, self.game.fusion),
             ],
-            slots=slots,
             converged=self.converged_slot is not None,
             converged_slot=self.converged_slot,
             first_converged_slot=self.first_converged_slot,
@@ -141,25 +134,24 @@ class ModelRun:
             initial_payoff_sum=self._initial_payoff_sum,
             channel_of=dict(partition.channel_of),
             switches=self.switches,
+            switch_count=len(self.switches),
             switches_per_minute=switches_per_minute(len(self.switches), slots, self._rules.slot_s),
             fa_computations_predicted=predicted_fa_computations(
                 len(self._roster.su_spans), self._playing_slots, self._sizes_after_switches
             ),
         )
-        result = with_review(result, self.game)
-        return self._with_optimum(result) if self._plan.optimum else result
+        return with_review(result, self.game)
 
-    def _with_optimum(self, result: Result) -> Result:
+    def _optimum(self, payoff_sum: float) -> Figures:
         from sensing_game.optimum import best_partition
 
         sus, channels = list(self.partition.channel_of), list(self.partition.coalitions)
         best, channel_of = best_partition(self._rules, self.terrain.pu_snr, sus, channels)
-        return replace(
-            result,
-            optimum_payoff_sum=best,
-            optimum_ratio=(result.payoff_sum or 0.0) / best if best else None,
-            optimum_channel_of=channel_of,
-        )
+        return {
+            "optimum_payoff_sum": best,
+            "optimum_ratio": payoff_sum / best if best else None,
+            "optimum_channel_of": channel_of,
+        }
 
     def _seat(self, before: dict[int, int], slot: int) -> dict[int, int]:
         channels, seats = self._roster.channels(slot), {}
@@ -185,30 +177,41 @@ class ModelRun:
         )
 
 
-def run(job: Job) -> Result:
-    if job.plan.agents.rules.of_agents:
-        from deploy.engines import model_agents  # slow, and the game needs none of it
+class GameCourse(Course):
+    """A ModelRun and its record."""
 
-        return model_agents.run(job)
-    model = ModelRun(job.plan)
-    scenario_toml = job.plan.monitor.scenario_toml
-    writer = RunWriter(job.folder, scenario_toml, trace=False) if job.folder else None
-    try:
-        if writer is None:
-            for _ in model.slots():
-                pass
-        else:
-            with job.interruption() as interrupted:
-                writer.result(model.result("running"))
-                for _ in _recorded(model, writer):
-                    if interrupted:
-                        break
-        result = model.result(model.ended or "interrupted")
-    except PolicyError as mistake:
-        result = model.result("failed", str(mistake))
-    if writer is not None:
-        writer.result(result)
-    return result
+    def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
+        self._model, self._writer = ModelRun(plan), writer
+
+    def slots(self) -> Iterator[object]:
+        return _recorded(self._model, self._writer) if self._writer else self._model.slots()
+
+    @property
+    def ended(self) -> str | None:
+        return self._model.ended
+
+    def save(self, ended: str, error: str | None = None) -> Result:
+        result = self._model.result(ended, error)
+        if self._writer is not None:
+            self._writer.result(result)
+        return result
+
+
+def _run_game(job: Job) -> Result:
+    return play(job, GameCourse)
+
+
+def _run_agents(job: Job) -> Result:
+    from deploy.engines import model_agents  # slow, and the game needs none of it
+
+    return model_agents.run(job)
+
+
+_RUNS = {"game": _run_game, "agents": _run_agents}
+
+
+def run(job: Job) -> Result:
+    return _RUNS[job.plan.agents.rules.mode.name](job)
 
 
 def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:

@@ -9,7 +9,7 @@ from sensing_game.utility import TOLERANCE
 
 
 class TrueMisses:
-    """Thresholds are set for the SNRs that SUs believe, and judged at the true ones."""
+    """Counts the slots over the limit, judging the SUs' thresholds at the true SNRs."""
 
     def __init__(self, game: Game) -> None:
         self.over_limit_slots, self.worst_miss = 0, 0.0

@@ -1,7 +1,11 @@
 """The slots of SUs that exchange nothing, and each transmit on their own reading.
 
-It shares the physics and the keyed draws with `sim`, but nothing of an SU and none of the monitor's
-sums, so it is their reference. The model engine and `coalsense.env` both play on it.
+The model engine and `coalsense.env` both play on it. It has its own thresholds, miss probabilities,
+and counts of transmissions, hits and bits, so for those it is a reference for `sim`.
+
+It is none for what the two share: the emulator's physics, the detectors, the keyed draws, the
+warnings, and the tallies ChosenChannels, Regret and Digest. Those have witnesses of their own in
+tests/pu_emulator, tests/sensing_game and tests/monitor.
 """
 
 from collections import defaultdict
@@ -11,19 +15,16 @@ from functools import cache
 from math import expm1, inf, log1p
 from operator import add
 
-from msgspec.structs import asdict
-
-from controlbus.harness.release import VERSION
 from controlbus.harness.telemetry import NO_VOTE, Airtime, Spectrum, Surroundings
 from deploy.engines.bulk_draws import for_all_sus
 from deploy.plan import Plan
 from monitor.record.columns import SlotRow
 from monitor.record.writer import RunWriter
-from monitor.result import Result
+from monitor.result import Result, first_figures
 from monitor.tallies.agents import ChosenChannels, Regret
 from monitor.tallies.base import ratio
 from monitor.tallies.digest import Digest
-from monitor.tallies.pu_activity import repeat_warnings
+from monitor.warnings import run_warnings
 from pu_emulator.physics.interference import INTERFERENCE
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.physics.sensors import Sensors
@@ -39,6 +40,8 @@ _WHOLE_SLOT = Airtime(0.0, 1.0)
 
 @dataclass
 class Counts:
+    """What the transmissions of a slot, or of a run, came to."""
+
     transmissions: int = 0
     successes: int = 0
     su_collisions: int = 0
@@ -48,16 +51,16 @@ class Counts:
 
 
 class SilentSlots:
-    """Call `open` and then `play` for each slot in turn."""
+    """A run of silent SUs, and its figures. Call `open` and then `play` for each slot in turn."""
 
     def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
         world, rules = plan.world, plan.agents.rules
-        self.slot = -1
+        self.slot, self.played = -1, 0
         self.sus: list[int] = []
         self.channels: list[int] = []
         self.choices = ChosenChannels(plan.monitor)
         self.miss = self.true_miss = 0.0
-        """In the last slot, on the worst channel."""
+        """The miss probabilities of the last slot's worst channel."""
         self.over_limit_slots = self.true_over_limit_slots = 0
         self._plan, self._rules, self._writer = plan, rules, writer
         self._terrain = Terrain(world.site, world.seed)
@@ -71,13 +74,13 @@ class SilentSlots:
         if usable is not None:
             self._regret = Regret(rules, usable, world.exact_physics, cooperates=False)
         self._digest, self._counts = Digest(), Counts()
-        self._played = self._sensed_busy = 0
+        self._sensed_busy = 0
         self._busy_slots = [0] * world.site.channels
         self._bits_of: defaultdict[int, float] = defaultdict(float)
         self._worst_miss = self._worst_true_miss = 0.0
 
     def open(self) -> bool:
-        """Returns whether the roster or the SNRs have changed."""
+        """Begins the next slot, and returns whether the roster or the SNRs have changed."""
         slot = self.slot = self.slot + 1
         world, moved = self._plan.world, self.sensors.advance(slot) or slot == 0
         if not (moved or slot in world.roster.change_slots):
@@ -96,7 +99,7 @@ class SilentSlots:
         return True
 
     def play(self, channels: Sequence[int]) -> list[Outcome]:
-        """`channels` has the choice of each of `sus`, or 0 for one that sits out."""
+        """Plays the slot. `channels` has the choice of each of `sus`, or 0 to sit out."""
         slot, busy = self.slot, self._traffic.busy(self.slot)
         votes, senders_on = self._sense(channels, busy)
         counts = Counts()
@@ -111,19 +114,14 @@ class SilentSlots:
         ]
 
     def result(self, ended: str, error: str | None = None) -> Result:
-        monitor, rules, slots, counts = self._plan.monitor, self._rules, self._played, self._counts
+        monitor, rules, slots, counts = self._plan.monitor, self._rules, self.played, self._counts
         spans = self._plan.world.roster.su_spans
         live_s = {
             su: (min(end, slots) - at) * rules.data_s for su, (at, end) in enumerate(spans, 1)
         }
-        result = Result(
-            **asdict(monitor.labels),
+        figures = first_figures(monitor, slots, ended, error)
+        figures.update(
             **vars(counts),
-            version=VERSION,
-            ended=ended,
-            error=error,
-            warnings=[*monitor.warnings, *repeat_warnings(slots, monitor.pu_trace_slots)],
-            slots=slots,
             over_limit_slots=self.over_limit_slots,
             max_miss_probability=self._worst_miss,
             true_over_limit_slots=self.true_over_limit_slots,
@@ -140,7 +138,9 @@ class SilentSlots:
             field_bits=0,
         )
         for tally in filter(None, (self.choices, self._regret, self._digest)):
-            result = tally.add_to(result)
+            tally.add_to(figures)
+        result = Result(**figures)
+        result.warnings.extend(run_warnings(result, monitor))
         return result
 
     def _work_out_seat(self, su: int, channel: int) -> tuple[float, float, float, float]:
@@ -215,7 +215,7 @@ class SilentSlots:
             self._rules.miss_limit * (1.0 + TOLERANCE),
             vars(self._counts),
         )
-        self._played += 1
+        self.played += 1
         for name, count in vars(counts).items():
             totals[name] += count
         self._busy_slots = list(map(add, self._busy_slots, busy))

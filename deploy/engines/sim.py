@@ -1,7 +1,6 @@
 """The real SU, emulator and monitor state machines in one loop, in virtual time."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import cache
 from itertools import count
 from operator import attrgetter
@@ -14,15 +13,16 @@ from controlbus.messages import Dialect, Message
 from controlbus.slot import SLOT
 from deploy.engines.bulk_draws import BulkFaultDraws, for_all_sus
 from deploy.engines.job import Job
+from deploy.engines.loop import Course, play
 from deploy.plan import Plan
 from monitor.core import Monitor
-from monitor.record.pacing import Pacer
+from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.result import Result
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.world import SlotStart, World
 from sensing_game.draws import stream
-from sensing_game.host import Host, PolicyError
+from sensing_game.host import Host
 
 _TURNS = attrgetter("top.turns")
 
@@ -88,22 +88,30 @@ class Simulation:
         return [each.finish(bus.take(each.su, each.knowledge.channel)) for each in stations]
 
 
+class SimCourse(Course):
+    """A Simulation, with the monitor watching it."""
+
+    def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
+        self._monitor = Monitor(plan.monitor, writer, plan.monitor_host())
+        self._simulation = Simulation(plan)
+
+    def slots(self) -> Iterator[object]:
+        return map(self._monitor.observe, self._simulation.slots())
+
+    @property
+    def ended(self) -> str | None:
+        return self._simulation.world.ended
+
+    def save(self, ended: str, error: str | None = None) -> Result:
+        return self._monitor.save(ended, error)
+
+    def progress(self) -> Progress:
+        return self._monitor.progress()
+
+    def close(self) -> None:
+        self._simulation.close()
+
+
 def run(job: Job) -> Result:
-    settings, show = job.plan.monitor, job.show
-    writer = RunWriter(job.folder, settings.scenario_toml, settings.trace) if job.folder else None
-    monitor = Monitor(settings, writer, job.plan.monitor_host())
-    simulation = Simulation(job.plan)
-    pacers = [Pacer(2.0, lambda: monitor.save("running"))] if writer else []
-    if show is not None:
-        pacers.append(Pacer(0.2, lambda: show(monitor.progress())))
-    with job.interruption() as interrupted, rare_collections(), closing(simulation):
-        try:
-            for record in simulation.slots():
-                monitor.observe(record)
-                for pacer in pacers:
-                    pacer.offer()
-                if interrupted:
-                    break
-        except PolicyError as mistake:
-            return monitor.save("failed", str(mistake))
-    return monitor.save(simulation.world.ended or "interrupted")
+    with rare_collections():
+        return play(job, SimCourse)

@@ -48,7 +48,7 @@ def _acquire(path: Path) -> BaseFileLock:
 
 
 def _remove_if_empty(path: Path) -> None:
-    """The system's lock is on an empty file. One that names its holder is filelock's to remove."""
+    """Removes the system's lock, which is an empty file. filelock removes one with a holder."""
     with suppress(OSError):
         if not path.stat().st_size:
             path.unlink()
@@ -65,7 +65,7 @@ def _advice(path: Path) -> str:
 
 @contextmanager
 def monitor_at_work(run_folder: Path) -> Iterator[None]:
-    """A monitor outlives a killed launcher for a moment, so it holds a lock of its own."""
+    """Holds the monitor's own lock, since it outlives a killed launcher for a moment."""
     with ExitStack() as held:
         with suppress(InUse, OSError, NotImplementedError):  # some mounts have no locks
             held.enter_context(locked(run_folder / "logs"))

@@ -6,7 +6,7 @@ PROGRESS_FILE = "progress.json"
 
 
 class Progress(Struct, kw_only=True):
-    """The defaults are those of SUs that play no game and send nothing."""
+    """A run's state after one slot. The defaults are for SUs with no game and no messages."""
 
     slot: int
     channels: list[int]

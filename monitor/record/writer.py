@@ -20,14 +20,17 @@ def action_text(action: str, su: int) -> str:
 
 
 def replace_file(path: Path, text: str) -> None:
-    """A reader sees the old text or the new, never a part."""
+    """Writes a file so that a reader sees the old text or the new, never a part."""
     draft = path.with_name(f".{path.name}.draft")
     draft.write_text(text, encoding="utf-8", newline="")
     os.replace(draft, path)
 
 
 class RunWriter:
-    """Only whole lines reach the disk. No cell of its CSV files holds a user's text or a comma."""
+    """The writer of one run directory.
+
+    Only whole lines reach the disk. No cell of its CSV files holds a user's text or a comma.
+    """
 
     def __init__(self, folder: Path, scenario_toml: str, trace: bool) -> None:
         self.folder = folder
@@ -107,7 +110,7 @@ class RunWriter:
 
 
 def result_text(result: Result) -> str:
-    """JSON with one key on each line."""
+    """The text of result.json, with one key on each line."""
     lines = [
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
         for key, value in result.to_dict().items()

@@ -2,11 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 from controlbus.harness.telemetry import NO_VOTE, Placement, Transmission
 from monitor.record.columns import OutcomeRow, SlotRow
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.tallies.base import Tally, ratio
 from monitor.truth.slot import SlotTruth
 from sensing_game.rules import Rules
@@ -56,18 +55,17 @@ class Access(Tally):
         row.successes = self._slot_successes
         row.su_collisions, row.pu_hits = self._slot_collisions, self._slot_hits
 
-    def add_to(self, result: Result) -> Result:
+    def add_to(self, figures: Figures) -> None:
         live_slots: Counter[int] = Counter()
         for sus, slots in self._slots_by_live_sus.items():
             live_slots.update(dict.fromkeys(sus, slots))
         total = sum(self._rate_sums.values())
-        return replace(
-            result,
+        figures.update(
             observed_rates_bps={
                 su: self._rate_sums.get(su, 0.0) / slots for su, slots in sorted(live_slots.items())
             },
-            observed_throughput_bps=ratio(total, result.slots),
-            net_throughput_bps=ratio(total * self._data_s, result.slots * self._rules.slot_s),
+            observed_throughput_bps=ratio(total, figures["slots"]),
+            net_throughput_bps=ratio(total * self._data_s, figures["slots"] * self._rules.slot_s),
             delivered_bits=total * self._data_s,
             transmissions=self._transmissions,
             successes=self._successes,

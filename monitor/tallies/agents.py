@@ -1,12 +1,11 @@
 """What a run of agents has in place of a partition: who chose what, and the regret."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import expm1
 
 from controlbus.harness.telemetry import Placement
 from monitor.record.columns import SlotRow
-from monitor.result import Result, switches_per_minute
+from monitor.result import Figures, switches_per_minute
 from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally
 from monitor.truth.slot import SlotTruth
@@ -43,13 +42,14 @@ class ChosenChannels(Tally):
         row.asleep = row.payoff_sum = None
         row.channels = " ".join([str(self.channel_of.get(su + 1, 0)) for su in range(self._sus)])
 
-    def add_to(self, result: Result) -> Result:
-        return replace(
-            result,
+    def add_to(self, figures: Figures) -> None:
+        figures.update(
             initial=self._initial or {},
             channel_of=self.channel_of,
             switch_count=self.switch_count,
-            switches_per_minute=switches_per_minute(self.switch_count, result.slots, self._slot_s),
+            switches_per_minute=switches_per_minute(
+                self.switch_count, figures["slots"], self._slot_s
+            ),
             converged=None,
             stable=None,
             payoff_sum=None,
@@ -95,12 +95,11 @@ class Regret(Tally):
         self._row_regret_bits += (self._best_bits or 0.0) - (row.delivered_bits or 0.0)
         row.regret_bits = self._row_regret_bits
 
-    def add_to(self, result: Result) -> Result:
-        best_bits = result.slots * (self._best_bits or 0.0)
-        return replace(
-            result,
-            regret_bits=best_bits - (result.delivered_bits or 0.0),
-            guard_cost_bits=result.slots * self._guard_cost_bits,
+    def add_to(self, figures: Figures) -> None:
+        best_bits = figures["slots"] * (self._best_bits or 0.0)
+        figures.update(
+            regret_bits=best_bits - figures["delivered_bits"],
+            guard_cost_bits=figures["slots"] * self._guard_cost_bits,
         )
 
     def _best_in_a_slot(self, placement: Placement, miss: float) -> float:

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from monitor.record.columns import SlotRow
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 
@@ -18,19 +18,18 @@ class Tally:
     """Follows one thing through a run. A check is a tally whose figures the verdict rests on."""
 
     def observe(self, slot: SlotTruth) -> None:
-        """Called for each slot in turn."""
+        """Takes in one slot. It is called for each in turn."""
 
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
-        """Called after `observe`, if slots.csv is being written."""
+        """Sets its cells of slots.csv. It is called after `observe`, if that file is written."""
 
-    def add_to(self, result: Result) -> Result:
-        """`result` has the figures of the tallies before this one."""
-        return result
+    def add_to(self, figures: Figures) -> None:
+        """Sets its keys of the result. `figures` has those of the tallies before this one."""
 
 
-def may_call_policy(game: Game, result: Result) -> bool:
-    """A user's policy is not asked about a run that it may have ended, or that is still going."""
-    return game.host is None or result.ended not in ("running", "failed")
+def may_call_policy(game: Game, ended: str) -> bool:
+    """Whether the policy may judge a run. A user's may not, if it failed or is still going."""
+    return game.host is None or ended not in ("running", "failed")
 
 
 def ratio(part: float, whole: float) -> float | None:

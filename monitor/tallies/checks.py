@@ -1,10 +1,9 @@
 """The checks behind the verdict. They use the truth and what SUs did, never what SUs believe."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from monitor.record.columns import SlotRow
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.tallies.base import Emit, Tally, may_call_policy
 from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
@@ -34,7 +33,7 @@ class _Excess:
 
 
 class PuLimitCheck(Tally):
-    """In no slot may a channel's voters together miss its PU more often than the limit allows.
+    """Checks that no channel's voters ever miss its PU more often than the limit allows.
 
     That must hold both by the SUs' own reckoning and in truth.
     """
@@ -57,9 +56,8 @@ class PuLimitCheck(Tally):
         row.max_miss_probability = slot.sensing.worst_miss
         row.max_true_miss_probability = slot.sensing.worst_true_miss
 
-    def add_to(self, result: Result) -> Result:
-        return replace(
-            result,
+    def add_to(self, figures: Figures) -> None:
+        figures.update(
             over_limit_slots=self._nominal.slots,
             max_miss_probability=self._nominal.worst_miss,
             true_over_limit_slots=self._true.slots,
@@ -68,7 +66,7 @@ class PuLimitCheck(Tally):
 
 
 class ConvergenceCheck(Tally):
-    """At the end, all live SUs must be asleep on one view."""
+    """Checks that at the end all live SUs are asleep on one view."""
 
     def __init__(self, emit: Emit) -> None:
         self._emit = emit
@@ -89,10 +87,9 @@ class ConvergenceCheck(Tally):
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.asleep, row.views = sum([report.asleep for report in slot.reports]), slot.views
 
-    def add_to(self, result: Result) -> Result:
+    def add_to(self, figures: Figures) -> None:
         last = self._last
-        return replace(
-            result,
+        figures.update(
             converged=self._converged_slot is not None,
             converged_slot=self._converged_slot,
             first_converged_slot=self._first_converged_slot,
@@ -103,7 +100,7 @@ class ConvergenceCheck(Tally):
 
 
 class StabilityCheck(Tally):
-    """At the end, no SU may have a move that its policy prefers, and some SU must be alive."""
+    """Checks that at the end some SU is alive, and none has a move that its policy prefers."""
 
     def __init__(self, game: Game, roster: Roster) -> None:
         self._game, self._roster = game, roster
@@ -112,14 +109,14 @@ class StabilityCheck(Tally):
     def observe(self, slot: SlotTruth) -> None:
         self._last = slot
 
-    def add_to(self, result: Result) -> Result:
-        last, channel_of = self._last, result.channel_of
-        if last is None or not channel_of or not may_call_policy(self._game, result):
-            return result
+    def add_to(self, figures: Figures) -> None:
+        last, channel_of = self._last, figures["channel_of"]
+        if last is None or not channel_of or not may_call_policy(self._game, figures["ended"]):
+            return
         partition = Partition(
             self._game,
             *last.placement.played_snrs,
             channel_of,
             self._roster.channels(last.number),
         )
-        return replace(result, stable=partition.stability())
+        figures.update(stable=partition.stability())

@@ -1,7 +1,6 @@
 """The digest, by which two runs are known to be the same."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from hashlib import blake2b
 from zlib import crc32
 
@@ -9,7 +8,7 @@ from msgspec import msgpack
 
 from controlbus.harness.telemetry import Airtime
 from monitor.record.columns import SlotRow
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.tallies.base import Tally
 from monitor.truth.slot import SlotTruth
 
@@ -23,7 +22,7 @@ class Digest(Tally):
 
     @property
     def checksum(self) -> str:
-        """Of the last slot's part."""
+        """The checksum of the last slot's part."""
         return f"x{crc32(self._packed):08x}"
 
     def observe(self, slot: SlotTruth) -> None:
@@ -48,5 +47,5 @@ class Digest(Tally):
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.checksum = self.checksum
 
-    def add_to(self, result: Result) -> Result:
-        return replace(result, digest=self._hash.hexdigest())
+    def add_to(self, figures: Figures) -> None:
+        figures.update(digest=self._hash.hexdigest())

@@ -2,9 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
-from monitor.result import FaultFigures, Result
+from monitor.result import FaultFigures, Figures
 from monitor.settings import ScheduledFault
 from monitor.tallies.base import Emit, Tally, ratio
 from monitor.truth.slot import SlotTruth
@@ -43,12 +42,11 @@ class Faults(Tally):
                 if start <= slot.number:
                     self._recovery_slots.setdefault(number, slot.number - start)
 
-    def add_to(self, result: Result) -> Result:
+    def add_to(self, figures: Figures) -> None:
         acted = {fault.number for fault in self._faults if self._acted(fault)}
         starts = {number: at for number, at in self._recovery_starts.items() if number in acted}
         last_fault = max(starts, key=starts.__getitem__, default=-1)
-        return replace(
-            result,
+        figures.update(
             faults=[self._figures(fault) for fault in self._faults],
             recovery_slots=self._recovery_slots.get(last_fault),
         )

@@ -1,11 +1,10 @@
 """The tallies that set a run beside the paper's formulas."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from controlbus.harness.telemetry import Placement
 from monitor.record.columns import SlotRow
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.tallies.base import Tally, may_call_policy, ratio
 from monitor.tallies.history import History
 from monitor.truth.slot import SlotTruth
@@ -30,11 +29,11 @@ class Formulas(Tally):
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.payoff_sum = slot.sensing.ideal_opportunity
 
-    def add_to(self, result: Result) -> Result:
+    def add_to(self, figures: Figures) -> None:
         placement = self._placement
-        channel_of = result.channel_of if may_call_policy(self._game, result) else {}
+        channel_of = figures["channel_of"] if may_call_policy(self._game, figures["ended"]) else {}
         metrics = measure(self._game, placement.pu_snr, placement.su_snr, channel_of)
-        return replace(result, **vars(metrics), initial_payoff_sum=self._initial_payoff_sum)
+        figures.update(**vars(metrics), initial_payoff_sum=self._initial_payoff_sum)
 
 
 class Opportunities(Tally):
@@ -55,9 +54,8 @@ class Opportunities(Tally):
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.opportunity = slot.sensing.opportunity
 
-    def add_to(self, result: Result) -> Result:
-        return replace(
-            result,
+    def add_to(self, figures: Figures) -> None:
+        figures.update(
             opportunities_kept=ratio(self._kept, self._ideal),
             opportunities_kept_steady=ratio(self._steady_kept, self._steady_ideal),
         )
@@ -86,9 +84,8 @@ class FaComputations(Tally):
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.fa_computations = self._made_in_slot
 
-    def add_to(self, result: Result) -> Result:
-        return replace(
-            result,
+    def add_to(self, figures: Figures) -> None:
+        figures.update(
             fa_computations=self._made,
             fa_skipped_empty=self._skipped_empty,
             fa_skipped_no_candidate=self._skipped_no_candidate,

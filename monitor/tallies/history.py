@@ -1,12 +1,10 @@
 """Follows the partition from slot to slot: arrivals, departures and switches."""
 
-from dataclasses import replace
-
 from controlbus.harness.telemetry import Placement
 from controlbus.messages import NAMES, Switch
 from monitor.record.columns import SlotRow
 from monitor.record.writer import action_text
-from monitor.result import Result, switches_per_minute
+from monitor.result import Figures, switches_per_minute
 from monitor.tallies.base import Emit, Tally
 from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
@@ -58,14 +56,14 @@ class History(Tally):
             ]
         )
 
-    def add_to(self, result: Result) -> Result:
-        return replace(
-            result,
+    def add_to(self, figures: Figures) -> None:
+        figures.update(
             initial=self._initial,
             channel_of=self.channel_of,
             switches=list(self.switches),
+            switch_count=self.switch_count,
             switches_per_minute=switches_per_minute(
-                len(self.switches), result.slots, self._game.rules.slot_s
+                len(self.switches), figures["slots"], self._game.rules.slot_s
             ),
             multiple_winner_slots=self._multiple_winners,
             simultaneous_switch_slots=self._simultaneous,
@@ -99,7 +97,7 @@ class History(Tally):
     def _replay_switch(
         self, placement: Placement, channel_of: dict[int, int], su: int, target: int
     ) -> bool:
-        """Returns whether the SU's policy prefers that switch."""
+        """Makes a switch with the monitor's policy, and returns whether that prefers it."""
         pair = channel_of[su], target
         involved = {member: channel for member, channel in channel_of.items() if channel in pair}
         partition = Partition(self._game, *placement.played_snrs, involved, pair)
@@ -112,7 +110,7 @@ class History(Tally):
 def note_changes(
     emit: Emit, slot: int, before: dict[int, int], now: dict[int, int], down: dict[int, str]
 ) -> None:
-    """Events for the changes of place that are not switches."""
+    """Emits events for the changes of place that are not switches."""
     for su in sorted(before.keys() - now.keys()):
         emit(slot, "leave", su=su, reason=down.get(su, "removed"))
     for su, channel in now.items():

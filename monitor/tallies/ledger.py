@@ -1,32 +1,31 @@
 """Adds up the SUs' meters, and follows every copy of every message to its fate."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
+from collections.abc import Mapping
 
 from controlbus.link import LinkNotes
-from controlbus.messages import KIND_COUNT, NAMES, ONE_CHANNEL_KINDS, User, Vote
+from controlbus.messages import KIND_COUNT, NAMES, ONE_CHANNEL_KINDS, Vote
 from controlbus.meter import Cost, zmtp_bytes
 from monitor.record.columns import SlotRow
-from monitor.result import Account, Result, Traffic
+from monitor.result import Account, Figures, Traffic
+from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally, ratio
 from monitor.truth.slot import SlotTruth
 
 
 class Ledger(Tally):
-    """The accounting check.
+    """The account of every message, on which the accounting check rests.
 
     Copies are counted from what senders reported, and fates from what receivers reported, so the
     two can disagree. The difference is `unaccounted_copies`.
     """
 
-    def __init__(
-        self, relayed: bool, curve: bool, on_medium: bool, of_agents: bool = False
-    ) -> None:
-        self._filters_votes = not (on_medium or of_agents)
-        self._names = {kind: x for kind, x in NAMES.items() if of_agents or kind != User.kind}
-        self._relayed, self._curve = relayed, curve
+    def __init__(self, settings: MonitorSettings, names: Mapping[int, str]) -> None:
+        """Opens an account for each kind of message in `names`."""
+        self._names, self._filters_votes = names, settings.filters_votes
+        self._relayed, self._curve = settings.relayed, settings.curve
         # Behind a relay a frame also goes up to it, and comes back to its sender.
-        self._extra_wire_copies = 2 if relayed else 0
+        self._extra_wire_copies = 2 if settings.relayed else 0
         # (su, cost, copies, copies on the wire) -> broadcasts. Few keys ever occur.
         self._broadcasts: dict[tuple[int, Cost, int, int], int] = defaultdict(int)
         self._heard = [0] * KIND_COUNT
@@ -67,11 +66,10 @@ class Ledger(Tally):
         row.payload_bytes = sum([cost.payload_bytes for cost, _ in sent])
         row.wire_bytes = sum([self.wire_bytes(cost, channel) for cost, channel in sent])
 
-    def add_to(self, result: Result) -> Result:
+    def add_to(self, figures: Figures) -> None:
         accounts, unaccounted = self._accounts()
         until_converged, votes = self._until_converged, accounts[NAMES[Vote.kind]]
-        return replace(
-            result,
+        figures.update(
             messages=accounts,
             paper_bits=sum(each["paper_bits"] for each in accounts.values()),
             field_bits=sum(each["field_bits"] for each in accounts.values()),
@@ -92,7 +90,7 @@ class Ledger(Tally):
         )
 
     def wire_bytes(self, cost: Cost, channel: int) -> int:
-        """All copies of one frame in the latest slot."""
+        """The bytes of all copies of one frame in the latest slot."""
         to_channel = cost.kind in ONE_CHANNEL_KINDS and self._filters_votes
         attached = self._listeners[channel] if to_channel else len(self._tuned)
         return (attached - 1 + self._extra_wire_copies) * zmtp_bytes(
@@ -108,7 +106,7 @@ class Ledger(Tally):
         ]
 
     def by_sender(self) -> dict[tuple[int, str], Traffic]:
-        """By SU and message type."""
+        """The traffic so far, by SU and message type."""
         rows: dict[tuple[int, str], Traffic] = defaultdict(_no_traffic)
         for (su, cost, _, wire_copies), count in sorted(self._broadcasts.items()):
             self._add_traffic(rows[su, NAMES[cost.kind]], cost, wire_copies, count)
@@ -135,10 +133,10 @@ class Ledger(Tally):
         accounts: dict[str, Account] = {}
         unaccounted, totals = 0, self.by_type()
         for kind, name in self._names.items():
-            dropped = Counter({why: by_kind[kind] for why, by_kind in self._fates.items()})
+            dropped = {why: by_kind[kind] for why, by_kind in self._fates.items()}
             made = copies[kind] + dropped.pop("duplicated", 0)
             dropped["in_flight"] = dropped.pop("delayed", 0) - dropped.pop("released", 0)
-            gap = made - self._heard[kind] - dropped.total()
+            gap = made - self._heard[kind] - sum(dropped.values())
             unaccounted += abs(gap)
             # More arrived than was reported sent: the sender died between sending and reporting.
             made += max(-gap, 0)
@@ -147,13 +145,13 @@ class Ledger(Tally):
                 **totals[name],
                 "copies": made,
                 "delivered": self._heard[kind],
-                "dropped": dropped.total(),
+                "dropped": sum(dropped.values()),
                 "dropped_by": {why: n for why, n in sorted(dropped.items()) if n},
             }
         return accounts, unaccounted
 
     def _note_audience(self, slot: SlotTruth) -> None:
-        """A paused SU's sockets stay open and tuned; a dead one's do not."""
+        """Notes who listens where. A paused SU's sockets stay tuned; a dead one's do not."""
         self._down = down = slot.record.down
         tuned = dict(zip(slot.sus, slot.channels, strict=True))
         for su, why in down.items():

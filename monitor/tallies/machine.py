@@ -1,9 +1,7 @@
 """What the real sockets, processes and clock did, apart from anything that was injected."""
 
-from dataclasses import replace
-
 from controlbus.harness.messages import BROKEN_LINK
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.tallies.base import Emit, Tally
 from monitor.truth.slot import SlotTruth
 
@@ -40,12 +38,11 @@ class MachineStatistics(Tally):
                 # A warning must be able to name one, however much came before it.
                 self._unplanned[-1] = f"slot {slot.number}: {surprise}"
 
-    def add_to(self, result: Result) -> Result:
+    def add_to(self, figures: Figures) -> None:
         if not self._slots:
-            return result
-        realtime, absent_fraction = result.clock == "realtime", self._absent / max(self._due, 1)
-        result = replace(
-            result,
+            return
+        realtime, absent_fraction = figures["clock"] == "realtime", self._absent / max(self._due, 1)
+        figures.update(
             socket_bytes=self._socket_bytes,
             setup_bytes=self._setup_bytes,
             harness_bytes=self._harness_bytes,
@@ -54,15 +51,14 @@ class MachineStatistics(Tally):
             absent_fraction=absent_fraction,
         )
         if not realtime:
-            return result
-        accounts = result.messages.values()
+            return
+        accounts = figures["messages"].values()
         late = sum(
             each["dropped_by"].get(why, 0) for each in accounts for why in ("late", "transport")
         )
         late_fraction = late / max(sum(each["copies"] for each in accounts), 1)
         worst = max(late_fraction, absent_fraction, self._overrun_slots / self._slots)
-        return replace(
-            result,
+        figures.update(
             late_fraction=late_fraction,
             overrun_slots=self._overrun_slots,
             kept_up=worst < _KEPT_UP,

@@ -28,7 +28,7 @@ class Payoffs(Tally):
     def update(
         self, slot: int, pu_snr: SnrTable, su_snr: SnrTable, channel_of: Mapping[int, int]
     ) -> None:
-        """The tables must be replaced when the SNRs change, not changed in place."""
+        """Writes the payoffs that have changed. New SNRs must come in new tables."""
         before, moved = self._channel_of, pu_snr != self._pu_snr
         if channel_of == before and not moved:
             return

@@ -22,9 +22,12 @@ class PolicyLog(Tally):
 
 
 def with_review(result: Result, game: Game) -> Result:
-    if game.host is None or not may_call_policy(game, result):
+    """The result with what the host has to say about a user's class, if anything."""
+    if game.host is None or not may_call_policy(game, result.ended):
         return result
     warnings, replayable = game.host.review()
+    if replayable and not warnings:
+        return result
     return replace(
         result, warnings=[*warnings, *result.warnings], replayable=result.replayable and replayable
     )

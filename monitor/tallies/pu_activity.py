@@ -1,11 +1,9 @@
 """What the PUs really did, and how the SUs' audits judged each other."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from operator import add
 
-from monitor.plurals import counted
-from monitor.result import Result
+from monitor.result import Figures
 from monitor.tallies.base import Emit, Tally, ratio
 from monitor.truth.slot import SlotTruth
 
@@ -13,8 +11,7 @@ from monitor.truth.slot import SlotTruth
 class PuActivity(Tally):
     """How often each channel was idle; and, if PUs come back in mid-slot, what that cost them."""
 
-    def __init__(self, channels: int, trace_slots: int | None) -> None:
-        self._trace_slots = trace_slots
+    def __init__(self, channels: int) -> None:
         self._busy_slots = [0] * channels
         self._continuous, self._returns, self._on, self._disturbed = False, 0, 0.0, 0.0
 
@@ -27,18 +24,16 @@ class PuActivity(Tally):
             self._on += record.pu_time.on
             self._disturbed += record.pu_time.disturbed
 
-    def add_to(self, result: Result) -> Result:
-        if not result.slots:
-            return result
-        return replace(
-            result,
+    def add_to(self, figures: Figures) -> None:
+        if not figures["slots"]:
+            return
+        figures.update(
             observed_availability={
-                channel: 1.0 - busy / result.slots
+                channel: 1.0 - busy / figures["slots"]
                 for channel, busy in enumerate(self._busy_slots, 1)
             },
             pu_returns=self._returns if self._continuous else None,
             pu_disturbed_fraction=ratio(self._disturbed, self._on),
-            warnings=[*result.warnings, *repeat_warnings(result.slots, self._trace_slots)],
         )
 
 
@@ -61,14 +56,5 @@ class Distrust(Tally):
                 for voter in sorted(before - now):
                     self._emit(slot.number, "trust", su=report.su, voter=voter)
 
-    def add_to(self, result: Result) -> Result:
-        return replace(result, distrusted=list(self._accusations))
-
-
-def repeat_warnings(slots: int, trace_slots: int | None) -> list[str]:
-    if trace_slots is None or slots <= trace_slots:
-        return []
-    return [
-        f"The trace has {counted(trace_slots, 'slot')} and the run {slots}, "
-        f"so the trace was repeated: it played {slots / trace_slots:.3g} times."
-    ]
+    def add_to(self, figures: Figures) -> None:
+        figures.update(distrusted=list(self._accusations))

@@ -32,7 +32,7 @@ class Opening:
 
 
 class OrOpening(Opening):
-    """A coalition opens it if all of its members voted "idle" as part of that very one."""
+    """The opening under OR: all of a coalition must vote "idle" as part of that very one."""
 
     def __init__(self, rules: Rules, voters: Mapping[int, Group | None]) -> None:
         named = dict.fromkeys(filter(None, voters.values()))
@@ -48,14 +48,14 @@ class OrOpening(Opening):
 
 
 class AndOpening(OrOpening):
-    """Any one voter opens it, as if each were a coalition by itself."""
+    """The opening under AND: any one voter opens it, as if each were a coalition by itself."""
 
     def __init__(self, rules: Rules, voters: Mapping[int, Group | None]) -> None:
         super().__init__(rules, {su: (su,) for su in voters})
 
 
 class QuorumOpening(Opening):
-    """It opens to an SU that believes the "idle" votes of `quorum` voters."""
+    """The opening under a quorum: an SU must believe the "idle" votes of so many voters."""
 
     def __init__(self, rules: Rules, voters: Mapping[int, Group | None]) -> None:
         self._quorum, self._voters = rules.quorum, frozenset(voters)

@@ -20,16 +20,16 @@ class Sensing(Struct):
     """One slot's sensing, worked out from the thresholds that the SUs gave their radios."""
 
     su_miss: dict[int, float] = {}
-    """For each SU that was entitled to vote: by its own law, at the SNR that it believes."""
+    """The miss probability of each SU that could vote, by its own law and believed SNR."""
     true_su_miss: dict[int, float] = {}
-    """The same by the real law, at the true SNR, with its detector as it really is."""
+    """Each one's miss probability by the real law, the true SNR and its detector as it is."""
     channel_miss: dict[int, float] = {}
     true_channel_miss: dict[int, float] = {}
-    """For each channel that those SUs could open."""
+    """The miss probabilities of each channel that those SUs could open."""
     opportunity: float = 0.0
     """The sum over channels of the chance that the channel is idle and its voters find it so."""
     ideal_opportunity: float = 0.0
-    """The same if every member voted, at the threshold for the true |S|: the sum of payoffs."""
+    """The opportunity if all voted, at the threshold for the true |S|: the sum of payoffs."""
     kept_opportunity: float = 0.0
     """The lesser of the two on each channel, so that a lax threshold makes up for nothing."""
 

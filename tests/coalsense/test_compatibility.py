@@ -48,3 +48,18 @@ def test_no_public_name_argument_or_flag_has_gone():
             assert set(parts) <= set(now[name])
         else:
             assert now[name][: len(parts)] == parts
+
+
+@pytest.mark.parametrize(("policy", "mode"), [("two-layer", "game"), ("ucb", "agents")])
+def test_a_result_that_was_saved_without_its_mode_is_given_it(tmp_path, policy, mode):
+    scenario = coalsense.load({"slots": 3}, {"game.policy": policy})
+    result = coalsense.run(scenario, "model", tmp_path / "run")
+    path = tmp_path / "run" / "result.json"
+    saved = read_json(path)
+    assert saved.pop("run_mode") == result.run_mode == mode
+    path.write_text(json.dumps(saved))
+    assert coalsense.read(path.parent).result == result
+    path.write_text(json.dumps(saved | {"run_mode": "other"}))
+    with pytest.raises(coalsense.InputError, match="run_mode"):
+        coalsense.read(path.parent)
+    assert "run_mode" not in coalsense.sweep(scenario, seeds=1, engine="model")[0]

@@ -5,11 +5,14 @@ from msgspec.structs import replace
 
 import coalsense
 from agent.knowledge import Knowledge
+from coalsense.analysis.verdict import headline
+from coalsense.experiments.stress import try_seed
 from coalsense.scenario.planning import plan_of
 from controlbus.harness.telemetry import MachineSlot
 from controlbus.link import LinkNotes
 from controlbus.messages import Hold, Switch, Vote
 from deploy.engines.sim import Simulation
+from monitor import checks
 from monitor.core import Monitor
 
 LAST = 199
@@ -122,3 +125,12 @@ def test_busy_slots_count_only_where_the_voters_could_open_the_channel():
     assert counts([1, 2]) == (0, None)
     assert counts([1, 1, 2]) == (1, 0.0)
     assert counts([1, 1, 2, 2]) == (2, 0.0)
+
+
+def test_a_check_that_joins_the_list_reaches_the_result_the_verdict_and_stress(monkeypatch):
+    new = checks.Check("long", lambda run: run.slots > 1, lambda run: f"{run.slots} is too many")
+    monkeypatch.setattr(checks, "CHECKS", (*checks.CHECKS, new))
+    result = verdict()
+    assert (result.failed_checks, result.exit_status) == (["long"], 1)
+    assert headline(result).startswith("Failed: 200 is too many.")
+    assert try_seed({"slots": 5}, 1).complaint.endswith("5 is too many")

@@ -45,6 +45,7 @@ def test_the_guards_cost_is_how_far_the_best_assignment_falls(engine):
     assert seats != guarded_seats
     result = coalsense.run(scenario("ucb"), engine)
     assert result.guard_cost_bits == pytest.approx(10 * (free - guarded), rel=1e-6)
+    assert result.regret_bits + result.delivered_bits == pytest.approx(10 * free, rel=1e-6)
 
 
 def test_the_best_fixed_assignment_has_the_guards_cost_as_its_regret(tmp_path):

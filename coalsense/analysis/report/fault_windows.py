@@ -14,6 +14,8 @@ _WORDS = {"sus": "SU", "senders": "from SU", "receivers": "to SU"}
 
 @dataclass(frozen=True)
 class Window:
+    """The slots in which one fault acts, and its label in the report."""
+
     text: str
     at: int
     until: int
@@ -37,7 +39,7 @@ def fault_table(result: Result, scenario: Scenario) -> tuple[list[str], list[lis
 
 
 def _details(fault: FaultFigures, scenario: Scenario) -> str:
-    """Whatever keys the scenario gave it, so that a new kind of fault needs nothing here."""
+    """A fault's other keys in words, whatever they are, so that a new kind needs nothing here."""
     if not 0 < fault["number"] <= len(scenario.fault):
         return ""
     given = scenario.fault[fault["number"] - 1]
@@ -57,7 +59,7 @@ def _details(fault: FaultFigures, scenario: Scenario) -> str:
 
 
 def _ids(sus: Iterable[int]) -> str:
-    """1-4, 7, 8."""
+    """Ids with their runs shortened, such as 1-4, 7, 8."""
     parts = []
     for _, run in groupby(enumerate(sorted(sus)), lambda pair: pair[1] - pair[0]):
         ids = [str(su) for _, su in run]

@@ -10,6 +10,7 @@ import jinja2
 from coalsense.analysis import saved_sweep, verdict
 from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
+from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.report.fault_windows import fault_table
 from coalsense.analysis.report.physical import physical_facts
 from coalsense.analysis.report.run_data import run_data
@@ -21,12 +22,10 @@ from coalsense.analysis.sweep_tables import (
     summary_tables,
     sweep_warnings,
 )
-from coalsense.analysis.units import si
 from coalsense.scenario.files.folders import writing_to
 from deploy.errors import InputError
 from monitor.plurals import counted
 from monitor.record.writer import replace_file
-from monitor.result import is_of_agents
 
 _CHECKS = ("converged", "stable", "over_limit_slots", "true_over_limit_slots")
 _LISTED_ERRORS = 20
@@ -46,7 +45,7 @@ def write_report(folder: Path, from_slot: int = 0) -> Path:
         undefined=jinja2.StrictUndefined,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = templates.get_template("sweep.html" if is_sweep else "run.html").render(context)
+    page = templates.get_template(str(context["template"])).render(context)
     with writing_to(folder):
         replace_file(folder / "report.html", page)
     return folder / "report.html"
@@ -54,29 +53,23 @@ def write_report(folder: Path, from_slot: int = 0) -> Path:
 
 def _run(run: SavedRun, from_slot: int) -> dict[str, object]:
     result, scenario, statement = run.result, run.scenario, statement_of(run)
-    game = scenario.game
+    game, presentation = scenario.game, presentation_of(result)
     policy = str(game.policy).removeprefix(f"{run.folder.absolute()}{os.sep}")
     facts = {
         "Engine": result.engine + (f", {result.clock}" if result.clock else ""),
         "Network": f"{counted(result.sus, 'SU')}, {counted(result.channels, 'channel')}",
-        "Game": f"{game.mac}, {'agent' if is_of_agents(result) else game.search}, {policy}",
+        "Game": f"{game.mac}, {presentation.top_layer(scenario)}, {policy}",
         "Protocol": scenario.bus.protocol if result.messages else "none",
         "Seed": result.seed,
         "Slots": result.slots,
     }
-    if is_of_agents(result):
-        facts |= verdict.agents_facts(result)
-    else:
-        facts["Payoff sum"] = f"{result.payoff_sum:.4f}"
-        facts["Throughput by the formulas"] = si(result.throughput_bps or 0.0, "bit/s")
-        if result.net_throughput_bps is not None:
-            facts["Delivered"] = si(result.net_throughput_bps, "bit/s")
     return {
+        "template": presentation.template,
         "name": result.name,
         "standing": "good" if result.ok else "bad" if result.complete else "partial",
         "headline": verdict.headline(result),
         "warnings": verdict.warnings(result),
-        "facts": facts | physical_facts(result, scenario),
+        "facts": facts | presentation.facts(result) | physical_facts(result, scenario),
         "faults": fault_table(result, scenario),
         "overhead": tables(statement) if statement else [],
         "notes": statement.notes if statement else [],
@@ -107,6 +100,7 @@ def _sweep(folder: Path) -> dict[str, object]:
     done, summaries = len(rows) - len(errors), summarise(keys, rows, _CHECKS)
     (_, *checks), *_ = summary_tables(keys, summaries)
     return {
+        "template": "sweep.html",
         "name": manifest["name"],
         "standing": "partial" if done < planned else "bad" if failed else "good",
         "headline": "Incomplete: "

@@ -1,5 +1,5 @@
+// Each mode's page defines AWAY and drawWorth.
 const cursors = [];
-const AWAY = data.of_agents ? "Out or down" : "Down";
 
 function seatsAt(slot) {
   const seats = new Map();
@@ -158,10 +158,8 @@ function drawAll() {
   drawnWidth = document.body.clientWidth;
   cursors.length = 0;
   drawLanes();
-  if (data.of_agents) drawSeries("regret", ["regret_mbit"], "Regret (Mbit)");
-  else drawSeries("payoff", ["payoff_sum"], "Sum of payoffs");
+  drawWorth();
   drawSeries("miss", ["miss", "true_miss"], "Miss probability", data.miss_limit);
-  if (!data.of_agents) drawContribution();
   showSlot();
 }
 

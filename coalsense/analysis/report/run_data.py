@@ -4,13 +4,12 @@ import base64
 import json
 import zlib
 from dataclasses import asdict, dataclass
-from itertools import islice
 
+from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.report.fault_windows import windows_of
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.schema import Scenario
-from monitor.result import is_of_agents
 
 _CHART_POINTS = 1200
 _PLACED_POINTS = 40_000
@@ -20,24 +19,18 @@ _TRACE_BYTES = 2_000_000
 
 def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, object]:
     result, roster = run.result, roster_of(scenario)
-    moves, placements = [], []
-    for event in run.events():
-        if event["event"] in ("arrive", "switch", "leave"):
-            moves.append((event["slot"], event["su"], event.get("channel", 0)))
-        elif event["event"] == "placement":
-            placements.append(event)
+    placements = [event for event in run.events() if event["event"] == "placement"]
     sus, channels = len(roster.su_spans), len(roster.channel_spans)
     # A killed run's result can be older than its slots.
     slots = max(result.slots, sum(1 for _ in run.slots()), 1)
     moves_stride = max(slots // _CHART_POINTS, slots * sus // _AGENTS_MOVES) + 1
     return {
-        "of_agents": is_of_agents(result),
         "slots": slots,
         "sus": sus,
         "channel_spans": [[first, min(end, slots)] for first, end in roster.channel_spans],
         "area_m": scenario.network.area_m,
         "miss_limit": scenario.sensing.miss_limit,
-        "moves": _sampled_moves(run, moves_stride) if is_of_agents(result) else moves,
+        "moves": list(presentation_of(result).moves(run, moves_stride)),
         "moves_stride": moves_stride,
         "placements": placements[:: len(placements) * (2 * sus + channels) // _PLACED_POINTS + 1],
         "faults": [asdict(each) for each in windows_of(result, scenario, slots) if each.at < slots],
@@ -53,6 +46,8 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, obj
 
 @dataclass
 class _Point:
+    """One point of the charts over time."""
+
     slot: int
     payoff_sum: float | None
     regret_mbit: float | None
@@ -61,7 +56,7 @@ class _Point:
 
 
 def _series(run: SavedRun, stride: int) -> list[dict[str, object]]:
-    """Thinning keeps the worst miss, to hide no excess."""
+    """The charts' points. Thinning keeps the worst miss, to hide no excess."""
     points: list[_Point] = []
     for row in run.slots():
         slot = int(row["slot"])
@@ -71,17 +66,6 @@ def _series(run: SavedRun, stride: int) -> list[dict[str, object]]:
         point.miss = _worse(point.miss, row["max_miss_probability"])
         point.true_miss = _worse(point.true_miss, row.get("max_true_miss_probability", ""))
     return list(map(asdict, points))
-
-
-def _sampled_moves(run: SavedRun, stride: int) -> list[tuple[int, int, int]]:
-    """Agents may move in every slot, so only every `stride`th is looked at."""
-    moves = []
-    last: dict[int, int] = {}
-    for row in islice(run.slots(), 0, None, stride):
-        now = dict(enumerate(map(int, row["channels"].split()), 1))
-        moves += [(int(row["slot"]), su, n) for su, n in now.items() if last.get(su) != n]
-        last = now
-    return moves
 
 
 def _rounded(cell: str, unit: float = 1.0) -> float | None:

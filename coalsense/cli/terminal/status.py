@@ -13,7 +13,7 @@ def figures_line(state: Progress) -> str:
 
 
 def margin_line(state: Progress) -> str:
-    """A healthy run sits exactly at the limit, so this gives a verdict and no margin."""
+    """The line about the PU limit. It gives no margin, as a healthy run sits right at it."""
     verdict = "over" if state.miss > state.miss_limit * (1.0 + 1e-9) else "within"
     return (
         f"PU miss probability {state.miss:.3g}, {verdict} the limit of {state.miss_limit:g}  "

@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import fmean
 
 import coalsense
-from benchmarks.first_release import first_release
 from benchmarks.measuring import THIS_CODE, Timed, in_turns, medians, seconds, show
+from benchmarks.releases import released
 from coalsense.scenario.planning import plan_of
 from controlbus.driver import rare_collections
 from deploy.engines.sim import Simulation
@@ -58,7 +58,7 @@ def settled_slot_s(sus: int):
 
 
 def main() -> None:
-    with first_release() as release:
+    with released("0.1.0") as release:
         lossy = HUNDRED | {"bus.loss": 0.3, "slots": 600}
         against_release("100 SUs, 30% loss, 600 slots", release, lossy, "robust")
         against_release("100 SUs, lean, 3,000 slots", release, HUNDRED | {"slots": 3000}, "lean")

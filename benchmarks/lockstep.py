@@ -4,8 +4,8 @@ import subprocess
 from pathlib import Path
 
 from benchmarks import zmq_baseline
-from benchmarks.first_release import first_release
 from benchmarks.measuring import COALSENSE, THIS_CODE, medians, real_run, seconds, show
+from benchmarks.releases import released
 
 
 def compare(release: Path, sus: int, channels: int, slots: int, repeats: int) -> None:
@@ -33,7 +33,7 @@ def compare(release: Path, sus: int, channels: int, slots: int, repeats: int) ->
 
 
 def main() -> None:
-    with first_release() as release:
+    with released("0.1.0") as release:
         compare(release, 10, 5, slots=2000, repeats=3)
         compare(release, 10, 5, slots=126, repeats=5)  # the default run, up to convergence
         compare(release, 100, 20, slots=100, repeats=3)

@@ -5,7 +5,6 @@ import tempfile
 from itertools import count
 
 import coalsense
-from benchmarks.first_release import first_release
 from benchmarks.measuring import (
     COALSENSE,
     THIS_CODE,
@@ -16,6 +15,7 @@ from benchmarks.measuring import (
     show,
     start,
 )
+from benchmarks.releases import released
 
 RUNS, BASELINE_RUNS = 20_000, 1000
 
@@ -23,7 +23,7 @@ RUNS, BASELINE_RUNS = 20_000, 1000
 def main() -> None:
     loop = f"from benchmarks.numpy_baseline import play; [*map(play, range({BASELINE_RUNS}))]"
     sweep = [*COALSENSE, "sweep", "--engine", "model", "--seeds", str(RUNS), "--jobs", "1"]
-    with first_release() as release, tempfile.TemporaryDirectory() as folder:
+    with released("0.1.0") as release, tempfile.TemporaryDirectory() as folder:
         folders = (f"{folder}/{number}" for number in count())
         ours, old, plain = in_turns(
             Timed(THIS_CODE, lambda: [*sweep, "--out", next(folders)]),

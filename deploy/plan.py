@@ -1,13 +1,14 @@
 """A run, split into what each role may know."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from msgspec import Struct, msgpack
 
 from agent.settings import AgentSettings
 from controlbus.names import node_names
-from deploy.policies.code import PolicyCode
-from deploy.policies.hosts import new_host
+from deploy.policies.source import COPY_FOLDER, Source, host_of
 from monitor.settings import MonitorSettings
 from pu_emulator.settings import EmulatorSettings, WorldSettings
 from sensing_game.host import Host
@@ -24,8 +25,8 @@ class Plan(Struct, frozen=True):
     timeout_s: float
     optimum: bool
     """Whether the model engine also finds the best partition."""
-    policy: PolicyCode | None = None
-    """A user's policy. It is for the launcher, and is never sent to a node."""
+    sources: Sequence[Source]
+    """What plays on each SU. It is for the launcher, and is never sent to a node."""
 
     @property
     def node_names(self) -> list[str]:
@@ -33,11 +34,27 @@ class Plan(Struct, frozen=True):
 
     def host(self, su: int) -> Host | None:
         """What runs this SU's class, if it needs a host. This runs the user's code."""
-        return new_host(self.policy, self.agents.rules, self.agents.draw_seed)
+        return host_of(self.sources[su - 1], self.agents.rules, self.agents.draw_seed)
 
     def monitor_host(self) -> Host | None:
         """What runs the monitor's own instances, which only judge."""
-        return new_host(self.policy, self.agents.rules, None)
+        return host_of(self.sources[0], self.agents.rules, None)
+
+    @property
+    def policy_file(self) -> str | None:
+        """The file that the nodes need, if any, within a copy that `save_code` has made."""
+        return self.sources[0].entry or None
+
+    def save_code(self, folder: Path) -> None:
+        for source in dict.fromkeys(self.sources):
+            source.save(folder / COPY_FOLDER)
+
+    @contextmanager
+    def hosting(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            for source in dict.fromkeys(self.sources):
+                stack.enter_context(source.hosting())
+            yield
 
     def for_emulator(self, supervised: bool) -> EmulatorSettings:
         """The emulator is the only node that is given anything; it tells the others their parts."""

@@ -13,11 +13,12 @@ from controlbus.driver import NodeOptions, run_node
 from controlbus.relay import Relay
 from controlbus.security import Context, Security
 from deploy.errors import describe_failure
+from deploy.policies.source import COPY_FOLDER, host_of
+from deploy.policies.sources import source_for_node
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.settings import EmulatorSettings
 from sensing_game.draws import stream
 from sensing_game.host import Host
-from sensing_game.policies import BUILT_IN
 from sensing_game.rules import Rules
 
 if TYPE_CHECKING:
@@ -36,16 +37,10 @@ def make_host(
 
     A `run_folder` gets a copy of the code.
     """
-    if rules.policy in BUILT_IN and not rules.of_agents:
-        return None
-    # These are slow to import, and most runs need neither.
-    from deploy.policies.code import COPY_FOLDER, policy_for_node
-    from deploy.policies.hosts import new_host
-
-    code = None if rules.policy in BUILT_IN else policy_for_node(file, rules.policy)
-    if code is not None and run_folder is not None:
-        code.save(run_folder / COPY_FOLDER)
-    return new_host(code, rules, seed)
+    source = source_for_node(file, rules.policy)
+    if run_folder is not None:
+        source.save(run_folder / COPY_FOLDER)
+    return host_of(source, rules, seed)
 
 
 def save_settings(path: Path, settings: EmulatorSettings) -> None:

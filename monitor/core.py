@@ -15,7 +15,7 @@ from monitor.tallies.digest import Digest
 from monitor.tallies.faults import Faults
 from monitor.tallies.ledger import Ledger
 from monitor.tallies.machine import MachineStatistics
-from monitor.tallies.policy_log import PolicyLog, with_review
+from monitor.tallies.policy_log import PolicyLog, SourcesOfChance, with_review
 from monitor.tallies.pu_activity import Distrust, PuActivity
 from monitor.tallies.trace import Trace
 from monitor.truth.slot import SlotReader, SlotTruth
@@ -60,6 +60,8 @@ class Monitor:
             Distrust(emit),
             Digest(),
         ]
+        if host is not None:
+            self._tallies.insert(0, SourcesOfChance(host))
         if writer is not None and host is not None:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
@@ -92,7 +94,7 @@ class Monitor:
             result.warnings.extend(run_warnings(result, settings))
             if self._last is not None:
                 result.warnings.extend(self._watch.warnings(self._last))
-            return with_review(result, self._game)
+            return with_review(result, settings.review, [self._game.host])
         except PolicyError as mistake:
             return self.result("failed", str(mistake))
 

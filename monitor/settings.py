@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from controlbus.medium import Medium
+from sensing_game.host import Review
 from sensing_game.rules import Roster, Rules
 
 
@@ -59,4 +60,6 @@ class MonitorSettings(Struct, frozen=True):
     exact_physics: bool
     usable_chances: Sequence[float] | None
     """How often each channel can carry data, for the regret. None if the network changes."""
+    review: Review
+    """What was known of the users' classes before the run."""
     real_process_faults: bool = False

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from msgspec import Struct
 
-from sensing_game.host import PRESENT, Hosted
+from sensing_game.host import PRESENT, Hosted, plain
 from sensing_game.policy import Option, Policy
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ class Agent(Hosted):
         From `choose` it goes out in this slot, and otherwise in the next. With `bits`, the value
         is a whole number below 2**bits, and is metered as that many.
         """
-        _situation("send").send(value, bits)
+        _situation("send").send(plain(value), plain(bits))
 
     def option(self, channel: int) -> Option | None:
         """How the SU would fare on a channel, or None while an FA rate is missing.

@@ -4,7 +4,7 @@ from numbers import Integral
 
 from sensing_game.agents import Outcome, Situation
 from sensing_game.checked_policy import CheckedPolicy
-from sensing_game.host import Host
+from sensing_game.host import Host, plain
 
 
 class CheckedAgent(CheckedPolicy):
@@ -16,7 +16,7 @@ class CheckedAgent(CheckedPolicy):
 
     def choose(self) -> int:
         """The channel, or 0 to sit out."""
-        answer, channels = self._instance.call("choose"), self._situation.channels
+        answer, channels = plain(self._instance.call("choose")), self._situation.channels
         if answer is None:
             return 0
         is_whole = isinstance(answer, int | Integral) and not isinstance(answer, bool)

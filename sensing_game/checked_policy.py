@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf, isnan
 from numbers import Real
 
-from sensing_game.host import Instance
+from sensing_game.host import Instance, plain
 from sensing_game.policy import Option, Policy
 
 
@@ -15,29 +15,26 @@ class CheckedPolicy(Policy):
         self._instance = instance
 
     def prefers(self, here: Option, there: Option) -> bool:
-        answer = self._instance.call("prefers", here, there)
-        if answer is True or answer is False:
-            return answer
-        if type(answer).__name__ not in ("bool", "bool_"):  # NumPy's is no subclass of Python's
+        answer = plain(self._instance.call("prefers", here, there))
+        if not isinstance(answer, bool):
             raise self._instance.wrong_answer("prefers", answer, "True or False")
-        return bool(answer)
+        return answer
 
     def rank(self, option: Option) -> float:
-        answer = self._instance.call("rank", option)
+        answer = plain(self._instance.call("rank", option))
         if not isinstance(answer, Real) or isnan(answer):
             raise self._instance.wrong_answer("rank", answer, "a number")
         return float(answer)
 
     def shares(self, log_fas: Sequence[float], mac: str) -> Sequence[float]:
-        answer = self._instance.call("shares", list(log_fas), mac)
-        weights = answer.tolist() if hasattr(answer, "tolist") else answer
+        weights = plain(self._instance.call("shares", list(log_fas), mac))
         if (
             not isinstance(weights, list | tuple)
             or len(weights) != len(log_fas)
             or not all(isinstance(each, Real) and 0.0 <= float(each) < inf for each in weights)
         ):
             wanted = f"a list of {len(log_fas)} finite numbers, none of them negative"
-            raise self._instance.wrong_answer("shares", answer, wanted)
+            raise self._instance.wrong_answer("shares", weights, wanted)
         # Scaled only where their sum could overflow, so that our own shares keep every bit.
         scale = 1e-20 if max(weights) > 1e300 else 1.0
         return [float(each) * scale for each in weights]

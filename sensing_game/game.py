@@ -32,7 +32,7 @@ class Game:
         self._unasked: dict[int, Policy] = {}
         self._expected: dict[int, int] = {}
         """The first slot of each SU whose instance is still to be made."""
-        self.cooperates = bool(self._class.cooperates)
+        self.cooperates = host.cooperates if host else bool(self._class.cooperates)
         if cause := why_unusable(rules.rule, self.cooperates):
             raise PolicyError(f"{self._class.__name__}: {cause}")
         self.rule = rules.rule if self.cooperates else "and"

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
 GIVEN = frozenset({"su", "slot", "rng", "log"})
+_PLAIN = frozenset({int, float, bool, str, bytes, type(None)})
 
 PRESENT: ContextVar[Any] = ContextVar("present", default=None)
 """While a user's code is being called: what it finds on `self`, under the names in `.given`."""
@@ -57,29 +58,55 @@ class Review(NamedTuple):
     warnings: list[str]
     replayable: bool
 
+    def doubting(self, why: str) -> "Review":
+        return Review([*self.warnings, f"The run is not replayable: {why}."], replayable=False)
 
-class Host(Protocol):
-    """Makes the instances of a user's class for one SU, the monitor, or the model."""
 
-    user_class: type[Any]
-    restarted_slot: int
+class Host:
+    """Makes the instances of a class or a program for one SU, the monitor, or the model."""
+
+    restarted_slot = 0
     """The slot in which the SU began again after a crash, or 0."""
-    muted: bool
+    muted = False
     """Whether the instances are being asked only to judge, and so neither log nor print."""
 
-    def instance(self, su: int, slot: Callable[[], int], situation: object = None) -> Instance:
-        """It shares no state with any other. An agent needs its `agents.Situation`."""
+    def __init__(self, user_class: type[Any], cooperates: bool) -> None:
+        self.user_class, self.cooperates = user_class, cooperates
+        self.logged: list[str] = []
+        self.seen: set[str] = set()
+        """The sources of chance that the class has been seen to use, here or on any SU."""
+
+    def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> Instance:
+        """A new instance, which shares no state. An agent needs its `agents.Situation`."""
+        raise NotImplementedError
 
     def take_log(self) -> list[str]:
         """The rows that were logged since this was last called, each as a JSON object."""
+        rows, self.logged = self.logged, []
+        return rows
 
     def notices_calls(self) -> bool:
         """Whether it could matter how often an instance is asked."""
+        return True
 
     def draws(self) -> bool:
         """Whether the class draws at random, so that no other instance can judge an SU's moves."""
+        return True
 
-    def review(self) -> Review: ...
+    def review(self, before: Review) -> Review:
+        """What was known before the run, with what the run has shown."""
+        return before
 
     def close(self) -> None:
         """End whatever its instances have started."""
+
+
+def plain(value: Any) -> Any:
+    """The value with Python's own numbers and lists in place of NumPy's, at any depth."""
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, dict):
+        return {plain(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(plain, value))
+    return value.tolist() if hasattr(value, "tolist") else value

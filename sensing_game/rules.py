@@ -12,7 +12,7 @@ from sensing_game.detectors.gaussian import (
     gaussian_by_population,
 )
 from sensing_game.detectors.margin import HeldTo, WorstCase
-from sensing_game.modes import AGENTS, GAME, Mode
+from sensing_game.modes import GAME, Mode
 from sensing_game.quantiser import Quantiser
 
 SnrTable = Sequence[Sequence[float]]
@@ -53,10 +53,6 @@ class Rules:
     vote_window_s: float = 0.0
     sensing_power_w: float = 0.01
     transmit_power_w: float = 0.01
-
-    @property
-    def of_agents(self) -> bool:
-        return self.mode == AGENTS
 
     @cached_property
     def quantiser(self) -> Quantiser:

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -57,6 +58,9 @@ def main() -> None:
     from coalsense.cli.terminal.text import Notices, say
     from coalsense.scenario.files import notices
 
+    if sys.stderr is None:  # it was closed. The next file to be opened must not take its place.
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+        os.set_inheritable(sys.stderr.fileno(), True)
     notices.LOGGER.addHandler(Notices())
     for output in (sys.stdout, sys.stderr):
         if hasattr(output, "reconfigure"):

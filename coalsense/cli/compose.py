@@ -7,7 +7,9 @@ from pathlib import Path
 
 from coalsense.cli.terminal.text import say, write
 from coalsense.scenario.checks.engines import CLOCKS, check_engine
+from coalsense.scenario.checks.medium import medium_warnings
 from coalsense.scenario.files import folders
+from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import option
 from coalsense.scenario.planning import plan_of
 from coalsense.scenario.policy import with_policy
@@ -24,7 +26,6 @@ from deploy.containers.files import (
 )
 from deploy.containers.layout import POLICY
 from deploy.errors import InputError, RunError
-from deploy.policies.code import python_of
 
 # Linux allows 128 kB for one argument.
 _MAX_ARGUMENT_BYTES = 120_000
@@ -55,24 +56,25 @@ def write_compose(
     if image is None:
         context = home if images.is_context(home) else home / "coalsense-image"
     plan = plan_of(scenario, "docker", recorded=False)
-    policy, mounted_policy = plan.policy, None
-    if policy is not None:
+    policy, mounted_policy = plan.sources[0], None
+    for warning in medium_warnings(scenario, policy.cooperates(plan.agents.rules.policy_options)):
+        notify(warning)
+    if policy.files:
         if swarm:
             raise InputError(
                 "--swarm: takes no policy of your own, since other hosts lack the file"
             )
-        if policy.is_pickle:
-            _check_python(python_of(policy.files[policy.entry]))
+        policy.check_python(_python_in_image())
         # Named for its code, so that a file written earlier keeps the policy that it was made for.
         mounted_policy = f"./coalsense-policy-{policy.digest}", policy.entry
-        scenario = with_policy(scenario, f"{POLICY}/{policy.entry}:{policy.class_name}")
+        scenario = with_policy(scenario, policy.saved_in(POLICY))
     deployment = Deployment(
         plan.node_names,
         image or "coalsense:local",
         ["--engine", "docker", "--clock", clock, *["--trace"] * trace, *_as_options(scenario)],
         keys=_relative(keys, home) if keys else None,
         context=_relative(context, home) if context else None,
-        user=_owner_of_files() if (keys or policy) and not swarm else None,
+        user=_owner_of_files() if (keys or policy.files) and not swarm else None,
         policy=mounted_policy,
     )
     if keys is not None:
@@ -87,7 +89,7 @@ def write_compose(
     with folders.writing_to(home):
         if not swarm:
             (home / "runs").mkdir(exist_ok=True)  # Docker would make it root's
-        if policy is not None and mounted_policy is not None:
+        if mounted_policy is not None:
             policy.save(home / mounted_policy[0])
         if context is not None and context != home:
             images.refresh_context(context)
@@ -98,15 +100,10 @@ def write_compose(
         say(f"Wrote {out}, with {len(deployment.names)} services")
 
 
-def _check_python(saved_by: str) -> None:
+def _python_in_image() -> str:
     """Only the base image's name can tell which Python the containers will have."""
     bases = f"{os.environ.get(BASE_VARIABLE)} {DEFAULT_BASE}"
-    in_image = "Python " + re.findall(r"python:(\d+\.\d+)", bases)[0]
-    if saved_by != in_image:
-        raise InputError(
-            f"game.policy: the class was saved by {saved_by}, and the image has {in_image}; "
-            f"put it in a .py file, or name another python:X.Y image in {BASE_VARIABLE}"
-        )
+    return "Python {}".format(*re.findall(r"python:(\d+\.\d+)", bases))
 
 
 def _owner_of_files() -> str | None:

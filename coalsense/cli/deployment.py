@@ -154,6 +154,7 @@ def emulator(
     from coalsense.scenario.keys.values import option
     from coalsense.scenario.loader import load
     from coalsense.scenario.planning import plan_of
+    from coalsense.scenario.policy import read_code, reviewed
     from controlbus.driver import NodeOptions
     from controlbus.names import EMULATOR
     from deploy.roles import run_emulator
@@ -163,7 +164,8 @@ def emulator(
     check_engine(scenario, "node", clock)
     if scenario.bus.curve and keys is None:
         raise InputError("bus.curve: is true, so every node needs --keys")
-    planned = plan_of(scenario, engine, clock, trace).for_emulator(supervised=False)
+    code = reviewed(scenario, read_code(scenario))
+    planned = plan_of(scenario, engine, clock, trace, code=code).for_emulator(supervised=False)
     node_options = NodeOptions(EMULATOR, listen, listen, None, keys, insecure, patience)
     _play(lambda: run_emulator(node_options, planned))
 

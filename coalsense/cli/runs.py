@@ -35,7 +35,6 @@ def run(
     from coalsense.experiments.single_run import checked_plan, execute
     from coalsense.scenario.files import folders
     from coalsense.scenario.loader import load
-    from coalsense.scenario.policy import mentions
     from deploy.engines.job import Job
     from monitor.record.writer import result_text
 
@@ -43,7 +42,7 @@ def run(
     plan = checked_plan(scenario, engine, clock, trace)
     with (
         folders.claim_run_folder(out or folders.new_folder(), force) as folder,
-        watching(plain=mentions(plan.policy, "print", "breakpoint", "set_trace")) as show,
+        watching(plain=plan.sources[0].mentions("print", "breakpoint", "set_trace")) as show,
     ):
         result = execute(Job(plan, folder, show))
     if as_json:

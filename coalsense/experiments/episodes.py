@@ -1,27 +1,26 @@
 """One run whose channels are chosen from outside, a slot at a time."""
 
-import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+
+from msgspec.structs import replace
 
 from coalsense.scenario.agents import why_not_in_the_model
 from coalsense.scenario.checks.engines import check_engine
 from coalsense.scenario.keys.policy_keys import ENV
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import with_policy
+from coalsense.scenario.policy import read_code, reviewed, with_policy
 from coalsense.scenario.schema import Scenario
 from deploy.engines.silent_slots import SilentSlots
 from deploy.engines.sim import Simulation
 from deploy.errors import InputError
 from deploy.plan import Plan
-from deploy.policies.outside import OutsideHost, outside_class
+from deploy.policies.sources.outside import Caller
 from monitor.core import Monitor
 from monitor.record.writer import RunWriter
 from monitor.result import Result
 from monitor.tallies.access import outcome_rows
-from sensing_game.agents import Outcome, Situation
-from sensing_game.host import PolicyError
+from sensing_game.agents import Outcome
 
 
 def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
@@ -31,11 +30,13 @@ def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
     scenario = scenario.model_copy(update={"game": game})
     try:
         check_engine(scenario, "model")
-        engine = "sim" if why_not_in_the_model(outside_class(options), scenario) else "model"
+        engine = "sim" if why_not_in_the_model(cooperates, scenario) else "model"
     except InputError:
         engine = "sim"
     check_engine(scenario, engine)
-    return plan_of(with_policy(scenario, ENV), engine, recorded=recorded)
+    scenario = with_policy(scenario, ENV)
+    code = reviewed(scenario, read_code(scenario))
+    return plan_of(scenario, engine, recorded=recorded, code=code)
 
 
 class Episode:
@@ -77,15 +78,13 @@ class SimEpisode(Episode):
 
     def __init__(self, plan: Plan, folder: Path | None) -> None:
         super().__init__(plan, folder)
-        self._rules, self._host = (
-            plan.agents.rules,
-            _Host(json.loads(plan.agents.rules.policy_options)),
-        )
-        self._monitor = Monitor(plan.monitor, self._writer, self._host)
-        self._records = Simulation(plan, lambda su: self._host).slots()
+        self._rules, self._caller = plan.agents.rules, Caller(ENV)
+        plan = replace(plan, sources=[self._caller] * len(plan.sources))
+        self._monitor = Monitor(plan.monitor, self._writer, plan.monitor_host())
+        self._records = Simulation(plan).slots()
 
     def play(self, actions: Mapping[int, int]) -> dict[int, Outcome]:
-        self._host.actions = actions
+        self._caller.actions = actions
         slot, channels = self._monitor.observe(next(self._records)), len(self._rules.availability)
         return {
             x.su: Outcome(x.slot, x.channel, x.idle, x.transmitted, x.delivered, x.bits, channels)
@@ -98,24 +97,3 @@ class SimEpisode(Episode):
 
 def new_episode(plan: Plan, folder: Path | None) -> Episode:
     return (ModelEpisode if plan.monitor.labels.engine == "model" else SimEpisode)(plan, folder)
-
-
-class _Host(OutsideHost):
-    actions: Mapping[int, int]
-
-    def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> "_Obedient":
-        return _Obedient(self, su, situation)
-
-
-class _Obedient:
-    """An agent that chooses what it is told."""
-
-    def __init__(self, host: _Host, su: int, situation: Situation) -> None:
-        self._host, self._su, self._situation = host, su, situation
-
-    def call(self, method: str, *arguments: object) -> int | None:
-        action = self._host.actions[self._su]
-        return action if method == "choose" and action in self._situation.channels else None
-
-    def wrong_answer(self, method: str, answer: object, wanted: str) -> PolicyError:
-        raise AssertionError("it chooses only channels that exist")

@@ -1,8 +1,9 @@
 """Running one scenario."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -10,17 +11,16 @@ from pathlib import Path
 from coalsense.experiments.python_names import python_names
 from coalsense.scenario.checks.engines import CLOCKS, ENGINES, check_engine
 from coalsense.scenario.files.folders import claim_run_folder
+from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import option
 from coalsense.scenario.loader import Source, load
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import check_policy, policy_code
+from coalsense.scenario.policy import read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from controlbus.limits import naming_a_full_disk
 from deploy.engines.job import Job
 from deploy.errors import InputError, describe_failure
 from deploy.plan import Plan
-from deploy.policies.code import COPY_FOLDER
-from deploy.policies.hosts import hosted_code
 from monitor.result import Result
 
 
@@ -36,7 +36,8 @@ def run(
     """Run a scenario, or anything that `load` takes, and write its run directory to `out` if given.
 
     A failed check is in the result, not an exception. Bad input raises InputError, and a run that
-    cannot be started raises RunError.
+    cannot be started raises RunError. A run that a mistake in your class ends is not `complete`,
+    and warns.
     """
     with python_names():
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
@@ -45,6 +46,8 @@ def run(
             result = execute(Job(plan, folder))
     if result.ended == "interrupted":
         raise KeyboardInterrupt  # it was held back until the record was closed
+    if not result.complete:  # or a loop would average broken runs in silence
+        notify(f"The run is incomplete, so its figures cover only a part of it: {result.error}")
     return result
 
 
@@ -53,8 +56,7 @@ def checked_plan(
 ) -> Plan:
     """It holds the policy's code, whose file may be in the directory about to be replaced."""
     engine, clock = checked(scenario, engine, clock, trace)
-    code = policy_code(scenario)
-    check_policy(scenario, code)
+    code = reviewed(scenario, read_code(scenario))
     return plan_of(scenario, engine, clock, trace, recorded, code)
 
 
@@ -74,11 +76,13 @@ def checked(
 
 
 def execute(job: Job) -> Result:
+    if job.folder is not None:  # a thread of a user's may change the working directory
+        job = replace(job, folder=job.folder.absolute())
     try:
         with naming_a_full_disk(job.folder) if job.folder else nullcontext():
-            if job.folder is not None and job.plan.policy is not None:
-                job.plan.policy.save(job.folder / COPY_FOLDER)
-            with _hosting(job.plan):
+            if job.folder is not None:
+                job.plan.save_code(job.folder)
+            with job.plan.hosting():
                 result = _engine(job.plan.monitor.labels.engine)(job)
     except Exception as error:
         if job.folder is not None:
@@ -88,20 +92,6 @@ def execute(job: Job) -> Result:
                 close_record(job.folder, describe_failure(error))
         raise
     return result
-
-
-@contextmanager
-def _hosting(plan: Plan) -> Iterator[None]:
-    code = hosted_code(plan.policy, plan.agents.rules)
-    if code is None or code.is_command:
-        yield
-        return
-    from deploy.policies import program
-    from deploy.policies.last_resort import killed_if_stuck
-    from deploy.policies.scope import sorting_output
-
-    with killed_if_stuck(), sorting_output(), program.load(code).for_one_run():
-        yield
 
 
 @cache

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 from coalsense.experiments.parallel import spread
 from coalsense.experiments.single_run import checked_plan, execute
-from coalsense.scenario.agents import agent_class
+from coalsense.scenario.agents import mode_of
 from coalsense.scenario.loader import key_name, load
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import policy_code
+from coalsense.scenario.policy import options_text, read_code
 from coalsense.scenario.schema import Scenario
 from controlbus.messages import KINDS
 from deploy.engines.job import Job
 from monitor.checks import failed_checks
-from sensing_game.agents import Agent
+from sensing_game.modes import AGENTS
 from sensing_game.policies import BUILT_IN
 
 _LAST_FAULT_SLOT = 160
@@ -41,7 +41,8 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
     early = {key: value for key, value in overrides.items() if key_name(key).startswith(sections)}
     given = load({"network": sizes}, early)
     sus, channels = given.network.sus, given.network.channels
-    agent = agent_class(given, policy_code(given))
+    policy = read_code(given).policy
+    agent = mode_of(policy) == AGENTS
     messages = _AGENTS_MESSAGES if agent else [name for name in KINDS if name != "USER"]
     beacon_slots = draw.choice([1, 2, 4, 4, 4])
     keys: dict[str, Any] = {
@@ -86,7 +87,10 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
             keys["max_slots"] = 2 * _LAST_FAULT_SLOT + 1000  # there may be no recovery to wait for
     _draw_channel(draw, keys)
     _draw_sensors(draw, keys, sus)
-    _draw_rule(draw, keys, given, agent)
+    # A user's policy is not asked, so that a seed keeps the network that it has always drawn.
+    is_known = agent or given.game.policy in BUILT_IN
+    cooperates = is_known and policy.cooperates(options_text(given.game.policy_options))
+    _draw_rule(draw, keys, given, cooperates)
     if agent:  # they never converge, and so have nothing to wait for after the last fault
         keys["slots"] = _LAST_FAULT_SLOT
     return load(keys, overrides)
@@ -127,14 +131,11 @@ def _draw_sensors(draw: Random, keys: dict[str, Any], sus: int) -> None:
         sensing["detector"] = draw.choice(["gaussian", "gaussian", "exact"])
 
 
-def _draw_rule(
-    draw: Random, keys: dict[str, Any], given: Scenario, agent: type[Agent] | None
-) -> None:
+def _draw_rule(draw: Random, keys: dict[str, Any], given: Scenario, cooperates: bool) -> None:
     """Now and then: the OR rule, or a quorum with up to as many stuck SUs as it allows for."""
     fixed, game, sus = given.sensing.model_dump(exclude_unset=True), given.game, given.network.sus
-    policy = agent or BUILT_IN.get(str(game.policy))  # a user's class may not cooperate
     rule = draw.choices(["and", "or", "quorum"], [70, 10, 20])[0]
-    if game.bargaining == "coarse" or (rule == "quorum" and not (policy and policy.cooperates)):
+    if game.bargaining == "coarse" or (rule == "quorum" and not cooperates):
         rule = "and"
     rule = keys["sensing"]["rule"] = fixed.get("rule", rule)
     if rule != "quorum":

@@ -1,40 +1,30 @@
 """What follows for a scenario when `game.policy` names an Agent."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from coalsense.scenario.keys.policy_keys import ENV
+from coalsense.scenario.policy import options_text
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.code import PolicyCode
-from deploy.policies.outside import outside_class
+from deploy.policies.source import Source
 from sensing_game.agents import Agent
 from sensing_game.fusion import why_unusable
-from sensing_game.policies import BUILT_IN
+from sensing_game.modes import AGENTS, GAME, Mode
 
 DEFAULT_SLOTS = 1000
 
 
-def agent_class(scenario: Scenario, code: PolicyCode | None) -> type[Agent] | None:
-    """None for a Policy. This imports a user's code."""
-    found: type[Any]
-    if scenario.game.policy == ENV or (code is not None and code.is_command):
-        found = outside_class(scenario.game.policy_options)
-    elif code is None:
-        found = BUILT_IN[str(scenario.game.policy)]
-    else:
-        from deploy.policies.program import load  # slow, and most runs need none
-
-        found = load(code).user_class
-    return found if issubclass(found, Agent) else None
+def mode_of(policy: Source) -> Mode:
+    """This imports a user's code."""
+    return AGENTS if issubclass(policy.user_class, Agent) else GAME
 
 
-def as_played_by(agent: type[Agent], scenario: Scenario, engine: str) -> Scenario:
+def as_played_by(agent: Source, scenario: Scenario, engine: str) -> Scenario:
     """The scenario with its length set. Raises InputError for what agents cannot do."""
-    name, bus = agent.__name__, scenario.bus
-    if agent.choose is Agent.choose:
+    name, bus = agent.name, scenario.bus
+    cooperates = agent.cooperates(options_text(scenario.game.policy_options))
+    if agent.user_class.choose is Agent.choose:
         raise InputError(f"game.policy: {name} has no method choose, which every Agent needs")
-    if cause := why_unusable(scenario.sensing.rule, agent.cooperates):
+    if cause := why_unusable(scenario.sensing.rule, cooperates):
         raise InputError(f"game.policy: {cause}")
     never_forgets = "a silent SU may be on any channel, and must never be forgotten"
     if bus.protocol == "paper":
@@ -43,14 +33,14 @@ def as_played_by(agent: type[Agent], scenario: Scenario, engine: str) -> Scenari
         raise InputError(f"bus.guard: agents need strict, because {never_forgets}")
     if scenario.game.optimum:
         raise InputError("game.optimum: is for the game; agents have regret_bits instead")
-    if engine == "model" and (cause := why_not_in_the_model(agent, scenario)):
+    if engine == "model" and (cause := why_not_in_the_model(cooperates, scenario)):
         raise InputError(f"{cause}; use --engine sim")
     return scenario if scenario.slots else scenario.model_copy(update={"slots": DEFAULT_SLOTS})
 
 
-def why_not_in_the_model(agent: type[Agent], scenario: Scenario) -> str | None:
+def why_not_in_the_model(cooperates: bool, scenario: Scenario) -> str | None:
     """Beyond what that engine refuses for the game too."""
-    if agent.cooperates:
+    if cooperates:
         return "game.policy: the model engine has no votes, so its agents cannot cooperate"
     if scenario.game.mac != "0/X":
         return "game.mac: the model engine plays agents only under 0/X"

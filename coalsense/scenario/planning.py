@@ -1,25 +1,23 @@
 """From a Scenario to a Plan, which says what each role may know."""
 
-import json
-
 from msgspec.structs import replace
 
 from agent.settings import AgentSettings
-from coalsense.scenario.agents import agent_class, as_played_by, unused_keys
+from coalsense.scenario.agents import as_played_by, mode_of, unused_keys
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.checks.medium import medium_warnings
 from coalsense.scenario.checks.no_effect import scenario_warnings, why_no_effect
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
 from coalsense.scenario.keys.policy_keys import policy_text
-from coalsense.scenario.policy import policy_code, with_policy
+from coalsense.scenario.policy import Code, options_text, read_code, with_policy
 from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.medium import Medium
 from controlbus.messages import KINDS
 from controlbus.meter import slot_bits
 from deploy.plan import Plan
-from deploy.policies.code import COPY_FOLDER, PolicyCode
+from deploy.policies.source import COPY_FOLDER, Source
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
 from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site
@@ -38,16 +36,16 @@ def plan_of(
     clock: str = "lockstep",
     trace: bool = False,
     recorded: bool = True,
-    policy: PolicyCode | None = None,
+    code: Code | None = None,
 ) -> Plan:
     """A run that is not `recorded` needs no copy of its scenario, which is slow to write.
 
-    `policy` is the scenario's own, if that has been read already.
+    `code` is the scenario's own, if that has been read already.
     """
-    policy = policy or policy_code(scenario)
-    mode = GAME
-    if agent := agent_class(scenario, policy):
-        mode, scenario = AGENTS, as_played_by(agent, scenario, engine)
+    code = code or read_code(scenario)
+    policy, mode = code.policy, mode_of(code.policy)
+    if agent := mode == AGENTS:
+        scenario = as_played_by(policy, scenario, engine)
     roster, bus, network = roster_of(scenario), scenario.bus, scenario.network
     rules, sus = rules_of(scenario, roster, policy, mode), len(roster.su_spans)
     faults = dict(enumerate(scenario.fault, 1))
@@ -119,9 +117,10 @@ def plan_of(
         ],
         warnings=[
             *(unused_keys(scenario) if agent else ()),
-            *medium_warnings(scenario),
+            *medium_warnings(scenario, policy.cooperates(rules.policy_options)),
             *scenario_warnings(scenario, roster, by_formulas=engine == "model" and not agent),
         ],
+        review=code.review,
         effect_slots=0
         if agent
         else max(agents.protocol.silence_slots, agents.protocol.longest_lease_slots),
@@ -143,7 +142,13 @@ def plan_of(
     initial = network.initial or ()
     initial_channels = [*initial, *[None] * (sus - len(initial))]
     return Plan(
-        world, agents, initial_channels, monitor, bus.timeout_s, scenario.game.optimum, policy
+        world,
+        agents,
+        initial_channels,
+        monitor,
+        bus.timeout_s,
+        scenario.game.optimum,
+        [policy] * sus,
     )
 
 
@@ -167,7 +172,7 @@ def _draw_seed(seed: int) -> int:
 
 
 def rules_of(
-    scenario: Scenario, roster: Roster, policy: PolicyCode | None = None, mode: Mode = GAME
+    scenario: Scenario, roster: Roster, policy: Source | None = None, mode: Mode = GAME
 ) -> Rules:
     network, sensing, game = scenario.network, scenario.sensing, scenario.game
 
@@ -192,7 +197,7 @@ def rules_of(
         sharing=game.sharing,
         policy=policy_text(game.policy) if policy is None else policy.description,
         mode=mode,
-        policy_options=json.dumps(game.policy_options) if game.policy_options else "{}",
+        policy_options=options_text(game.policy_options),
         policy_limit_s=scenario.bus.timeout_s / 2,
         bargaining=game.bargaining,
         fa_bits=scenario.bus.fa_bits,
@@ -276,11 +281,9 @@ def _sensor_fault(fault: Fault, sus: int) -> SensorFault:
     )
 
 
-def _as_recorded(scenario: Scenario, policy: PolicyCode | None) -> Scenario:
+def _as_recorded(scenario: Scenario, policy: Source) -> Scenario:
     """The run directory's scenario names the copy of the policy that lies beside it."""
-    if policy is None:
-        return scenario
-    return with_policy(scenario, f"{COPY_FOLDER}/{policy.entry}:{policy.class_name}")
+    return with_policy(scenario, policy.saved_in(COPY_FOLDER))
 
 
 def _rate(fault: Fault) -> float:

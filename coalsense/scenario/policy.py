@@ -1,36 +1,77 @@
 """From the scenario's `game.policy` to the code that it names."""
 
-import inspect
 import json
 import sys
-from collections.abc import Mapping
-from difflib import get_close_matches
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from coalsense.scenario.checks.medium import medium_warnings
+from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.code import PICKLE, PolicyCode, read_command, read_policy
+from deploy.policies.source import POLICY_KEY, Source
+from deploy.policies.sources import read_source
+from deploy.policies.sources.built_in import BuiltIn
+from deploy.policies.sources.outside import Caller
 from sensing_game.agents import Agent
 from sensing_game.fusion import why_unusable
-from sensing_game.host import PolicyError
+from sensing_game.host import Review
 from sensing_game.policies import BUILT_IN
 
 
-def policy_code(scenario: Scenario) -> PolicyCode | None:
-    """None for a built-in policy. The user's code is read, but not executed."""
-    policy = scenario.game.policy
-    if isinstance(policy, type):
-        return _of_class(policy)
-    if policy in BUILT_IN or policy == ENV:
-        return None
-    if policy.startswith(EXEC):
-        return read_command(*command_in(policy))
-    where, _, class_name = policy.rpartition(":")
-    is_file = Path(where).is_absolute()
-    return read_policy(Path(where) if is_file else _file_of_module(where), class_name)
+class Code(NamedTuple):
+    """The code that a scenario names, read once for any number of runs."""
+
+    policy: Source
+    review: Review = Review([], replayable=True)
+    """What `reviewed` has found."""
+
+    def copied(self) -> "Code":
+        """For runs that must share nothing with this process or each other."""
+        return self._replace(policy=self.policy.copied())
+
+
+def read_code(scenario: Scenario) -> Code:
+    """The user's code is read, but not executed."""
+    return Code(source_named(scenario.game.policy, POLICY_KEY))
+
+
+def reviewed(scenario: Scenario, code: Code) -> Code:
+    """Import a user's class and try it, so that a mistake shows before a run starts."""
+    policy, options = code.policy, options_text(scenario.game.policy_options)
+    review = policy.review(options, scenario.bus.timeout_s / 2)
+    for warning in medium_warnings(scenario, policy.cooperates(options)):
+        notify(warning)
+    cause = why_unusable(scenario.sensing.rule, policy.cooperates(options))
+    if cause and not issubclass(policy.user_class, Agent):
+        raise InputError(f"game.policy: {policy.name}: {cause}")
+    return code._replace(review=review)
+
+
+def source_named(named: str | type, key: str) -> Source:
+    if isinstance(named, type):
+        from deploy.policies.sources.given import given_class  # slow, and most runs need none
+
+        return given_class(named, key)
+    if named in BUILT_IN:
+        return BuiltIn(named)
+    if named == ENV:
+        return Caller(ENV)
+    if named.startswith(EXEC):
+        from deploy.policies.sources.command import read_command
+
+        return read_command(*command_in(named))
+    where, _, class_name = named.rpartition(":")
+    path = Path(where) if Path(where).is_absolute() else _file_of_module(where, key)
+    return read_source(path, class_name, key)
+
+
+def options_text(options: dict[str, Any]) -> str:
+    """Keyword arguments as JSON, so that each instance gets lists of its own."""
+    return json.dumps(options) if options else "{}"
 
 
 def with_policy(scenario: Scenario, policy: str) -> Scenario:
@@ -38,87 +79,7 @@ def with_policy(scenario: Scenario, policy: str) -> Scenario:
     return scenario.model_copy(update={"game": scenario.game.model_copy(update={"policy": policy})})
 
 
-def policy_fingerprint(code: PolicyCode | None) -> str | None:
-    """Changes when a user's policy does."""
-    if code is None or not code.is_pickle:
-        return None if code is None else code.digest
-    from deploy.policies.program import load
-
-    return load(code).reach.digest
-
-
-def check_policy(scenario: Scenario, code: PolicyCode | None) -> None:
-    """Import a user's policy and make one instance, so that a mistake shows before a run starts."""
-    if code is None or code.is_command:
-        return
-    from deploy.policies.instance import trial_instance  # slow, and most runs need none
-    from deploy.policies.last_resort import killed_if_stuck
-    from deploy.policies.program import load
-
-    options = scenario.game.policy_options
-    with killed_if_stuck():
-        program = load(code, aloud=True)
-        _check_options(program.user_class, options, code)
-        if issubclass(program.user_class, Agent):
-            return  # its __init__ may need the network, so it is first called in the run
-        cooperates = getattr(program.user_class, "cooperates", False)
-        if cause := why_unusable(scenario.sensing.rule, cooperates):
-            raise InputError(f"game.policy: {code.class_name}: {cause}")
-        try:
-            trial_instance(program, json.dumps(options), scenario.bus.timeout_s / 2)
-        except PolicyError as mistake:
-            raise InputError(f"game.policy: {mistake}") from None
-
-
-def files_read(code: PolicyCode | None) -> set[str]:
-    """Those that a user's policy has read in this process, apart from its own."""
-    if code is None or code.is_command:
-        return set()
-    from deploy.policies.program import load
-
-    program = load(code)
-    return program.opened | program.sources.files_elsewhere
-
-
-def mentions(code: PolicyCode | None, *names: str) -> bool:
-    """Whether a user's policy may call a function of one of these names."""
-    if code is None or code.is_command:
-        return False
-    from deploy.policies.program import load
-
-    return not load(code).habits.names.isdisjoint(names)
-
-
-def _check_options(found: type, options: Mapping[str, object], code: PolicyCode) -> None:
-    name, signature = found.__name__, inspect.signature(found)
-    try:
-        signature.bind(**options)
-    except TypeError as error:
-        unknown = [key for key in options if key not in signature.parameters]
-        if not unknown:
-            raise InputError(f"game.policy_options: {name}: {error}") from None
-        takes = get_close_matches(unknown[0], signature.parameters) or list(signature.parameters)
-        where = Path(code.root, code.entry) if code.live_class is None else "the class"
-        raise InputError(
-            f"game.policy_options.{unknown[0]}: is not an option of {name} in {where}; "
-            f"it takes {', '.join(takes) or 'none'}"
-        ) from None
-
-
-def _of_class(given: type) -> PolicyCode:
-    from deploy.policies.pickling import pickled
-
-    entry = given.__name__ + PICKLE
-    try:
-        files = {entry: pickled(given)}
-    except Exception as error:
-        raise InputError(
-            f"game.policy: {given.__name__} cannot be copied ({error}); put it in a .py file"
-        ) from None
-    return PolicyCode("", entry, given.__name__, files, given)
-
-
-def _file_of_module(module: str) -> Path:
+def _file_of_module(module: str, key: str) -> Path:
     """Found as `import` would find it, but without running the packages that it is in."""
     package, *inner = module.split(".")
     try:
@@ -130,7 +91,7 @@ def _file_of_module(module: str) -> Path:
         spec = PathFinder.find_spec(part, list(places)) if places else None
     if spec is None or spec.origin is None or not spec.origin.endswith(".py"):
         raise InputError(
-            f"game.policy: there is no module {module} for {sys.executable} to import; "
+            f"{key}: there is no module {module} for {sys.executable} to import; "
             "for a file, write FILE.py:Class"
         )
     return Path(spec.origin)

@@ -180,8 +180,8 @@ class MediumSection(Section):
     """The rate of the [one control channel](medium.md) that all SUs share. [bit/s]"""
     preamble_bits: Annotated[Integer, Field(ge=0, le=1_000_000)] = 0
     """What each message takes besides its fields. [bits]"""
-    vote_window_ms: Positive = 5.0
-    """The time for votes, which is taken from the data time. [ms]"""
+    vote_window_ms: Annotated[Number, Field(ge=0, le=1e15)] = 5.0
+    """The time for votes, which is taken from the data time. 0 only if no SU sends any. [ms]"""
     access: Annotated[str, choice("scheduled", "csma")] = "scheduled"
     """Messages take turns, or pick minislots and may collide."""
     minislots: Annotated[Integer, Field(ge=1, le=1_000_000)] = 32

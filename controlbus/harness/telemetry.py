@@ -122,6 +122,8 @@ class Report(Struct, array_like=True):
     """The voters whose "idle" it does not believe."""
     logged: Sequence[str] = ()
     """The rows that a user's class gave to `self.log`, each as a JSON object."""
+    seen: Sequence[str] = ()
+    """The sources of chance that a user's class has been seen to use."""
     weighed: Sequence[Weighing] = ()
     """The options that it weighed. Only a traced run has them."""
 

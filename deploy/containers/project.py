@@ -12,7 +12,7 @@ from deploy.containers.daemon import Daemon
 from deploy.containers.docker import PROJECT_LABEL, checked, docker
 from deploy.errors import RunError
 from deploy.launched import SETTINGS_FILE
-from deploy.policies.code import COPY_FOLDER
+from deploy.policies.source import COPY_FOLDER
 
 NODE_LABEL = "coalsense.node"
 

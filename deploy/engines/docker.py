@@ -198,7 +198,7 @@ def run(job: Job) -> Result:
             return close_record(folder, str(error))
         except KeyboardInterrupt:
             return close_record(folder, None)
-        entry = job.plan.policy.entry if job.plan.policy else None
+        entry = job.plan.policy_file
         project = Project(name, image, daemon, scratch.folder, scratch.holding, folder, entry)
         supervisor = ContainerSupervisor(job, folder, project)
         with job.interruption() as interrupted:

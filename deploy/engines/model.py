@@ -140,7 +140,7 @@ class ModelRun:
                 len(self._roster.su_spans), self._playing_slots, self._sizes_after_switches
             ),
         )
-        return with_review(result, self.game)
+        return with_review(result, self._plan.monitor.review, [self.game.host])
 
     def _optimum(self, payoff_sum: float) -> Figures:
         from sensing_game.optimum import best_partition

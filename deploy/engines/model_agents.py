@@ -13,7 +13,6 @@ from monitor.result import Result
 from monitor.tallies.policy_log import with_review
 from sensing_game.agents import Outcome, Situation
 from sensing_game.checked_agent import CheckedAgent
-from sensing_game.game import Game
 from sensing_game.host import Host
 from sensing_game.utility import link_rate_bps
 
@@ -24,7 +23,6 @@ class AgentsCourse(Course):
     def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
         self._plan, self._rules, self._writer = plan, plan.agents.rules, writer
         self._slots = SilentSlots(plan, writer)
-        self._judge = Game(self._rules, host=plan.monitor_host())
         self._hosts: dict[int, Host] = {}
         self._situations: dict[int, Situation] = {}
         self._agents: dict[int, CheckedAgent] = {}
@@ -53,7 +51,8 @@ class AgentsCourse(Course):
         return "slots" if self._slots.played == self._plan.world.ending.slots else None
 
     def save(self, ended: str, error: str | None = None) -> Result:
-        result = with_review(self._slots.result(ended, error), self._judge)
+        result = self._slots.result(ended, error)
+        result = with_review(result, self._plan.monitor.review, self._hosts.values())
         if self._writer is not None:
             self._writer.result(result)
         return result

@@ -26,7 +26,7 @@ from deploy.engines.supervision import (
 from deploy.engines.suspension import suspension
 from deploy.errors import RunError
 from deploy.fork_server import Command, SignalNode, StartNode, Suspend
-from deploy.policies.code import COPY_FOLDER
+from deploy.policies.source import COPY_FOLDER
 from deploy.scratch import Scratch, helper_command, scratch_folder
 from monitor.record.pacing import Pacer
 from monitor.record.writer import replace_file
@@ -62,9 +62,9 @@ class ProcessSupervisor(Supervisor):
             modules.append("sensing_game.detectors.chi_square")
         if rules.fading != "none":
             modules.append("sensing_game.detectors.fading")
-        if plan.policy is not None:
-            self._policy_file = str(scratch.folder / COPY_FOLDER / plan.policy.entry)
-            modules.append("deploy.policies.host")
+        if plan.policy_file is not None:
+            self._policy_file = str(scratch.folder / COPY_FOLDER / plan.policy_file)
+            modules.append("deploy.policies.sources.file")
         server = subprocess.Popen(
             helper_command("deploy.fork_server", "main", self._folder, scratch.folder, *modules),
             stdin=subprocess.PIPE,

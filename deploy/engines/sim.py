@@ -1,6 +1,6 @@
 """The real SU, emulator and monitor state machines in one loop, in virtual time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import count
 from operator import attrgetter
@@ -22,7 +22,6 @@ from monitor.result import Result
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.world import SlotStart, World
 from sensing_game.draws import stream
-from sensing_game.host import Host
 
 _TURNS = attrgetter("top.turns")
 
@@ -30,10 +29,10 @@ _TURNS = attrgetter("top.turns")
 class Simulation:
     """Does in turn for each SU what the emulator's lockstep clock and the sockets would do."""
 
-    def __init__(self, plan: Plan, new_host: Callable[[int], Host | None] | None = None) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.world = World(plan.world)
         self.stations: dict[int, Station] = {}
-        self._plan, self._new_host = plan, new_host or plan.host
+        self._plan = plan
         agents, sus = plan.agents, len(plan.initial_channels)
         streams = cache(lambda purpose: for_all_sus(stream(agents.draw_seed, purpose), sus))
         self._radios = {
@@ -62,7 +61,7 @@ class Simulation:
             plan.initial_channels[su - 1],
             plan.agents,
             self._radios[su],
-            host=self._new_host(su),
+            host=plan.host(su),
             fault_draws=self._fault_draws,
         )
         return self.stations[su]

@@ -23,7 +23,6 @@ from controlbus.names import EMULATOR, MONITOR, RELAY
 from controlbus.security import create_keys
 from deploy.engines.job import Job
 from deploy.launched import SETTINGS_FILE
-from deploy.policies.code import COPY_FOLDER
 from deploy.roles import save_settings
 from monitor.core import Monitor
 from monitor.record.progress import PROGRESS_FILE, Progress
@@ -113,8 +112,7 @@ def open_record(job: Job, scratch: Path) -> Path:
     Monitor(settings, writer, plan.monitor_host()).save("running")
     with naming_a_full_disk(scratch):
         save_settings(scratch / SETTINGS_FILE, plan.for_emulator(supervised=True))
-        if plan.policy is not None:
-            plan.policy.save(scratch / COPY_FOLDER)
+        plan.save_code(scratch)
         if settings.curve:
             create_keys(scratch / "keys", plan.node_names)
     return folder

@@ -9,10 +9,14 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from hashlib import blake2b
 from numbers import Number
+from random import Random
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-from deploy.policies.ownership import is_users_module
+from numpy.random import BitGenerator
+
+from deploy.policies.isolation.generators import GLOBAL_GENERATORS
+from deploy.policies.isolation.ownership import is_users_module
 
 CACHE = type(functools.cache(int))
 
@@ -45,7 +49,7 @@ class Fingerprint:
         """The user's modules that it reaches as this process imported them, and not as copies."""
         self.kinds: set[type] = set()
         """The types of all its values but numbers and text."""
-        self.cached_results = 0
+        self.generators: list[object] = []
         self._own = set(own) - {"builtins"}
         self._seen: dict[int, tuple[int, object]] = {}
         digest, waiting = blake2b(digest_size=8), [root]
@@ -64,6 +68,17 @@ class Fingerprint:
                 waiting += parts
         self.digest = digest.hexdigest()
         self._seen.clear()
+
+    @property
+    def names(self) -> set[str]:
+        """Every global, attribute and module that its code uses."""
+        return {name for code in self.codes for name in code.co_names}
+
+    @property
+    def imports(self) -> set[str]:
+        """The packages that its functions import when they run."""
+        steps = (step for code in self.codes for step in dis.get_instructions(code))
+        return {step.argval.partition(".")[0] for step in steps if step.opname == "IMPORT_NAME"}
 
     def _parts(self, value: Any) -> Iterable[object]:
         kind = type(value)
@@ -109,7 +124,6 @@ class Fingerprint:
         """A number that was cached changes no later answer, but an object can keep state."""
         if not self._is_users(cache.__module__):
             return [cache.__qualname__]
-        self.cached_results += cache.cache_info().currsize
         results = [
             each
             for held in gc.get_referents(cache)
@@ -120,9 +134,10 @@ class Fingerprint:
 
     def _parts_of_object(self, value: Any) -> Iterable[object]:
         """Whatever pickle would save of it."""
-        if is_numpys_generator(value):
-            self.libraries.add("numpy.random")  # its state is not the class's
+        if id(value) in GLOBAL_GENERATORS:  # its state is not the class's
             return ()
+        if isinstance(value, Random | BitGenerator):
+            self.generators.append(value)
         reduce: Callable[[Any], Any] | None = copyreg.dispatch_table.get(type(value))
         try:
             parts = reduce(value) if reduce else value.__reduce_ex__(4)
@@ -131,6 +146,7 @@ class Fingerprint:
                 self.opaque.add(type(value).__name__)
             return ()
         if isinstance(parts, str):
+            self.libraries.add(getattr(value, "__module__", ""))
             return [parts]
         return [list(each) if isinstance(each, Iterator) else each for each in parts]
 
@@ -149,24 +165,17 @@ class Fingerprint:
         return False
 
 
-def is_numpys_generator(value: object) -> bool:
-    """The one behind `numpy.random.rand` and the like."""
-    module = sys.modules.get("numpy.random.mtrand")
-    return module is not None and value is module._rand
-
-
-def nested_codes(code: CodeType) -> Iterator[CodeType]:
+def _nested_codes(code: CodeType) -> Iterator[CodeType]:
     yield code
     for each in code.co_consts:
         if isinstance(each, CodeType):
-            yield from nested_codes(each)
+            yield from _nested_codes(each)
 
 
-@functools.lru_cache(maxsize=4096)
 def _globals_of(code: CodeType) -> set[str]:
     return {
         step.argval
-        for each in nested_codes(code)
+        for each in _nested_codes(code)
         for step in dis.get_instructions(each)
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL")
     }

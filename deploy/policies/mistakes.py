@@ -1,11 +1,11 @@
 """Puts what went wrong in a user's code into words, with their file and line."""
 
 import os
-from traceback import extract_tb
+from traceback import walk_tb
 
 from controlbus.harness.release import PACKAGES, ROOT
-from deploy.policies.ownership import is_users_file
-from deploy.policies.watchdog import Overdue
+from deploy.policies.isolation.ownership import is_users_file
+from deploy.policies.isolation.watchdog import Overdue
 
 _OURS = (*(f"{ROOT / each}{os.sep}" for each in PACKAGES if each != "coalsense"), "<frozen")
 
@@ -28,6 +28,11 @@ def _place(error: BaseException) -> str:
     """The innermost line that is neither ours nor a library's."""
     if isinstance(error, SyntaxError) and error.filename:
         return f"{error.filename}, line {error.lineno}: "
-    frames = [x for x in extract_tb(error.__traceback__) if not x.filename.startswith(_OURS)]
-    theirs = [frame for frame in frames if is_users_file(frame.filename)] or frames[:1]
-    return f"{theirs[-1].filename}, line {theirs[-1].lineno}: " if theirs else ""
+    places, theirs = [], []
+    for frame, line in walk_tb(error.__traceback__):
+        if not (file := frame.f_code.co_filename).startswith(_OURS):
+            places.append(f"{file}, line {line}: ")
+            # Compiled code names a file of its own source tree, so its module must be asked too.
+            if is_users_file(file) and is_users_file(frame.f_globals.get("__file__") or file):
+                theirs.append(places[-1])
+    return (theirs or places[:1] or [""])[-1]

@@ -1,79 +1,91 @@
-"""Finds what makes a user's class play another game than they think, or another each time."""
+"""Finds, before a run, what would make a class play another game than its author thinks."""
 
+import dis
+import inspect
+import json
 from collections.abc import Iterator
 from difflib import get_close_matches
-from functools import lru_cache
-from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from deploy.policies.instance import trial_instance
-from deploy.policies.ownership import is_users_source
-from deploy.policies.program import Program
-from sensing_game.agents import Situation
-from sensing_game.host import PolicyError, Review
+from deploy.errors import InputError
+from deploy.policies.fingerprint import Fingerprint
+from sensing_game.agents import Agent, Situation
+from sensing_game.host import GIVEN, PolicyError, Review
+
+if TYPE_CHECKING:
+    from deploy.policies.users_class import UsersClass
 
 _LIKENESS = 0.7
 
 
-def review(program: Program, options: str, limit_s: float) -> Review:
-    """After a run, since that may have changed a class that was given as an object."""
-    slips, doubts = _from_the_code(program, options, limit_s)
-    live = program.code.live_class
-    if live is not None and program.fingerprint(live).digest != program.live_at_first:
-        doubts += (
-            "changed a value on its class or outside it. A class that is given as an object "
-            "shares those among all SUs and runs in `sim` and `model`, but not in `process` or a "
-            "sweep. Keep state on self, record with self.log, or put the class in a file",
-        )
-    name = program.user_class.__name__
-    warnings = [f"The run is not replayable: {name} {doubt}." for doubt in doubts]
-    return Review([*slips, *warnings], replayable=not doubts)
-
-
-@lru_cache(maxsize=64)
-def _from_the_code(
-    program: Program, options: str, limit_s: float
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    return tuple(_misspellings(program)), tuple(_doubts(program, options, limit_s))
-
-
-def _doubts(program: Program, options: str, limit_s: float) -> Iterator[str]:
-    advice = "Draw from self.rng, which the scenario's seed fixes"
-    if unseeded := program.habits.unseeded:
-        yield f"uses {' and '.join(sorted(unseeded))}, which no seed fixes. {advice}"
-    elif _starts_differently(program, options, limit_s):
-        yield f"starts differently each time, as with an unseeded generator. {advice}"
-    if program.code.is_pickle:
-        inside = {
-            x for x in program.habits.imports if x and is_users_source(PathFinder.find_spec(x))
-        }
-        if uncopied := sorted(inside | program.reach.imported):
-            yield (
-                f"is given as an object and uses your module {uncopied[0]}, which could not be "
-                "copied with it, so other processes may see other values. Put the class in a file"
-            )
-
-
-def _starts_differently(program: Program, options: str, limit_s: float) -> bool:
-    situation = Situation(send=lambda value, bits: None, option=lambda channel: None)
-    situation.set_network(range(1, 9), range(1, 9), [1.0] * 8, [1.0] * 8, [0.5] * 8)
+def before_a_run(source: "UsersClass", options: str, limit_s: float) -> Review:
+    _check_options(source, json.loads(options))
+    review = Review(list(_misspellings(source)), replayable=True)
     try:
-        twins = [trial_instance(program, options, limit_s, situation) for _ in range(2)]
-    except PolicyError:  # an agent that is written for one network, which this is not
-        return False
-    states = [(twin.object, [each.state() for each in twin.generators]) for twin in twins]
-    return len({program.fingerprint(each).digest for each in states}) > 1
+        first, second = (_generators_at_start(source, options, limit_s) for _ in range(2))
+    except PolicyError as mistake:
+        if issubclass(source.user_class, Agent):  # it may be written for one network only
+            return review
+        raise InputError(f"{source.key}: {mistake}") from None
+    if first == second:
+        return review
+    return review.doubting(
+        f"{source.name} starts differently each time, as with a generator seeded by the clock. "
+        "Draw from self.rng, which the scenario's seed fixes"
+    )
 
 
-def _misspellings(program: Program) -> Iterator[str]:
+def set_up_on_demand(reach: Fingerprint) -> set[str]:
+    """Our names that a class sets if it lacks them, as in `if not hasattr(self, "rng")`.
+
+    A class from before we gave those names must still find them missing.
+    """
+    tested, stored = set[object](), set[str]()
+    for code in reach.codes:
+        tested.update(code.co_consts if {"hasattr", "getattr"} & {*code.co_names} else ())
+        tested.update(code.co_names if "AttributeError" in code.co_names else ())
+    for code in reach.codes if tested & GIVEN else ():
+        stored |= {x.argval for x in dis.get_instructions(code) if x.opname == "STORE_ATTR"}
+    return stored & tested
+
+
+def _generators_at_start(source: "UsersClass", options: str, limit_s: float) -> object:
+    """The state of every generator that a trial instance holds, or has seeded."""
+    situation = Situation(send=lambda *_, **__: None, option=lambda channel: None)
+    situation.set_network(range(1, 9), range(1, 9), [1.0] * 8, [1.0] * 8, [0.5] * 8)
+    host = source.host(options, limit_s, seed=None)
+    host.in_play = False
+    held = source.reach_of(host.instance(1, lambda: 0, situation).object).generators
+    return source.reach_of(held).digest, host.scopes[0].generators.plain_states()
+
+
+def _check_options(source: "UsersClass", options: dict[str, object]) -> None:
+    name, signature = source.user_class.__name__, inspect.signature(source.user_class)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        unknown = [key for key in options if key not in signature.parameters]
+        if not unknown:
+            raise InputError(f"{source.key}_options: {name}: {error}") from None
+        takes = get_close_matches(unknown[0], signature.parameters) or list(signature.parameters)
+        where = Path(source.root, source.entry) if source.root else "the class"
+        raise InputError(
+            f"{source.key}_options.{unknown[0]}: is not an option of {name} in {where}; "
+            f"it takes {', '.join(takes) or 'none'}"
+        ) from None
+
+
+def _misspellings(source: "UsersClass") -> Iterator[str]:
     """A name that nothing uses was probably meant to override something."""
-    lineage = program.user_class.__mro__
+    lineage, used = source.user_class.__mro__, source.imported.reach.names
     base = next(each for each in lineage if each.__module__ == "coalsense")
     ours = {name for name in vars(base) if not name.startswith("_")}
     theirs = [each for each in lineage if each not in base.__mro__]
     overrides_none = not any(ours & vars(each).keys() for each in theirs)
     for each in theirs:
         for name, member in vars(each).items():
-            if name in ours or name in program.habits.names or name.startswith("__"):
+            if name in ours or name in used or name.startswith("__"):
                 continue
             unused = f"{each.__name__}.{name} is never used"
             alike = [x for x in ours if callable(vars(base)[x]) == callable(member)]

@@ -7,17 +7,24 @@ import dis
 from itertools import pairwise
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
 
-from deploy.policies.fingerprint import Fingerprint, nested_codes
+from deploy.policies.fingerprint import Fingerprint
 
 _UNCHANGING = {tuple, frozenset, type, property, staticmethod}
 _UNCHANGING |= {BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType}
 _INDIRECT = {"delattr", "eval", "exec", "getattr", "globals", "import_module", "setattr", "vars"}
+_PURE_LIBRARIES = {"builtins", "coalsense", "math"}
+_EFFECTS = {"breakpoint", "log", "open", "print", "rng"}
 
 
 def is_stateless(reach: Fingerprint) -> bool:
     """It holds nothing that can change, and assigns only to `self`, and only in `__init__`."""
-    codes = (each for outer in reach.codes for each in nested_codes(outer))
-    return reach.kinds <= _UNCHANGING and not any(map(_may_assign, codes))
+    return reach.kinds <= _UNCHANGING and not any(map(_may_assign, reach.codes))
+
+
+def is_pure(reach: Fingerprint) -> bool:
+    """It is stateless, and can neither draw nor show that it was called."""
+    libraries = {name.partition(".")[0] for name in reach.libraries}
+    return is_stateless(reach) and libraries <= _PURE_LIBRARIES and not reach.names & _EFFECTS
 
 
 def _may_assign(code: CodeType) -> bool:

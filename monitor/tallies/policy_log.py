@@ -1,12 +1,12 @@
 """What a user's class logs, and what a reader must know about that class."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from monitor.result import Result
-from monitor.tallies.base import Tally, may_call_policy
+from monitor.tallies.base import Tally
 from monitor.truth.slot import SlotTruth
-from sensing_game.game import Game
+from sensing_game.host import Host, Review
 
 
 class PolicyLog(Tally):
@@ -21,13 +21,24 @@ class PolicyLog(Tally):
                 self._write(row)
 
 
-def with_review(result: Result, game: Game) -> Result:
-    """The result with what the host has to say about a user's class, if anything."""
-    if game.host is None or not may_call_policy(game, result.ended):
+class SourcesOfChance(Tally):
+    """Tells the monitor's own host what the SUs' hosts have seen their class draw from."""
+
+    def __init__(self, host: Host) -> None:
+        self._seen = host.seen
+
+    def observe(self, slot: SlotTruth) -> None:
+        for report in slot.reports:
+            self._seen.update(report.seen)
+
+
+def with_review(result: Result, review: Review, hosts: Iterable[Host | None]) -> Result:
+    """The result with what was known of the users' classes, and what their hosts have seen."""
+    if result.ended in ("running", "failed"):
         return result
-    warnings, replayable = game.host.review()
-    if replayable and not warnings:
+    for host in filter(None, hosts):
+        review = host.review(review)
+    if not review.warnings:
         return result
-    return replace(
-        result, warnings=[*warnings, *result.warnings], replayable=result.replayable and replayable
-    )
+    warnings = [*dict.fromkeys(review.warnings), *result.warnings]
+    return replace(result, warnings=warnings, replayable=result.replayable and review.replayable)

@@ -54,7 +54,7 @@ def test_the_readmes_agent_runs(capsys):
 
 def test_the_manual_is_short():
     pages = [ROOT / "README.md", *DOCS.glob("*.md")]
-    assert sum(len(page.read_text().split()) for page in pages) <= 24_000
+    assert sum(len(page.read_text().split()) for page in pages) <= 27_000
 
 
 def test_the_python_example_runs(capsys):

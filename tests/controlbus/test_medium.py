@@ -214,3 +214,14 @@ def test_the_rate_that_comes_with_a_range_is_named_when_it_costs_messages():
 
     assert "20 kbit/s by default" in warnings()[0]
     assert warnings(rate_bps=1e9) == []
+
+
+def test_sus_that_send_no_votes_need_no_window_for_them(caplog):
+    keys = {"slots": 30, "game": {"policy": "random"}, "medium": {"vote_window_ms": 0}}
+    result = coalsense.run(keys)
+    assert result.delivered_bits == coalsense.run(keys | {"medium": None}).delivered_bits > 0
+    assert coalsense.run(keys | {"medium": {"vote_window_ms": 0.01}}).warnings == []
+    assert (result.warnings, caplog.text) == ([], "")
+    for game in ({"policy": "random", "mac": "1/X"}, {}):
+        with pytest.raises(coalsense.InputError, match="vote_window_ms: must be above 0"):
+            coalsense.run(keys | {"game": game})

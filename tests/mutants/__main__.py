@@ -33,7 +33,7 @@ NEAREST_TESTS = {
     "agent/outbox.py": f"{STATION} {AGENTS}",
     "agent/top_layer/agent_layer.py": f"{STATION} {AGENTS}",
     "agent/protocols/for_agents.py": f"{STATION} {AGENTS}",
-    "agent/traced_game.py": "agent/test_protocol.py coalsense/test_policy_tools.py",
+    "agent/traced_game.py": "agent/test_protocol.py deploy/hosting/test_tools.py",
     "agent/bottom_layer/audit.py": "agent/test_audit.py",
     "agent/guard": f"{STATION} {PINNED} agent/test_guard.py",
     "agent/": f"{STATION} {PINNED} agent/test_protocol.py {AGENTS}",

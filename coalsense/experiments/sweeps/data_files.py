@@ -23,14 +23,14 @@ class DataFiles:
             self._hashes |= new
             replace_file(self._path, json.dumps(self._hashes, indent=2) + "\n")
 
-    def check_unchanged(self) -> None:
+    def check_unchanged(self, advice: str = "choose another directory") -> None:
         for path, earlier in self._hashes.items():
             if (now := _hash(path)) is None and earlier is not None:
                 notify(f"{self._folder}: could not compare {path}, which is no longer there")
             elif now != earlier:
                 raise InputError(
                     f"{self._folder}: {path}, which the policy reads, has changed since this "
-                    "sweep began; choose another directory"
+                    f"sweep began; {advice}"
                 )
 
 

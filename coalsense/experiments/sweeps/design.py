@@ -12,10 +12,9 @@ from coalsense.scenario import loader
 from coalsense.scenario.checks.engines import ENGINES, check_engine
 from coalsense.scenario.files import notices
 from coalsense.scenario.keys.values import option, plain
-from coalsense.scenario.policy import check_policy, policy_code
+from coalsense.scenario.policy import Code, read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.code import PolicyCode
 
 MAX_RUNS = 1_000_000
 
@@ -41,9 +40,9 @@ class Design:
         self.engine = option("engine", engine, ENGINES)
         self.scenarios: list[Scenario] = []
         self.settings: list[Labels] = []
-        self.policies: list[PolicyCode | None] = []
+        self.codes: list[Code] = []
         """Read once, so that an edit while the sweep runs changes none of its rows."""
-        self._code_of: dict[object, PolicyCode | None] = {}
+        self._code_of: dict[object, Code] = {}
         with notices.each_once():
             for labels, scenario in settings:
                 self._add(labels, scenario)
@@ -55,11 +54,10 @@ class Design:
             raise InputError(f"--vary: the setting {labels} is given twice")
         check_engine(scenario, self.engine)
         if (named := scenario.game.policy) not in self._code_of:
-            self._code_of[named] = policy_code(scenario)
-        check_policy(scenario, self._code_of[named])
+            self._code_of[named] = read_code(scenario).copied()
         self.settings.append(labels)
         self.scenarios.append(scenario)
-        self.policies.append(self._code_of[named])
+        self.codes.append(reviewed(scenario, self._code_of[named]))
 
 
 def every_combination(

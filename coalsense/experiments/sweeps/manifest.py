@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from coalsense.analysis.saved_sweep import MANIFEST, read_manifest
+from coalsense.experiments.sweeps.data_files import DataFiles
 from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario import loader
 from coalsense.scenario.files import folders
-from coalsense.scenario.policy import policy_fingerprint
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError
-from deploy.policies.code import COPY_FOLDER, PolicyCode
+from deploy.policies.source import COPY_FOLDER, Source
 from monitor.record.writer import replace_file
 
 _LARGE_BYTES = 1000
@@ -24,13 +24,14 @@ _INPUT = re.compile(r"inputs/[0-9a-f]{16}\.json")
 
 def save_design(folder: Path, design: Design, command: str) -> None:
     """Each policy, and each large value such as a trace, is kept once, beside the manifest."""
-    copies: dict[int, str] = {}
+    copies: dict[Source, str] = {}
     scenarios = [scenario.to_dict() for scenario in design.scenarios]
-    for keys, code in zip(scenarios, design.policies, strict=True):
-        if code is not None:
-            if id(code) not in copies:
-                copies[id(code)] = _save_policy(folder, code, len(copies) + 1)
-            keys["game"]["policy"] = copies[id(code)]
+    for keys, code in zip(scenarios, design.codes, strict=True):
+        if (policy := code.policy).files:
+            if policy not in copies:
+                copies[policy] = f"{COPY_FOLDER}/{len(copies) + 1}"
+                policy.save(folder / copies[policy])
+            keys["game"]["policy"] = policy.saved_in(copies[policy])
         for section, key in _places(keys):
             section[key] = _save_if_large(folder, key, section[key])
     manifest = {
@@ -44,7 +45,7 @@ def save_design(folder: Path, design: Design, command: str) -> None:
         "keys": design.keys,
         "settings": design.settings,
         "scenarios": scenarios,
-        "policies": list(map(policy_fingerprint, design.policies)),
+        "policies": [code.policy.fingerprint() for code in design.codes],
     }
     replace_file(folder / MANIFEST, json.dumps(manifest) + "\n")
 
@@ -55,10 +56,11 @@ def saved_design(folder: Path, seeds: int | None, engine: str | None) -> Design:
     settings = zip(saved["settings"], saved_scenarios(folder, saved), strict=True)
     seeds = saved["seeds"] if seeds is None else seeds
     design = Design(settings, len(saved["settings"]), seeds, engine or saved["engine"])
-    for code, fingerprint in zip(design.policies, saved.get("policies", ()), strict=False):
-        if code is not None and not code.is_pickle and code.digest != fingerprint:
-            path = Path(code.root, code.entry)
+    for code, fingerprint in zip(design.codes, saved.get("policies", ()), strict=False):
+        if (policy := code.policy).is_text and policy.fingerprint() != fingerprint:
+            path = Path(policy.root, policy.entry)
             raise InputError(f"{path}: it or a module beside it has changed since the sweep")
+    DataFiles(folder).check_unchanged("put it back, or begin a new sweep")
     return design
 
 
@@ -81,11 +83,6 @@ def saved_scenarios(folder: Path, saved: dict[str, Any]) -> Iterator[Scenario]:
 
 def _places(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
     return [(each, key) for each in keys.values() if isinstance(each, dict) for key in each]
-
-
-def _save_policy(folder: Path, code: PolicyCode, number: int) -> str:
-    code.save(folder / COPY_FOLDER / str(number))
-    return f"{COPY_FOLDER}/{number}/{code.entry}:{code.class_name}"
 
 
 def _save_if_large(folder: Path, key: str, value: object) -> object:

@@ -1,7 +1,6 @@
 """Decides whether the rows in a directory are the ones that a design would give."""
 
 import json
-from collections.abc import Iterator
 from math import isclose
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,10 @@ from coalsense.analysis.statistics import Row
 from coalsense.experiments.sweeps.design import Design
 from coalsense.experiments.sweeps.manifest import saved_scenarios
 from coalsense.scenario.files.notices import each_once, notify
-from coalsense.scenario.policy import policy_fingerprint
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import release
 from deploy.errors import InputError
-from deploy.policies.code import PolicyCode
+from deploy.policies.source import Source
 from monitor.result import SCALAR_KEYS
 
 # 0.2.0 gave too low a figure for this in nearly every run, and nothing else rests on it.
@@ -35,18 +33,18 @@ class Resumption:
         if not self._is_the_same_design():
             raise self._refusal("holds a different sweep")
         design.settings = saved["settings"]
-        fingerprints = saved.get("policies") or [None] * len(design.policies)
+        fingerprints = saved.get("policies") or [None] * len(design.codes)
         with each_once():
-            for code, fingerprint in zip(design.policies, fingerprints, strict=False):
-                self._compare_policy(code, fingerprint)
+            for code, fingerprint in zip(design.codes, fingerprints, strict=False):
+                self._compare_policy(code.policy, fingerprint)
 
     def to_make_again(self, rows: dict[int, Row]) -> list[int]:
         """A run of each setting if another release made them, or else one of each user's policy."""
-        policies, last = self._design.policies, {}
+        codes, last = self._design.codes, {}
         for number, row in rows.items():
-            code = policies[setting := number // self._design.seeds]
-            if row.get("replayable") is not False and (code or not self._is_ours):
-                last[id(code) if self._is_ours else setting] = number
+            policy = codes[setting := number // self._design.seeds].policy
+            if row.get("replayable") is not False and (policy.files or not self._is_ours):
+                last[id(policy) if self._is_ours else setting] = number
         return list(last.values())
 
     def check_row(self, saved: Row, again: Row) -> None:
@@ -85,33 +83,21 @@ class Resumption:
         pairs = zip(saved_scenarios(self._folder, saved), design.scenarios, strict=True)
         return all(_comparable(earlier) == _comparable(now) for earlier, now in pairs)
 
-    def _compare_policy(self, code: PolicyCode | None, fingerprint: object) -> None:
-        if code is None:
+    def _compare_policy(self, policy: Source, fingerprint: object) -> None:
+        if not policy.files:
             return
-        if code.is_pickle and "version" not in self._saved:
+        if not policy.is_text and "version" not in self._saved:
             uncompared = ["the code"]
-        elif policy_fingerprint(code) != fingerprint:
+        elif policy.fingerprint() != fingerprint:
             raise self._refusal(
                 "the policy's code has changed since this sweep began, or a value that it uses"
             )
         else:
-            uncompared = list(self._uncompared(code))
+            uncompared = policy.not_in_fingerprint()
+            if self._design.engine in ("process", "docker") or "version" not in self._saved:
+                uncompared.append("any file that it reads in play")
         for what in uncompared:
-            notify(f"{self._folder}: {code.class_name}: could not compare {what}")
-
-    def _uncompared(self, code: PolicyCode) -> Iterator[str]:
-        from deploy.policies.program import load  # slow, and most sweeps need none
-
-        if code.is_command:
-            yield "any file that its command does not name"
-            return
-        program = load(code)
-        if code.is_pickle and program.reach.opaque:
-            yield f"its values of type {', '.join(sorted(program.reach.opaque))}"
-        may_read = any(name.startswith(("open", "read", "load")) for name in program.habits.names)
-        is_unwatched = self._design.engine in ("process", "docker") or "version" not in self._saved
-        if may_read and is_unwatched:
-            yield "the files that it reads in play"
+            notify(f"{self._folder}: {policy.name}: could not compare {what}")
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"{self._folder}: {cause}; choose another directory")

@@ -5,7 +5,7 @@ import os
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
@@ -25,13 +25,12 @@ from coalsense.scenario.files import folders
 from coalsense.scenario.keys.policy_keys import policy_text
 from coalsense.scenario.loader import Source
 from coalsense.scenario.planning import plan_of, with_seed
-from coalsense.scenario.policy import files_read, mentions, with_policy
+from coalsense.scenario.policy import Code, with_policy
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
 from deploy.engines.job import Job
 from deploy.errors import InputError
 from deploy.plan import Plan
-from deploy.policies.code import PolicyCode
 from monitor.result import SCALAR_KEYS
 
 
@@ -41,11 +40,11 @@ class Setting:
 
     scenario: Scenario
     engine: str
-    policy: PolicyCode | None
+    code: Code
 
     @cached_property
     def plan(self) -> Plan:
-        return plan_of(self.scenario, self.engine, recorded=False, policy=self.policy)
+        return plan_of(self.scenario, self.engine, recorded=False, code=self.code)
 
 
 class Task(NamedTuple):
@@ -112,7 +111,7 @@ def carry_out(
     design: Design, jobs: int | None, scheduler: str | None, folder: Path | None, command: str
 ) -> list[Row]:
     runs = partial(_runs, design, worker_count(jobs), scheduler)
-    debugs = any(mentions(code, "breakpoint", "set_trace") for code in design.policies)
+    debugs = any(code.policy.mentions("breakpoint", "set_trace") for code in design.codes)
     progress = nullcontext(lambda steps: None) if debugs else progress_bar("Runs", design.size)
     with progress as advance, rare_collections():
         if folder is not None:
@@ -173,7 +172,7 @@ def _runs(
     design: Design, jobs: int, scheduler: str | None, numbers: Iterable[int]
 ) -> Iterator[Done]:
     """In the order in which they finish."""
-    settings = list(map(partial(_portable, design.engine), design.scenarios, design.policies))
+    settings = list(map(partial(_portable, design.engine), design.scenarios, design.codes))
     tasks = []
     for number in numbers:
         index, offset = divmod(number, design.seeds)
@@ -186,12 +185,9 @@ def _runs(
         yield number, {**labels, **outcome, **labels}, read
 
 
-def _portable(engine: str, scenario: Scenario, policy: PolicyCode | None) -> Setting:
+def _portable(engine: str, scenario: Scenario, code: Code) -> Setting:
     """A worker may be unable to import a class, so it gets only the copy of its code."""
-    if policy is not None:
-        scenario = with_policy(scenario, policy_text(scenario.game.policy))
-        policy = replace(policy, live_class=None)
-    return Setting(scenario, engine, policy)
+    return Setting(with_policy(scenario, policy_text(scenario.game.policy)), engine, code)
 
 
 def _run(task: Task) -> Done:
@@ -204,7 +200,7 @@ def _run(task: Task) -> Done:
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
     row["warnings"] = result.warnings
-    return task.number, row, files_read(task.setting.policy)
+    return task.number, row, task.setting.code.policy.files_read()
 
 
 def _failed(task: Task, why: str) -> Done:

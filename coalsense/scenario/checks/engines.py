@@ -2,8 +2,6 @@
 
 import shutil
 
-from coalsense.scenario.checks.medium import medium_warnings
-from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in, policy_text
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
@@ -15,7 +13,7 @@ MAX_MESH_SUS = 200
 
 
 def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> None:
-    """Refuse what this engine cannot do, and name the one that can. Warn of a useless medium."""
+    """Refuse what this engine cannot do, and name the one that can."""
     game, bus = scenario.game, scenario.bus
     _check_startable(policy_text(game.policy), engine)
     sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
@@ -35,8 +33,6 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
         raise InputError("game.optimum: true runs only in the model engine; use --engine model")
     if engine != "sim" and bus.topology == "mesh" and sus > MAX_MESH_SUS:
         raise InputError(f'bus.topology: a mesh takes {MAX_MESH_SUS} SUs, not {sus}; use "relay"')
-    for warning in medium_warnings(scenario):
-        notify(warning)
 
 
 def _check_startable(policy: str, engine: str) -> None:

@@ -7,15 +7,23 @@ from coalsense.scenario.schema import Scenario
 from controlbus.messages import CoalitionVote, Dialect, Vote
 from controlbus.meter import Meter, slot_bits
 from controlbus.slot import SENSE_PHASE
+from deploy.errors import InputError
 from sensing_game.fusion import FUSIONS
 
 
-def medium_warnings(scenario: Scenario) -> Iterator[str]:
+def medium_warnings(scenario: Scenario, cooperates: bool) -> Iterator[str]:
+    """Raises InputError if SUs that send votes are given no time for them."""
     medium = scenario.medium
     if medium is None:
         return
+    sends_votes = cooperates or scenario.game.mac == "1/X"
+    if sends_votes and not medium.vote_window_ms:
+        raise InputError(
+            "medium.vote_window_ms: must be above 0, since these SUs send votes. "
+            'Only SUs that do not cooperate, under game.mac = "0/X", send none'
+        )
     bits = medium.preamble_bits + _vote_bits(scenario)
-    least_rate_bps = bits * 1e3 / medium.vote_window_ms
+    least_rate_bps = bits * 1e3 / medium.vote_window_ms if sends_votes else 0.0
     if medium.rate_bps * (1.0 + 1e-9) < least_rate_bps:
         yield (
             f"No vote can fit, so the SUs cannot sense together: one takes {bits} bits, which need "

@@ -1,31 +1,69 @@
-"""Plays a program as one SU's agent, over lines of JSON. docs/training.md has the protocol."""
+"""The source of an `exec:` agent: a program, played over lines of JSON. See docs/training.md."""
 
 import json
-from collections.abc import Callable
+import os
+import shlex
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NoReturn
 
-from deploy.policies.child import Child, ChildFailed
-from deploy.policies.code import PolicyCode
-from deploy.policies.outside import OutsideHost
-from deploy.policies.scope import Scope
+from deploy.errors import InputError
+from deploy.policies.isolation.output import Lines
+from deploy.policies.source import POLICY_KEY
+from deploy.policies.sources import COMMAND_FILE, is_file_within, read_bytes
+from deploy.policies.sources.child import Child, ChildFailed
+from deploy.policies.sources.outside import Outside, OutsideSource
 from sensing_game.agents import Outcome, Situation
 from sensing_game.draws import derive
-from sensing_game.host import PolicyError
-from sensing_game.rules import Rules
+from sensing_game.host import Host, PolicyError
 
 _OUTCOME_KEYS = Outcome.__struct_fields__[:-1]
 
 
-class CommandHost(OutsideHost):
+class ShellCommand(OutsideSource):
+    """A command, and the files in its directory that it names."""
+
+    @property
+    def words(self) -> list[str]:
+        return shlex.split(self.files[COMMAND_FILE].decode())
+
+    def host(self, options: str, limit_s: float, seed: int | None) -> Host:
+        return CommandHost(self, options, limit_s, seed or 0)
+
+    def not_in_fingerprint(self) -> list[str]:
+        return ["any file that its command does not name"]
+
+    def save(self, folder: Path) -> None:
+        super().save(folder)
+        if (program := self.words[0]).startswith("./") and program[2:] in self.files:
+            (folder / program).chmod(0o755)
+
+    def lies_in(self, folder: Path) -> bool:
+        """Whether the files that it names are there, as they were when they were read."""
+        named = {name: content for name, content in self.files.items() if name != COMMAND_FILE}
+        try:
+            return folder.is_dir() and all((folder / x).read_bytes() == named[x] for x in named)
+        except OSError:
+            return False
+
+
+def read_command(root: Path, words: Sequence[str]) -> ShellCommand:
+    if not words:
+        raise InputError(f"{POLICY_KEY}: {root / COMMAND_FILE}: has no command")
+    named = [os.path.normpath(word) for word in words if is_file_within(root, word)]
+    files = {name: read_bytes(root / name, POLICY_KEY) for name in named}
+    files[COMMAND_FILE] = f"{shlex.join(words)}\n".encode()
+    return ShellCommand("Program", files, str(root), COMMAND_FILE)
+
+
+class CommandHost(Host):
     """Starts the program where the user's files are; or, if those have changed, in a copy."""
 
-    def __init__(self, code: PolicyCode, rules: Rules, seed: int) -> None:
-        self.options = json.loads(rules.policy_options)
-        super().__init__(self.options)
-        self.words, self.limit_s, self.seed = code.command, rules.policy_limit_s, seed
-        self._code = code
+    def __init__(self, command: ShellCommand, options: str, limit_s: float, seed: int) -> None:
+        super().__init__(Outside, command.cooperates(options))
+        self.words, self.options = command.words, json.loads(options)
+        self.limit_s, self.seed, self._code = limit_s, seed, command
         self._copy: TemporaryDirectory[str] | None = None
         self._programs: list[_Program] = []
 
@@ -53,7 +91,7 @@ class _Program:
         self._outcomes: list[dict[str, object]] = []
         self._received: list[dict[str, object]] = []
         self._failed = False
-        stderr = Scope([], lambda: f"SU {su}, slot {situation.slot}: ", set())
+        stderr = Lines(lambda: f"SU {su}, slot {situation.slot}: ")
         try:
             self._child = Child(host.words, folder, stderr.write)
         except OSError as error:

@@ -1,4 +1,4 @@
-"""The code of release 0.1.0, taken from the repository's history, as a baseline."""
+"""The code of an earlier release, taken from the repository's history, as a baseline."""
 
 import io
 import subprocess
@@ -11,14 +11,15 @@ from pathlib import Path
 
 from benchmarks.measuring import THIS_CODE
 
-COMMIT = "1f2b146"
+COMMITS = {"0.1.0": "1f2b146", "0.3.0": "da4884b"}
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
-    archive = subprocess.run(["git", "archive", COMMIT], cwd=THIS_CODE, capture_output=True)
+def released(version: str) -> Iterator[Path]:
+    commit = COMMITS[version]
+    archive = subprocess.run(["git", "archive", commit], cwd=THIS_CODE, capture_output=True)
     if archive.returncode:
-        raise SystemExit(f"this benchmark needs a git clone that has commit {COMMIT}")
+        raise SystemExit(f"this benchmark needs a git clone that has commit {commit}")
     with tempfile.TemporaryDirectory() as name:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(name, filter="data")

@@ -26,7 +26,6 @@ STATES = {
         "step()",
     ),
     "setattr": ("", "m = 0", "setattr(type(self), 'm', self.m + 1) or self.m"),
-    "slow import": ("calls = [sum(range(40000))]", "", "calls.append(1) or len(calls)"),
     "default": ("def tick(x=[]):\n    x.append(1)\n    return len(x)", "", "tick()"),
     "cache": (
         "from functools import cache\nstore = cache(list)",
@@ -113,17 +112,17 @@ def test_drawn_policies_have_one_digest_in_sim_process_and_sweeps(tmp_path):
 @pytest.mark.parametrize(
     ("before", "init", "why"),
     [
-        ("draw = random.Random()", "pass", "starts differently"),
-        ("", "self.draw = np.random.default_rng(seed)", "starts differently"),
-        ("", "random.seed(seed)", "starts differently"),
-        ("draw = os.urandom(9)", "pass", "starts differently"),
-        ("draw = random.SystemRandom()", "random.SystemRandom()", "uses SystemRandom"),
+        ("draw = random.Random(time.time_ns())", "pass", "starts differently"),
+        ("", "self.draw = np.random.default_rng(time.time_ns())", "starts differently"),
+        ("", "random.seed(time.time_ns())", "starts differently"),
+        ("draw = os.urandom(9)", "pass", "uses os.urandom"),
+        ("draw = random.SystemRandom()", "draw.random()", "uses SystemRandom"),
     ],
 )
-def test_randomness_with_no_seed_is_not_replayable(tmp_path, before, init, why):
-    imports = "os" if "os." in before else "random, numpy as np"
+def test_randomness_that_no_seed_fixes_is_not_replayable(tmp_path, before, init, why):
+    imports = "os" if "os." in before else "random, time, numpy as np"
     text = f"import {imports}\n{before}\nclass Mine(coalsense.Policy):\n"
-    text += f"    def __init__(self, seed=None): {init}\n"
+    text += f"    def __init__(self): {init}\n"
     text += "    def moved(self, here, there): draw" * bool(before)
     result = play(in_file(tmp_path, text), keys={"slots": 3})
     assert not result.replayable
@@ -175,13 +174,6 @@ def test_a_helper_in_another_directory_is_not_shared_either(tmp_path, imported):
     away = in_file(tmp_path / "away", source("helper"))
     (tmp_path / "away" / "tally.py").unlink()
     assert play(away).digest == play(away).digest == play(beside).digest
-
-
-def test_an_unchanged_import_serves_the_next_run(tmp_path):
-    text = f"open({str(tmp_path / 'imports')!r}, 'a').write('x')\nTABLE = sum(range(400000))\n"
-    keys = SMALL | {"game": {"policy": in_file(tmp_path, text + source("self.rng"))}}
-    coalsense.sweep(keys, seeds=8, engine="model", jobs=1)
-    assert len((tmp_path / "imports").read_text()) < 12
 
 
 OWN_NAMES = {

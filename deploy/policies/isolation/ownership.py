@@ -9,7 +9,7 @@ from pathlib import Path
 from controlbus.harness.release import PACKAGES, ROOT
 
 # Not on demand: import hooks ask here, and one may run while sysconfig is itself half set up.
-_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"))
+_STANDARD_LIBRARY = {Path(sysconfig.get_path(x)).resolve() for x in ("stdlib", "platstdlib")}
 
 
 def is_users_module(name: str) -> bool:
@@ -41,7 +41,7 @@ def _is_library(folder: Path) -> bool:
         folder.parent == ROOT and folder.name in PACKAGES
     ):
         return True
-    if str(folder) in _STANDARD_LIBRARY:
+    if folder.resolve() in _STANDARD_LIBRARY:  # either may be reached through a link
         return True
     # As `pip install --target` leaves it.
     return folder.name.isidentifier() and any(folder.parent.glob(f"{folder.name}-*.dist-info"))

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import coalsense
-from deploy.policies.ownership import is_users_file
+from deploy.policies.isolation.ownership import is_users_file
 from tests.support.commands import COMMAND, is_running, read_until, sets, wait_for
 from tests.support.policies import SMALL, in_file, play
 

@@ -1,7 +1,7 @@
 """Imports a user's modules anew for each SU, so that no two SUs or runs share their state."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -9,17 +9,17 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from deploy.policies.code import PolicyCode
-from deploy.policies.ownership import is_users_source
+from deploy.policies.isolation.ownership import is_users_source
+from deploy.policies.source import Source
 
 # The user's file may have any name, so it is imported under one that is ours alone.
 _MAIN_MODULE = "_coalsense_policy"
 
 
-class Sources(Loader):
-    """A policy's modules, compiled once from its PolicyCode."""
+class ModuleFiles(Loader):
+    """A source's modules, compiled once. `imports` are the packages that they import."""
 
-    def __init__(self, code: PolicyCode) -> None:
+    def __init__(self, code: Source, imports: Iterable[str] = ()) -> None:
         self._code = code
         self._file_of = {_module_name(name): name for name in code.files if name.endswith(".py")}
         self.main = _module_name(code.entry)
@@ -34,28 +34,33 @@ class Sources(Loader):
         }
         self.names = {*self.paths, *self._packages} - {_MAIN_MODULE}
         """The modules of which each SU has its own, besides the main one."""
-        self.files_elsewhere: set[str] = set()
-        """Of the user's modules that were imported, those that the PolicyCode does not hold."""
+        self.read_elsewhere: set[str] = set()
+        """The data files and modules that the user's code has read, and the source lacks."""
         self.compiled: dict[str, CodeType] = {}
         for name in self.paths:
             with suppress(SyntaxError, ValueError):  # it is reported if the module is imported
                 self.compiled[name] = self._compile(name)
-
-    def hide_earlier_imports(self, imports: Iterable[str]) -> None:
-        """A user's module from another directory must not be the one that this process has."""
+        # A user's module from another directory must not be the one that this process has.
         if any(_is_users(sys.modules.get(name)) for name in imports if name not in self.names):
             self.names |= {name for name, each in list(sys.modules.items()) if _is_users(each)}
             self.names.discard("__main__")
 
     def find_spec(self, name: str, path: Sequence[str] | None) -> ModuleSpec | None:
         if name not in self.paths and name not in self._packages:
-            self._note_if_users(name, path)
+            if path is None or name.rpartition(".")[0] in self.names:
+                self._note_if_users(name, path)
             return None
         spec = ModuleSpec(name, self, origin=self.paths.get(name))
         spec.has_location = name in self.paths
         if name in self._packages:
             spec.submodule_search_locations = [self._packages[name]]
         return spec
+
+    def find_beside(self, name: str, path: Sequence[str] | None) -> ModuleSpec | None:
+        """A module that no import statement names, as one that a pickle needs."""
+        is_top = path is None and self._code.root
+        spec = self._note_if_users(name, [self._code.root]) if is_top else None
+        return spec if spec and spec.origin else None
 
     def exec_module(self, module: ModuleType) -> None:
         if (name := module.__name__) in self.paths:  # a directory with no __init__.py has no code
@@ -65,42 +70,42 @@ class Sources(Loader):
         source = self._code.files[self._file_of[name]]
         return compile(source, self.paths[name], "exec", dont_inherit=True)
 
-    def _note_if_users(self, name: str, path: Sequence[str] | None) -> None:
-        if path is None or name.rpartition(".")[0] in self.names:
-            spec = PathFinder.find_spec(name, path)
-            if spec is not None and is_users_source(spec):
-                self.names.add(name)
-                self.files_elsewhere.update(filter(None, [spec.origin]))
+    def _note_if_users(self, name: str, path: Sequence[str] | None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path)
+        if spec is not None and is_users_source(spec):
+            self.names.add(name)
+            self.read_elsewhere.update(filter(None, [spec.origin]))
+        return spec
 
 
 class Modules:
     """One copy of a policy's modules. They are put into `sys.modules` while its code runs."""
 
-    def __init__(self, sources: Sources) -> None:
+    def __init__(self, files: ModuleFiles) -> None:
+        self.files = files
         self.main: ModuleType | None = None
         self.own: dict[str, ModuleType] = {}
-        self._sources = sources
 
     def enter(self) -> None:
-        self._outer_sources, _FINDER.sources = _FINDER.sources, self._sources
-        self._outer = _exchange(names, self.own) if (names := self._sources.names) else {}
+        self._outer_files, _Finder.files = _Finder.files, self.files
+        self._outer = _exchange(names, self.own) if (names := self.files.names) else {}
         if self.main is not None:
             sys.modules[_MAIN_MODULE] = self.main  # nobody else has that name, so it may stay
 
     def leave(self) -> None:
-        _FINDER.sources = self._outer_sources
-        if names := self._sources.names:
+        _Finder.files = self._outer_files
+        if names := self.files.names:
             self.own = _exchange(names, self._outer)
 
     def import_main(self) -> ModuleType:
-        sources, entries = self._sources, len(sys.path)
+        files, entries = self.files, len(sys.path)
         try:
-            if sources.main != _MAIN_MODULE:
-                return import_module(sources.main)
+            if files.main != _MAIN_MODULE:
+                return import_module(files.main)
             # Python's own way to import takes longer than most policies take to play a run.
             self.main = sys.modules[_MAIN_MODULE] = ModuleType(_MAIN_MODULE)
-            self.main.__file__ = sources.paths[_MAIN_MODULE]
-            sources.exec_module(self.main)
+            self.main.__file__ = files.paths[_MAIN_MODULE]
+            files.exec_module(self.main)
             return self.main
         finally:
             if len(sys.path) > entries:  # it would add the same one at every import
@@ -110,16 +115,22 @@ class Modules:
 class _Finder(MetaPathFinder):
     """Serves the modules of the policy that is being called."""
 
-    sources: Sources | None = None
+    files: ModuleFiles | None = None
+
+    def __init__(self, find: Callable[..., ModuleSpec | None]) -> None:
+        self._find = find
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        return None if self.sources is None else self.sources.find_spec(name, path)
+        return None if self.files is None else self._find(self.files, name, path)
 
 
-_FINDER = _Finder()
-sys.meta_path.insert(0, _FINDER)
+sys.meta_path[:] = [
+    _Finder(ModuleFiles.find_spec),
+    *sys.meta_path,
+    _Finder(ModuleFiles.find_beside),
+]
 
 
 def _exchange(names: set[str], modules: dict[str, ModuleType]) -> dict[str, ModuleType]:

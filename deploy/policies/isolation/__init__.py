@@ -1,0 +1,1 @@
+"""Keeps each SU's copy of a user's code apart: its import, generators, output and time limit."""

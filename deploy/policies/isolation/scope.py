@@ -1,0 +1,97 @@
+"""Gives one copy of a user's code the process to itself for the length of a call."""
+
+import os
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from deploy.policies.isolation import stand_ins
+from deploy.policies.isolation.generators import Generators, give_back
+from deploy.policies.isolation.modules import Modules
+from deploy.policies.isolation.output import Lines, Stream
+from deploy.policies.isolation.ownership import is_users_file
+from deploy.policies.isolation.stand_ins import CALLED
+from deploy.policies.isolation.watchdog import call_within
+
+Answer = TypeVar("Answer")
+
+# What a call puts in place belongs to the whole process, so two threads must take turns.
+_ONE_AT_A_TIME = threading.RLock()
+_SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/")
+
+
+class Scope:
+    """All that one copy has of its own. Every call of it goes through here, its import included."""
+
+    def __init__(self, modules: Modules, seed: int, lines: Lines, seen: set[str]) -> None:
+        self.modules, self.generators, self.lines = modules, Generators(seed), lines
+        self.seen = seen
+        """Gets the name of each source of chance that the code is seen to use."""
+        self.seeds_given: Counter[str] = Counter()
+        """By the function that asked: the generators that were made with no seed."""
+        self.must_spare: Callable[[str], bool] | None = None
+        """For an instance that is not the SU's own: whether it may not write over a file."""
+        self.folder: str | None = None
+        """Its working directory, once it has changed that."""
+        self.outer_folder: str | None = None
+
+    def run(
+        self, limit_s: float, function: Callable[..., Answer], arguments: Sequence[object] = ()
+    ) -> Answer:
+        with _ONE_AT_A_TIME:
+            if type(sys.stdout) is not Stream or type(sys.stderr) is not Stream:
+                with isolating():
+                    return self.run(limit_s, function, arguments)
+            self.generators.enter()
+            self.modules.enter()
+            token, breakpoint_hook = CALLED.set(self), sys.breakpointhook
+            if self.lines.is_muted():
+                sys.breakpointhook = lambda *_, **__: None
+            try:
+                if self.folder is not None:
+                    os.chdir(self.folder)
+                return call_within(limit_s, function, arguments)
+            finally:
+                CALLED.reset(token)
+                sys.breakpointhook = breakpoint_hook
+                self.modules.leave()
+                self.lines.end()
+                if self.generators.drew_unseeded():
+                    self.seen.add("torch before it was seeded; import that at the top of the file")
+                if self.outer_folder is not None:
+                    self.folder = os.getcwd()
+                    os.chdir(self.outer_folder)
+                    self.outer_folder = None
+
+    def has_changed_anything(self) -> bool:
+        """Whether the code has drawn, seeded or moved, as another SU's copy would have to."""
+        return bool(self.seen or self.seeds_given or self.folder or self.generators.were_used())
+
+
+@contextmanager
+def isolating() -> Iterator[None]:
+    """Each call does this for itself, unless it has been done around a whole run."""
+    try:
+        with stand_ins.in_place():
+            yield
+    finally:
+        with _ONE_AT_A_TIME:
+            give_back()
+
+
+def _watch(event: str, arguments: tuple[Any, ...]) -> None:
+    if event not in ("open", "os.chdir") or (scope := CALLED.get()) is None:
+        return
+    if event == "os.chdir":
+        scope.outer_folder = scope.outer_folder or os.getcwd()
+    elif not (isinstance(arguments[0], int) or arguments[2] & (os.O_WRONLY | os.O_RDWR)):
+        path = os.path.abspath(os.fsdecode(arguments[0]))
+        is_data = not (path.startswith(_SYSTEM) or path.endswith((".py", ".pyc")))
+        if is_data and is_users_file(path):
+            scope.modules.files.read_elsewhere.add(path)
+
+
+sys.addaudithook(_watch)

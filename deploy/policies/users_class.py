@@ -1,0 +1,179 @@
+"""A user's own class: imported once to see what it is, and again for each SU."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from deploy.errors import InputError
+from deploy.policies import review
+from deploy.policies.fingerprint import Fingerprint
+from deploy.policies.host import ClassHost
+from deploy.policies.instance import OWN_GENERATOR, Run
+from deploy.policies.isolation.last_resort import killed_if_stuck
+from deploy.policies.isolation.modules import ModuleFiles, Modules
+from deploy.policies.isolation.output import Lines
+from deploy.policies.isolation.scope import Scope, isolating
+from deploy.policies.mistakes import explain
+from deploy.policies.source import Source
+from deploy.policies.stateless import is_pure, is_stateless
+from sensing_game.agents import Agent
+from sensing_game.host import GIVEN, Hosted, PolicyError, Review
+
+_IMPORT_LIMIT_S = 120.0
+
+
+class Imported(NamedTuple):
+    """What the first import showed."""
+
+    user_class: type[Any]
+    modules: Modules
+    reach: Fingerprint
+    """All that the class can reach, which may be less than is in its files."""
+    is_shared: bool
+    """Whether this import can keep no state, and so serves every SU."""
+    given: frozenset[str]
+    original_digest: str | None
+
+
+@dataclass(eq=False)
+class UsersClass(Source):
+    """A source in Python. Its kinds differ in how they `load` a copy."""
+
+    original: type[Any] | None = None
+    """The very object that was given, which SUs play in this process."""
+
+    def load(self, modules: Modules) -> object:
+        raise NotImplementedError
+
+    def class_in(self, loaded: object) -> object:
+        return loaded
+
+    def module_files(self) -> ModuleFiles:
+        return ModuleFiles(self)
+
+    @cached_property
+    def imported(self) -> Imported:
+        return self._import_first(aloud=False)
+
+    @property
+    def user_class(self) -> type[Any]:
+        return self.imported.user_class
+
+    def host(self, options: str, limit_s: float, seed: int | None) -> "IsolatingHost":
+        return IsolatingHost(self, options, limit_s, seed)
+
+    def review(self, options: str, limit_s: float) -> Review:
+        with killed_if_stuck():
+            if "imported" not in vars(self):
+                self.imported = self._import_first(aloud=True)
+            return review.before_a_run(self, options, limit_s)
+
+    @contextmanager
+    def hosting(self) -> Iterator[None]:
+        with killed_if_stuck(), isolating():
+            yield
+
+    def files_read(self) -> set[str]:
+        return self.imported.modules.files.read_elsewhere
+
+    def __getstate__(self) -> dict[str, object]:
+        """Another process imports it for itself."""
+        return {name: value for name, value in vars(self).items() if name != "imported"}
+
+    def import_in(self, scope: Scope) -> type[Any]:
+        """Raises InputError if the class cannot be had."""
+        try:
+            loaded = scope.run(_IMPORT_LIMIT_S, self.load, [scope.modules])
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            place, cause = explain(error, _IMPORT_LIMIT_S)
+            raise self.refusal(f"importing it {cause}", place) from None
+        found = self.class_in(loaded)
+        if not (isinstance(found, type) and issubclass(found, Hosted)):
+            raise self.refusal(f"{self.name} must extend coalsense.Policy or coalsense.Agent")
+        return found
+
+    def reach_of(self, value: object) -> Fingerprint:
+        return Fingerprint(value, _own_modules(self.imported.modules, self.user_class))
+
+    def refusal(self, cause: str, place: str = "") -> InputError:
+        return InputError(f"{self.key}: {place or f'{Path(self.root, self.entry)}: '}{cause}")
+
+    def _import_first(self, aloud: bool) -> Imported:
+        modules = Modules(self.module_files())
+        scope = Scope(modules, 0, Lines(str, lambda: not aloud), set())
+        user_class = self.import_in(scope)
+        own = _own_modules(modules, user_class)
+        reach = Fingerprint(user_class, own)
+        is_shared = is_stateless(reach) and not scope.has_changed_anything()
+        given = GIVEN - review.set_up_on_demand(reach)
+        original = None if self.original is None else Fingerprint(self.original, own).digest
+        return Imported(user_class, modules, reach, is_shared, given, original)
+
+
+class IsolatingHost(ClassHost):
+    """Gives each instance a copy of the user's code whose state no other has."""
+
+    def __init__(self, source: UsersClass, options: str, limit_s: float, seed: int | None) -> None:
+        super().__init__(source.user_class, options, limit_s, seed)
+        self.given, self.scopes = source.imported.given, list[Scope]()
+        self._source = source
+
+    def notices_calls(self) -> bool:
+        return not self.instances or self._notices_calls
+
+    def draws(self) -> bool:
+        return bool(self.seen) or any(
+            x.seeds_given or x.generators.were_used() for x in self.scopes
+        )
+
+    def review(self, before: Review) -> Review:
+        source, name = self._source, self.user_class.__name__
+        for what in sorted(self.seen - {OWN_GENERATOR}):
+            before = before.doubting(f"{name} uses {what}")
+        original, digest = source.original, source.imported.original_digest
+        if original is None or source.reach_of(original).digest == digest:
+            return before
+        return before.doubting(
+            f"{name} changed a value on its class or outside it. A class that is given as an "
+            "object shares those among all SUs and runs in `sim` and `model`, but not in `process` "
+            "or a sweep. Keep state on self, record with self.log, or put the class in a file"
+        )
+
+    @cached_property
+    def _notices_calls(self) -> bool:
+        first = self._source.imported
+        if not (first.is_shared and is_pure(first.reach)):
+            return True
+        # An __init__ could put a list on self, which a pure method can still change in place.
+        kept = [value for each in self.instances for value in vars(each.object).values()]
+        return not is_pure(self._source.reach_of(tuple(kept)))
+
+    def _class_for(self, su: int, slot: Callable[[], int]) -> tuple[type[Any], Run]:
+        source, first = self._source, self._source.imported
+        is_shared = first.is_shared and self.in_play
+        modules = first.modules if is_shared else Modules(first.modules.files)
+        scope = Scope(modules, self.seed_of(su), Lines(str, lambda: True), self.seen)
+        self.scopes.append(scope)
+        if self._judges:
+            # An agent's trial is on a made-up network, so it may not even leave a new file.
+            scope.must_spare = bool if issubclass(self.user_class, Agent) else os.path.isfile
+        try:
+            if source.original is not None and not self._judges:
+                user_class = source.original
+            else:
+                user_class = first.user_class if is_shared else source.import_in(scope)
+        except InputError as error:
+            raise PolicyError(str(error)) from None
+        whose = f"SU {su}" if su else source.name
+        scope.lines = Lines(lambda: f"{whose}, slot {slot()}: ", lambda: self.muted)
+        return user_class, scope.run
+
+
+def _own_modules(modules: Modules, user_class: type) -> list[str]:
+    return [*modules.files.names, modules.files.main, user_class.__module__]

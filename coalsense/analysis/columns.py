@@ -25,7 +25,7 @@ class SummaryRow(NamedTuple):
     cut_off_runs: int
     """Runs that reached `max_slots`. Tables and plots mark such means with `*`. [count]"""
     note: str | None
-    """What the figure leaves out. [text]"""
+    """What the figure leaves out; and after each `?`, an interval that cannot be trusted. [text]"""
     ratio: float | None
     """The mean over that of the first setting, on the same seeds. [ratio]"""
     ratio_ci_low: float | None

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from coalsense.analysis.columns import SummaryRow
+from coalsense.analysis.doubts import DOUBT_MARK, Doubts
 from coalsense.analysis.spreadsheet import write_csv
 from coalsense.analysis.statistics import CAVEATS, Estimate, Row, Summary, summarise
 from coalsense.scenario.files import folders
@@ -66,7 +67,7 @@ def summary_rows(keys: list[str], summaries: list[Summary]) -> tuple[list[str], 
             *value,
             *_interval(each.differences[metric]),
             each.cut_off_runs,
-            CAVEATS.get(metric),
+            _note(metric, each.doubts[metric]),
             *_interval(each.ratios[metric]),
         ]
         for each in summaries
@@ -88,6 +89,14 @@ def write_summary(folder: Path, keys: list[str], rows: list[Row]) -> None:
     (folder / "plots").mkdir(exist_ok=True)
     for metric, figure in sweep_plots(keys, summaries):
         save(figure, folder / "plots" / metric)
+
+
+def _note(metric: str, doubts: Doubts) -> str | None:
+    parts = [CAVEATS[metric]] if metric in CAVEATS else []
+    for why in dict.fromkeys(filter(None, doubts)):
+        which = " and ".join(name for name, each in doubts._asdict().items() if each == why)
+        parts.append(f"{DOUBT_MARK} The interval of the {which} cannot be trusted: {why}")
+    return ". ".join(parts) or None
 
 
 def _interval(value: Estimate | None) -> tuple[float | None, float | None, float | None]:

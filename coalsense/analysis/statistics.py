@@ -1,10 +1,13 @@
 """Means with 95% confidence intervals, and paired differences and ratios."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from math import exp, fsum, inf, log, sqrt
-from typing import Any, NamedTuple
+from operator import sub, truediv
+from typing import Any, NamedTuple, Protocol, Self
 
+from coalsense.analysis import doubts
+from coalsense.analysis.doubts import Doubts
 from coalsense.analysis.limits import limits
 from monitor.result import SCALAR_KEYS, Result
 
@@ -26,8 +29,11 @@ CAVEATS = {
     "opportunities_kept": "is what sensing found, and leaves out lost votes and collisions; "
     "in a short run the quiet lease after each switch makes up most of it",
     "opportunities_kept_steady": "is what sensing found, and leaves out lost votes and collisions",
+    "pu_hit_rate": "is all the runs' hits over all their busy slots, not a mean of their rates",
 }
 """What a reader of each of these figures could take it to include."""
+POOLED = {"pu_hit_rate": ("pu_hits", "pu_busy_slots")}
+"""Rates whose denominator the SUs control, with the two counts that are added up for each."""
 
 
 class Estimate(NamedTuple):
@@ -59,26 +65,57 @@ class Estimate(NamedTuple):
 
 def estimate(values: Sequence[float]) -> Estimate:
     """Student's t interval; for true-or-false values Wilson's, which stays honest at 0 and 1."""
-    from scipy.special import ndtri, stdtrit
+    from scipy.special import ndtri
 
     count = len(values)
     mean = fsum(values) / count
     if isinstance(values[0], bool):
-        weight = float(ndtri(0.975)) ** 2 / count
-        centre = (mean + weight / 2) / (1 + weight)
-        half = sqrt(weight * mean * (1 - mean) + weight**2 / 4) / (1 + weight)
-        return Estimate(
-            mean, 0.0 if mean == 0 else centre - half, 1.0 if mean == 1 else centre + half, count
-        )
+        return Estimate(mean, *_wilson(mean, float(ndtri(0.975)) ** 2 / count), count)
     if count < 2:
         return Estimate(mean, None, None, count)
     variance = fsum([(value - mean) ** 2 for value in values]) / (count - 1)
-    half = float(stdtrit(count - 1, 0.975)) * sqrt(variance / count)
+    half = _student(count) * sqrt(variance / count)
     return Estimate(mean, mean - half, mean + half, count)
 
 
+def _student(runs: int) -> float:
+    """The standard errors on each side of a 95% interval."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(runs - 1, 0.975))
+
+
+def _wilson(part: float, weight: float) -> tuple[float, float]:
+    """Wilson's interval. `weight` is the square of the quantile, over the number of trials."""
+    centre = (part + weight / 2) / (1 + weight)
+    half = sqrt(weight * part * (1 - part) + weight**2 / 4) / (1 + weight)
+    return 0.0 if part == 0 else centre - half, 1.0 if part == 1 else centre + half
+
+
+def _jackknife_error(without_one: Sequence[float]) -> float:
+    """A figure's standard error, from its values with each run left out in turn."""
+    count = len(without_one)
+    centre = fsum(without_one) / count
+    return sqrt(fsum([(each - centre) ** 2 for each in without_one]) * (count - 1) / count)
+
+
+def _around_ratio(ratio: float, without_one: Sequence[float]) -> Estimate:
+    count = len(without_one)
+    factor = exp(min(_student(count) * _jackknife_error([*map(log, without_one)]), 100.0))
+    return Estimate(ratio, ratio / factor, ratio * factor, count)
+
+
+class Values(Protocol):
+    """One key's values in one setting. A baseline is the same key in another."""
+
+    def mean(self) -> Estimate | None: ...
+    def less(self, baseline: Any) -> Estimate | None: ...
+    def over(self, baseline: Any) -> Estimate | None: ...
+    def doubts(self, key: str, baseline: Any) -> Doubts: ...
+
+
 class Sample(NamedTuple):
-    """A figure's value for each seed, and the limits of its mean. Every interval starts here."""
+    """A figure's value for each seed, and the limits of its mean."""
 
     values: Mapping[int, float]
     least: float = -inf
@@ -91,6 +128,10 @@ class Sample(NamedTuple):
         values = {run["seed"]: run[key] for run in runs}
         if not runs:
             return cls(values)
+        least, most = limits(key, runs[0])
+        if (least, most) == limits(key, {key: runs[0][key]}):  # the same for a run of any size
+            is_below, is_above = min(values.values()) < least, max(values.values()) > most + 1e-9
+            return cls(values, -inf if is_below else least, inf if is_above else most)
         floors, ceilings = zip(*(limits(key, run) for run in runs), strict=True)
         least, most = min(floors), max(ceilings)
         if min(ceilings) < most < inf:  # the runs differ in length, and the next may be longer
@@ -116,6 +157,78 @@ class Sample(NamedTuple):
     def over(self, baseline: "Sample") -> Estimate | None:
         return paired_ratio(self.values, baseline.values)
 
+    def doubts(self, key: str, baseline: Self | None) -> Doubts:
+        compared = doubts.of_comparison(key, self.values, baseline.values) if baseline else ()
+        return Doubts(doubts.of_mean(key, list(self.values.values())), *compared)
+
+
+class Pooled(NamedTuple):
+    """A rate as all the runs' events over all their trials, with both counts for each seed.
+
+    A mean of the runs' own rates would favour the runs that stopped at their first event.
+    """
+
+    counts: Mapping[int, tuple[int, int]]
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], key: str) -> "Pooled":
+        events, trials = (Sample.of(rows, name).values for name in POOLED[key])
+        return cls({seed: (int(events[seed]), int(trials[seed])) for seed in events})
+
+    def mean(self) -> Estimate | None:
+        """Wilson's interval, on as many trials as the spread between the runs is worth.
+
+        That is never more than there were, so that runs with no event still leave room for one.
+        """
+        rate, without_one = self._rates(self.counts)
+        if rate is None or not without_one:
+            return None if rate is None else Estimate(rate, None, None, len(self.counts))
+        trial = 1 / sum(trials for _, trials in self.counts.values())
+        if 0 < rate < 1:
+            trial = max(trial, _jackknife_error(without_one) ** 2 / (rate * (1 - rate)))
+        runs = len(without_one)
+        return Estimate(rate, *_wilson(rate, _student(runs) ** 2 * trial), runs)
+
+    def less(self, baseline: Self) -> Estimate | None:
+        seeds = [seed for seed in self.counts if seed in baseline.counts]
+        (ours, xs), (theirs, ys) = self._rates(seeds), baseline._rates(seeds)
+        if ours is None or theirs is None:
+            return None
+        gap, runs = ours - theirs, len(seeds)
+        if not (xs and ys):
+            return Estimate(gap, None, None, runs)
+        half = _student(runs) * _jackknife_error([*map(sub, xs, ys)])
+        return Estimate(gap, gap - half, gap + half, runs).within(-1, 1)
+
+    def over(self, baseline: Self) -> Estimate | None:
+        seeds = [seed for seed in self.counts if seed in baseline.counts]
+        (ours, xs), (theirs, ys) = self._rates(seeds), baseline._rates(seeds)
+        if ours is None or not theirs:
+            return None
+        if not (xs and ys and all(xs) and all(ys)):
+            return Estimate(ours / theirs, None, None, len(seeds))
+        return _around_ratio(ours / theirs, [*map(truediv, xs, ys)])
+
+    def doubts(self, key: str, baseline: Self | None) -> Doubts:
+        """The rate's own interval allows for rare events. Those of its comparisons do not."""
+        if baseline is None:
+            return Doubts()
+        ours, theirs = ({seed: n for seed, (n, _) in x.counts.items()} for x in (self, baseline))
+        return Doubts(None, *doubts.of_comparison(key, ours, theirs))
+
+    def _rates(self, seeds: Iterable[int]) -> tuple[float | None, list[float]]:
+        """The rate on these seeds, and with each left out, unless one has all the trials."""
+        counts = [self.counts[seed] for seed in seeds]
+        events, trials = sum(x for x, _ in counts), sum(y for _, y in counts)
+        if any(y == trials for _, y in counts):
+            return events / trials if trials else None, []
+        return events / trials if trials else None, [(events - x) / (trials - y) for x, y in counts]
+
+
+def sample_of(rows: Sequence[Row], key: str) -> Values:
+    """A result key of one setting's runs. Every interval starts here."""
+    return (Pooled if key in POOLED else Sample).of(rows, key)
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -128,6 +241,8 @@ class Summary:
     """From the first setting, seed by seed."""
     ratios: dict[str, Estimate | None]
     """To the first setting, on the same seeds."""
+    doubts: dict[str, Doubts]
+    """Only for intervals that there are, and that have a width."""
 
 
 def summarise(
@@ -138,16 +253,26 @@ def summarise(
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys), []).append(row)
     summaries = []
-    first: dict[str, Sample] = {}
+    first: dict[str, Values] = {}
     for setting, group in groups.items():
-        samples = {metric: Sample.of(group, metric) for metric in metrics}
+        samples = {metric: sample_of(group, metric) for metric in metrics}
         estimates = {metric: samples[metric].mean() for metric in metrics}
         differences = {m: samples[m].less(first[m]) if first else None for m in metrics}
         ratios = {m: samples[m].over(first[m]) if first else None for m in metrics}
         cut_off = sum(row.get("ended") == "max_slots" for row in group)
-        summaries.append(Summary(setting, len(group), cut_off, estimates, differences, ratios))
+        figures = estimates, differences, ratios
+        doubted = {
+            m: _with_width(samples[m].doubts(m, first.get(m)), [each[m] for each in figures])
+            for m in metrics
+        }
+        summaries.append(Summary(setting, len(group), cut_off, *figures, doubted))
         first = first or samples
     return summaries
+
+
+def _with_width(reasons: Doubts, found: Sequence[Estimate | None]) -> Doubts:
+    pairs = zip(reasons, found, strict=True)
+    return Doubts(*(why if value and value.low != value.high else None for why, value in pairs))
 
 
 def paired_ratio(values: Mapping[int, float], baseline: Mapping[int, float]) -> Estimate | None:
@@ -157,8 +282,6 @@ def paired_ratio(values: Mapping[int, float], baseline: Mapping[int, float]) -> 
     So it is never negative, and it widens where a few seeds carry most of a mean. There is none
     unless two seeds on each side are above 0.
     """
-    from scipy.special import stdtrit
-
     pairs = [(value, baseline[seed]) for seed, value in values.items() if seed in baseline]
     top, bottom, count = fsum([x for x, _ in pairs]), fsum([y for _, y in pairs]), len(pairs)
     if not bottom or min(map(min, pairs)) < 0:
@@ -166,8 +289,4 @@ def paired_ratio(values: Mapping[int, float], baseline: Mapping[int, float]) -> 
     ratio = top / bottom
     if any(x >= top or y >= bottom for x, y in pairs):
         return Estimate(ratio, None, None, count)
-    without_one = [log((top - x) / (bottom - y)) for x, y in pairs]
-    centre = fsum(without_one) / count
-    error = sqrt(fsum([(each - centre) ** 2 for each in without_one]) * (count - 1) / count)
-    factor = exp(min(float(stdtrit(count - 1, 0.975)) * error, 100.0))
-    return Estimate(ratio, ratio / factor, ratio * factor, count)
+    return _around_ratio(ratio, [(top - x) / (bottom - y) for x, y in pairs])

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from coalsense.analysis import plotting
+from coalsense.analysis.doubts import DOUBT_MARK
 from coalsense.analysis.statistics import CUT_OFF_NOTE, Summary
 from coalsense.analysis.sweep_tables import setting_text
 from coalsense.analysis.units import unit_of
@@ -33,6 +34,7 @@ _STAND_INS = {
     "converged_slot": "first_converged_slot",
     "observed_throughput_bps": "net_throughput_bps",
 }
+_MARK_NOTES = {DOUBT_MARK: "The interval cannot be trusted; see summary.csv", "*": CUT_OFF_NOTE}
 _MAX_LEGEND = 12
 # A journal's column, so that a plot is printed at its own size.
 _WIDTH_INCHES, _FONT_POINTS = 3.5, 8
@@ -76,15 +78,17 @@ def _plot(keys: Sequence[str], summaries: Sequence[Summary], metric: str) -> Fig
         estimates = [each.estimates[metric] for each in group]
         plotting.curve(axes, index, legend, places, estimates, is_numeric, not is_numeric)
         for place, each, value in zip(places, group, estimates, strict=True):
-            if each.cut_off_runs and value:
+            marks = DOUBT_MARK * bool(each.doubts[metric].mean) + "*" * bool(each.cut_off_runs)
+            if marks and value:
                 point = (place, value.mean) if is_numeric else (value.mean, place)
-                axes.annotate("*", point, (4, 0), textcoords="offset points")
+                axes.annotate(marks, point, (4, 0), textcoords="offset points")
 
     settings, values = (axes.xaxis, axes.yaxis) if is_numeric else (axes.yaxis, axes.xaxis)
     settings.set_label_text(plotting.literal(keys[0]) if keys else "")
     values.set_label_text("Mean and 95% interval")
-    if axes.texts:
-        axes.set_xlabel(f"{axes.get_xlabel()}\n* {textwrap.fill(CUT_OFF_NOTE, 26)}")
+    for mark, note in _MARK_NOTES.items():
+        if any(mark in text.get_text() for text in axes.texts):
+            axes.set_xlabel(f"{axes.get_xlabel()}\n{mark} {textwrap.fill(note, 26)}")
     if unit := unit_of(metric):
         values.set_major_formatter(EngFormatter(unit))
     if not any(value.mean for each in summaries if (value := each.estimates[metric])):

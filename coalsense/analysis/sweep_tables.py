@@ -4,6 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Callable, Container, Sequence
 
+from coalsense.analysis.doubts import DOUBT_MARK
 from coalsense.analysis.markup import Table
 from coalsense.analysis.statistics import (
     CAVEATS,
@@ -68,17 +69,17 @@ def _mean_cell(summary: Summary, metric: str) -> str:
         return "-"
     if metric in TRUE_OR_FALSE_KEYS:
         return f"{round(value.mean * value.runs)} of {value.runs}{_cut_off_mark(summary)}"
-    return _mean_text(metric, value) + _marks(value, summary)
+    return _mean_text(metric, value) + _marks(value, summary, summary.doubts[metric].mean)
 
 
 def _ratio_cell(summary: Summary, metric: str) -> str:
-    value = summary.ratios[metric]
-    return "-" if value is None else _ratio_text(value) + _marks(value, summary)
+    value, doubt = summary.ratios[metric], summary.doubts[metric].ratio
+    return "-" if value is None else _ratio_text(value) + _marks(value, summary, doubt)
 
 
-def _marks(value: Estimate, summary: Summary) -> str:
+def _marks(value: Estimate, summary: Summary, doubt: str | None) -> str:
     partial = f" ({value.runs})" if value.runs < summary.runs else ""
-    return partial + _cut_off_mark(summary)
+    return DOUBT_MARK * bool(doubt) + partial + _cut_off_mark(summary)
 
 
 def _cut_off_mark(summary: Summary) -> str:
@@ -138,7 +139,13 @@ def mark_notes(summaries: Sequence[Summary], metrics: Sequence[str]) -> list[str
     compared = [metric for metric in metrics if _is_compared(summaries, metric)]
     cells = [_mean_cell(each, metric) for each in summaries for metric in metrics]
     cells += [_ratio_cell(each, metric) for each in summaries for metric in compared]
-    return [note for mark, note in _MARK_NOTES.items() if any(mark in cell for cell in cells)]
+    notes = [note for mark, note in _MARK_NOTES.items() if any(mark in cell for cell in cells)]
+    doubts = [(each.doubts[metric].mean, metric) for metric in metrics for each in summaries]
+    doubts += [(each.doubts[metric].ratio, metric) for metric in compared for each in summaries]
+    for why in dict.fromkeys(why for why, _ in doubts if why):
+        names = ", ".join(dict.fromkeys(metric for each, metric in doubts if each == why))
+        notes.append(f"{DOUBT_MARK} marks an interval of {names} that cannot be trusted: {why}.")
+    return notes
 
 
 def sweep_warnings(rows: Sequence[Row], said: Container[str] = ()) -> list[str]:

@@ -51,7 +51,7 @@ def test_a_rate_is_printed_with_its_unit_and_is_never_negative():
         for seed, rate in enumerate(rates[k])
     ]
     means, ratios = summary_tables(["k"], summarise(["k"], rows, ["throughput_bps"]))
-    assert means[2][0] == ["1", "3", "1.18 Mbit/s [0, 5.61]"]
+    assert means[2][0] == ["1", "3", "1.18 Mbit/s [0, 5.61]?"]
     assert ratios[2][1] == ["2", "0.5000"]
 
 
@@ -67,9 +67,9 @@ def test_a_true_or_false_key_is_a_count_with_no_ratio_and_only_marks_in_use_are_
 
     [(_, _, means)] = summary_tables(["k"], summarise(["k"], rows, ["stable"]))
     assert [row[-1] for row in means] == ["3 of 3", "2 of 3"]
-    assert (notes("stable"), notes("switch_count")) == ([], ["In "])
+    assert (notes("stable"), notes("switch_count")) == ([], ["In ", "? m"])
     rows[0] |= {"switch_count": None, "ended": "max_slots"}
-    assert (notes("stable"), notes("switch_count")) == (["* I"], ["In ", "(n)", "* I"])
+    assert (notes("stable"), notes("switch_count")) == (["* I"], ["In ", "(n)", "* I", "? m"])
 
 
 def test_a_plot_is_a_pdf_that_can_be_read_in_a_journals_column(tmp_path):

@@ -25,7 +25,6 @@ def runs(key, values, **others):
         ("optimum_ratio", 0, 1),
         ("votes_delivered_fraction", 0, 1),
         ("max_true_miss_probability", 0, 1),
-        ("pu_hit_rate", 0, 1),
         ("opportunities_kept_steady", 0, 1),
         ("dissatisfied_rate_loss", 0, 1),
         ("fairness", 0.1, 1),

@@ -22,7 +22,7 @@ _NOT_PROSE = re.compile(r"```.*?```|`[^`]*`|<!-- Written by .*?(?=\n## |\Z)", re
 _LOOKS_MEASURED = re.compile(
     r"\d[\d.,]*(?:%| ± | of \d| times (?:fewer|more|less|as))|\ba\s(?:third|quarter|fifth|tenth)\b"
 )
-SETTINGS = {"1%", "30%", "95%", "99.9%"}
+SETTINGS = {"1%", "30%", "95%"}
 """Percentages that the docs may type, because they are chosen and not measured."""
 
 
@@ -76,6 +76,16 @@ def check_support(row, bounds):
         raise Unsupported(f'{row["name"]}: write "above A", "below B" or "above A and below B"')
     if not float(needed["above"] or -inf) < min(lows) <= max(highs) < float(needed["below"] or inf):
         raise Unsupported(f"{row['name']}: is not {bounds} in both blocks, with {found}")
+
+
+def one_seed_can_move(row):
+    """The most by which leaving out one seed can change a mean, as a part of it.
+
+    That is never more than the standard error, and an interval has 1.96 or more on each side.
+    """
+    low, high = interval(row)
+    value = float(row["value"])
+    return max(high - value, value - low) / 1.96 / abs(value)
 
 
 def typed_figures(text):

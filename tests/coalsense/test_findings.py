@@ -6,13 +6,23 @@ from dataclasses import replace
 
 import pytest
 
+import coalsense
+from coalsense.analysis.saved_run import SavedRun
 from coalsense.experiments.figures.catalogue import EXPERIMENTS
 from coalsense.experiments.figures.claims import HOLDS, UNDECIDED, judge
 from coalsense.experiments.figures.estimates import mean
 from coalsense.experiments.figures.experiment import Experiment, Finding, Runs, Table, runs_of
+from coalsense.experiments.figures.ours.harm import hits_where_over
 from coalsense.experiments.figures.output import carry_out
 from deploy.errors import RunError
-from docs.findings import Unsupported, read, stale_pictures, typed_figures, with_figures
+from docs.findings import (
+    Unsupported,
+    one_seed_can_move,
+    read,
+    stale_pictures,
+    typed_figures,
+    with_figures,
+)
 from tests.support.commands import ROOT
 
 DOCS = ROOT / "docs"
@@ -125,6 +135,35 @@ def test_every_experiment_has_been_measured_and_every_name_is_its_own():
     rows = read(DOCS / "figures" / "findings.csv")
     assert {row["experiment"] for row in rows} == set(EXPERIMENTS)
     assert len({row["name"] for row in rows}) == len(rows)
+
+
+def test_no_one_seed_moves_a_mean_of_ratios_by_a_tenth():
+    of_ratios = ("talk-", "silent-", "kept-", "optimum", "votes-", "csma-")
+    rows = [row for name, row in GENERATE["FINDINGS"].items() if name.startswith(of_ratios)]
+    assert len(rows) > 10
+    assert [row["name"] for row in rows if one_seed_can_move(row) >= 0.1] == [], "add seeds"
+
+
+def test_a_seed_that_carries_a_mean_is_noticed(tmp_path):
+    row = measured(tmp_path, toy("a", lambda seed: 279 if seed == 1 else 40, seeds=16))["a"]
+    moved = 1 - 40 / float(row["value"])
+    assert 0.1 < moved <= one_seed_can_move(row) < 1.1 * moved
+
+
+def test_hits_are_counted_only_where_and_while_a_channel_is_over_the_limit(tmp_path):
+    stuck = {"kind": "stuck", "sus": [1], "at": 10, "until": 30}
+    network = {"sus": 2, "channels": 2, "initial": [1, 2]}
+    keys = {"slots": 40, "network": network, "game": {"policy": "alone"}, "fault": [stuck]}
+    coalsense.run(keys, out=tmp_path, trace=True)
+    busy = sum("1" in each for each in coalsense.read(tmp_path).slots.busy_channels[10:30])
+    assert hits_where_over(SavedRun(tmp_path)) == {"pu_busy_slots": busy, "pu_hits": busy}
+    assert busy > 0
+
+
+@pytest.mark.parametrize(("mac", "sent"), [("0/X", set()), ("1/X", {"VOTE"})])
+def test_mctopm_is_silent_only_where_a_clash_loses_all(mac, sent):
+    result = coalsense.run({"slots": 20, "game": {"policy": "mctopm", "mac": mac}})
+    assert {name for name, account in result.messages.items() if account["sent"]} == sent
 
 
 def test_no_figure_has_been_typed_into_the_docs():

@@ -181,3 +181,8 @@ def test_a_released_run_with_faults_opens_and_is_not_graded():
     lines = lines_of(ROOT / "tests" / "data" / "format-1" / "run")
     assert set(graded(lines).values()) == {"equal"}
     assert lines[EQ_22].predicted is None
+
+
+def test_the_statement_says_what_is_free():
+    notes = statement_of(SavedRun(ROOT / "tests" / "data" / "format-1" / "run")).notes
+    assert any("cost nothing" in note and "the slot clock" in note for note in notes)

@@ -56,6 +56,10 @@ def statement_of(run: SavedRun) -> Statement | None:
             + ("" if run.scenario.medium else ", with a vote window of 5 ms and no preamble")
             + ". The rates in the table are means over whole slots, which no real channel can use."
         )
+    notes.append(
+        "These cost nothing here: the slot clock, the roster, acknowledgements, the shared draw "
+        "for access, and each SU's knowledge of its SNRs on every channel."
+    )
     if result.setup_bytes is not None:
         notes.append(
             f"Not in these tables: connection set-up {result.setup_bytes:,} bytes, "

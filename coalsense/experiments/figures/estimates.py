@@ -6,7 +6,7 @@ Comparisons are on the seeds that both sides have. With nothing to measure, the 
 from collections.abc import Sequence
 from math import nan
 
-from coalsense.analysis.statistics import Estimate, Row, Sample
+from coalsense.analysis.statistics import Estimate, Row, sample_of
 
 DATA = "net_throughput_bps"
 
@@ -19,7 +19,7 @@ def exactly(value: float, runs: int = 1) -> Estimate:
 
 
 def mean(rows: Sequence[Row], key: str) -> Estimate:
-    return Sample.of(rows, key).mean() or _NOTHING
+    return sample_of(rows, key).mean() or _NOTHING
 
 
 def percent(rows: Sequence[Row], key: str) -> Estimate:
@@ -27,13 +27,18 @@ def percent(rows: Sequence[Row], key: str) -> Estimate:
     return mean(rows, key).scaled(100)
 
 
+def percent_over(rows: Sequence[Row], key: str, bound: float) -> Estimate:
+    """The part of the runs in which a key is over a bound."""
+    return percent([row | {"over": row[key] > bound} for row in rows], "over")
+
+
 def difference(rows: Sequence[Row], baseline: Sequence[Row], key: str) -> Estimate:
-    return Sample.of(rows, key).less(Sample.of(baseline, key)) or _NOTHING
+    return sample_of(rows, key).less(sample_of(baseline, key)) or _NOTHING
 
 
 def percent_of(rows: Sequence[Row], baseline: Sequence[Row], key: str) -> Estimate:
     """Where every run gives 0 the figure is 0 exactly, as a mean of equal values is."""
-    ratio = Sample.of(rows, key).over(Sample.of(baseline, key)) or _NOTHING
+    ratio = sample_of(rows, key).over(sample_of(baseline, key)) or _NOTHING
     return exactly(0.0, ratio.runs) if ratio.mean == 0 and ratio.runs > 1 else ratio.scaled(100)
 
 

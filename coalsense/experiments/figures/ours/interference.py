@@ -23,7 +23,7 @@ from pu_emulator.physics.terrain import Terrain
 _SEEDS, _SLOTS = 100, 40
 _WORLDS = list(product(("collision", "sinr"), (10, 1000)))
 """The model of overlaps, and the SUs' power in mW."""
-_STARTS = {"random": "a random channel", "best": "the channel that it senses best"}
+_STARTS = {"random": "Random channels", "best": "Best-sensed channels"}
 
 
 def _from_best_sensed(keys: Keys, seed: int) -> Row:
@@ -32,7 +32,9 @@ def _from_best_sensed(keys: Keys, seed: int) -> Row:
     return {DATA: result_of({**keys, "network.initial": best}, "sim", seed).net_throughput_bps}
 
 
-def _runs() -> Iterator[tuple[tuple[str, str, int], Runs]]:
+def _runs() -> Iterator[tuple[object, Runs]]:
+    network: Keys
+    keys: Keys
     for model, power_mw in _WORLDS:
         network = {"network.su_power_mw": power_mw}
         keys = {"slots": _SLOTS, "network.interference": model}
@@ -40,13 +42,20 @@ def _runs() -> Iterator[tuple[tuple[str, str, int], Runs]]:
         yield ("game", model, power_mw), runs_from_rest(_SEEDS, network, keys)
         yield ("random", model, power_mw), runs_of(_SEEDS, alone)
         yield ("best", model, power_mw), Runs(_SEEDS, partial(_from_best_sensed, alone))
+    # The two are close under 1/X, so it takes more seeds to tell them apart.
+    seeds, network, keys = 4 * _SEEDS, {"game.mac": "1/X"}, {"slots": _SLOTS}
+    alone = {**network, **keys, "game.policy": "alone"}
+    yield ("game", "1/X"), runs_from_rest(seeds, network, keys)
+    yield ("best", "1/X"), Runs(seeds, partial(_from_best_sensed, alone))
 
 
 def _findings(data: Data) -> Iterator[Finding]:
     for (start, words), (model, power_mw) in product(_STARTS.items(), _WORLDS):
         found = percent_of(data[start, model, power_mw], data["game", model, power_mw], DATA)
-        meaning = f"Each on {words}, `{model}`, {power_mw} mW"
+        meaning = f"{words}, `{model}`, {power_mw} mW"
         yield Finding(f"alone-{start}-{model}-{power_mw}", meaning, found, "%")
+    found = percent_of(data["best", "1/X"], data["game", "1/X"], DATA)
+    yield Finding("alone-best-1x", f"{_STARTS['best']}, `1/X`, 10 mW", found, "%")
 
 
 INTERFERENCE = Experiment(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coalsense.experiments.figures.curves import Height, draw_curves
-from coalsense.experiments.figures.estimates import mean, percent
+from coalsense.experiments.figures.estimates import mean, percent, percent_of
 from coalsense.experiments.figures.experiment import (
     Data,
     Experiment,
@@ -22,11 +22,8 @@ _DEFENCES: dict[str, Keys] = {
     _AUDIT: {"audit": True},
     _QUORUM: {"rule": "quorum", "quorum": 3, "liars": 2},
 }
-_PRICES: dict[str, tuple[str, Keys]] = {
-    "and": ("AND", {}),
-    "quorum": ("a quorum of 2", {"rule": "quorum"}),
-    "quorum-liar": ("a quorum of 2, for 1 liar", {"rule": "quorum", "liars": 1}),
-}
+_PRICED = {"and": _AND, "quorum": _QUORUM}
+_NETWORKS: dict[str, Keys] = {"one channel": {"channels": 1, "availability": 1}, "default": {}}
 
 
 def _with_liars(defence: Keys, liars: int) -> Runs:
@@ -37,15 +34,17 @@ def _with_liars(defence: Keys, liars: int) -> Runs:
     )
 
 
-def _price(sensing: Keys) -> Runs:
-    network = {"channels": 1, "availability": 1}
-    return runs_of(300, {"network": network, "sensing": {"detector": "exact", **sensing}}, "model")
+def _price(defence: Keys, network: Keys) -> Runs:
+    return runs_of(300, {"network": network, "sensing": {"detector": "exact", **defence}}, "model")
 
 
 def _findings(data: Data) -> Iterator[Finding]:
-    for name, (words, _) in _PRICES.items():
-        found = percent(data[name], "payoff_sum")
-        yield Finding(f"found-{name}", f"Idle slots found under {words}, in the model", found, "%")
+    for name, defence in _PRICED.items():
+        found = percent(data[defence, "one channel"], "payoff_sum")
+        yield Finding(f"found-{name}", f"Idle slots found: {defence}", found, "%")
+    found = percent_of(data[_QUORUM, "default"], data[_AND, "default"], "payoff_sum")
+    meaning = "Sum of payoffs on 5 channels: that quorum against AND"
+    yield Finding("quorum-payoff", meaning, found, "%")
     for name, defence in (("and", _AND), ("audit", _AUDIT), ("quorum", _QUORUM)):
         found = percent(data[defence, 2], "pu_hit_rate")
         yield Finding(f"liars-{name}", f"Busy slots hit with 2 liars: {defence}", found, "%")
@@ -73,10 +72,11 @@ def _tables(data: Data) -> list[Table]:
 
 LIARS = Experiment(
     "liars",
-    f"One channel and the exact detector. Runs with liars have exact physics and {_SLOTS} slots.",
+    "One channel and the exact detector. "
+    f"Runs with liars have exact physics and {_SLOTS} slots; the rest are in the model.",
     {
         **{(x, liars): _with_liars(_DEFENCES[x], liars) for x in _DEFENCES for liars in _LIARS},
-        **{name: _price(sensing) for name, (_, sensing) in _PRICES.items()},
+        **{(x, y): _price(_DEFENCES[x], _NETWORKS[y]) for x in _PRICED.values() for y in _NETWORKS},
     },
     _findings,
     tables=_tables,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coalsense.experiments.figures.curves import Height, draw_curves
-from coalsense.experiments.figures.estimates import DATA, mean, percent, percent_of
+from coalsense.experiments.figures.estimates import DATA, mean, percent, percent_of, percent_over
 from coalsense.experiments.figures.experiment import (
     Data,
     Experiment,
@@ -46,10 +46,10 @@ def _findings(data: Data) -> Iterator[Finding]:
             ("real", "really", default, "true_over_limit_slots"),
             ("exact", "really, with `exact`", exact, "true_over_limit_slots"),
         ):
-            meaning = f"{protocol}: slots over the limit, {how}"
-            yield Finding(f"{name}-{suffix}", meaning, mean(rows, key))
-    found = percent(data["paper", "exact", _QUOTED_PERCENT], "max_true_miss_probability")
-    yield Finding("paper-miss", "paper: worst real miss probability, with `exact`", found, "%")
+            meaning = f"{protocol}: runs over the limit, {how}"
+            yield Finding(f"{name}-{suffix}", meaning, percent_over(rows, key, 0), "%")
+    found = mean(data["robust, guard off", "exact", _QUOTED_PERCENT], "true_over_limit_slots")
+    yield Finding("unguarded-slots", "robust, guard off: slots over it, with `exact`", found)
 
     found = percent_of(data["until converged", 30], data["until converged", 0], _CONVERGED)
     yield Finding("loss-slots", "robust: slots to converge, against no loss", found, "%")

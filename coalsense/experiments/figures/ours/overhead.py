@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 from coalsense.analysis.statistics import Sample
 from coalsense.experiments.figures.curves import Height, draw_curves
-from coalsense.experiments.figures.estimates import DATA, mean, percent_of
+from coalsense.experiments.figures.estimates import DATA, mean, percent, percent_of
 from coalsense.experiments.figures.experiment import Data, Experiment, Finding, Keys, Table, runs_of
 
 _SLOTS, _SLOT_S = 300, 0.1
+_MEAN_RATE_BPS = 5270
+"""A medium about as fast as `robust`'s mean rate, which a reader could take for its need."""
 _BITS = (4, 5, 6, 8, 12, 16, 64)
 _MACS = ("0/X", "1/X")
 
@@ -19,7 +21,11 @@ def _overhead(data: Data) -> Iterator[Finding]:
     yield Finding("computations", "`paper`: FA computations, of eq. (22)", made.scaled(100), "%")
     for protocol in ("paper", "robust"):
         rate = mean(data[protocol], "field_bits").scaled(1e-3 / (_SLOTS * _SLOT_S))
-        yield Finding(f"{protocol}-rate", f"`{protocol}`: rate of field bits", rate, "kbit/s")
+        yield Finding(f"{protocol}-rate", f"`{protocol}`: mean rate of field bits", rate, "kbit/s")
+    rate = mean(data["robust"], "least_control_rate_bps").scaled(1e-3)
+    yield Finding("robust-busiest", "`robust`: rate of the busiest phase", rate, "kbit/s")
+    meaning = f"`robust`: runs that end stable at {_MEAN_RATE_BPS:,} bit/s"
+    yield Finding("narrow-stable", meaning, percent(data["narrow"], "stable"), "%")
     found = percent_of(data["eager"], data["robust"], "field_bits_until_converged")
     yield Finding("eager-bits", "Field bits to converge, `eager` against `probe`", found, "%")
 
@@ -30,7 +36,9 @@ OVERHEAD = Experiment(
     {
         "paper": runs_of(20, {"slots": _SLOTS, "bus.protocol": "paper"}),
         "robust": runs_of(20, {"slots": _SLOTS}),
-        "eager": runs_of(20, {"game.search": "eager"}),
+        "narrow": runs_of(20, {"slots": _SLOTS, "medium.rate_bps": _MEAN_RATE_BPS}),
+        # The same `slots`, since that sets the width of every message's slot number.
+        "eager": runs_of(20, {"slots": _SLOTS, "game.search": "eager"}),
     },
     _overhead,
 )
@@ -64,11 +72,8 @@ PRECISION = Experiment(
     tables=_precision_tables,
 )
 
-_SMALL_MESSAGES = {"game.search": "eager", "bus.fa_bits": 8}
-_WORLDS: dict[str, Keys] = {
-    "still": {"slots": 1000},
-    "moving": {"slots": 150, "mobility.speed_mps": 1},
-}
+_SMALL_MESSAGES = {"slots": 1000, "game.search": "eager", "bus.fa_bits": 8}
+_WORLDS: dict[str, Keys] = {"still": {}, "moving": {"mobility.speed_mps": 1}}
 
 
 def _lean(data: Data) -> Iterator[Finding]:
@@ -81,7 +86,7 @@ def _lean(data: Data) -> Iterator[Finding]:
 
 LEAN = Experiment(
     "lean",
-    "`eager` and 8-bit rates; 1,000 slots if still, and 150 if moving at 1 m/s.",
+    "`eager` and 8-bit rates, for 1,000 slots. Movement is at 1 m/s.",
     {
         (protocol, world): runs_of(6, {"bus.protocol": protocol, **_SMALL_MESSAGES, **keys})
         for protocol in ("robust", "lean")

@@ -20,3 +20,10 @@ class BestSensed(Agent):
 
     def choose(self) -> int:
         return max(self.channels, key=self.pu_snr.__getitem__)
+
+
+class Informed(Agent):
+    """Knows the availabilities, as the game does, weighs each by its own λ, and says nothing."""
+
+    def choose(self) -> int:
+        return max(self.channels, key=lambda n: self.availability[n] * self.pu_snr[n])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coalsense.experiments.figures.curves import Height, draw_curves
-from coalsense.experiments.figures.estimates import DATA, mean, percent, percent_of
+from coalsense.experiments.figures.estimates import DATA, mean, percent_of, percent_over
 from coalsense.experiments.figures.experiment import (
     Data,
     Experiment,
@@ -70,9 +70,8 @@ def _overestimate(defence: Keys, db: int) -> Runs:
 
 def _sensors(data: Data) -> Iterator[Finding]:
     for name, words in (("noise-error", "no margin"), ("noise-covered", "a margin of 1 dB")):
-        rows = [row | {"over": row["true_over_limit_slots"] > 0} for row in data[name]]
         meaning = f"Noise overrated by 1 dB, {words}: runs really over the limit in 50 slots"
-        yield Finding(name, meaning, percent(rows, "over"), "%")
+        yield Finding(name, meaning, percent_over(data[name], "true_over_limit_slots", 0), "%")
 
 
 def _sensor_tables(data: Data) -> list[Table]:

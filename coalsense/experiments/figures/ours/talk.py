@@ -18,7 +18,9 @@ from coalsense.experiments.figures.experiment import (
     runs_of,
 )
 
-_SLOTS, _SEEDS = 1000, 16
+_SLOTS = 1000
+_SEEDS, _TALKERS_SEEDS = 100, 30
+"""A silent agent's ratio to the game varies most from seed to seed, and is cheap to measure."""
 _RIVALS = "coalsense.experiments.figures.ours.rival_agents"
 _NETWORK = {
     "slots": _SLOTS,
@@ -27,6 +29,7 @@ _NETWORK = {
 _LOSSES = (0, 30)
 _GAME, _LEARNER = "two-layer", "cooperating learner"
 _TALKERS = {_GAME: _GAME, _LEARNER: f"{_RIVALS}:CooperatingLearner"}
+_QUIET = {"mctopm": "mctopm", "informed rule": f"{_RIVALS}:Informed"}
 _SILENT = {
     "best": ("BestSensed", {}, "10 SUs, each on the channel that it senses best"),
     "own": ("Fixed", _NETWORK, "6 SUs, each on an arbitrary channel of its own"),
@@ -45,10 +48,11 @@ def _silent_row(name: str, seed: int) -> Row:
 
 def _share(data: Data, setting: object) -> Estimate:
     """The mean of each seed's own ratio, since one short link would outweigh all other seeds."""
+    game = {row["seed"]: row[DATA] for row in data[_GAME, 0]}
     rows = [
-        {"seed": ours["seed"], "status": "ok", "percent": 100 * ours[DATA] / theirs[DATA]}
-        for ours, theirs in zip(data[setting], data[_GAME, 0], strict=True)
-        if theirs[DATA]
+        row | {"percent": 100 * row[DATA] / game[row["seed"]]}
+        for row in data[setting]
+        if game[row["seed"]]
     ]
     return mean(rows, "percent")
 
@@ -61,6 +65,7 @@ def _findings(data: Data) -> Iterator[Finding]:
     for name, meaning, setting in (
         ("game-loss", "the game at 30% loss", (_GAME, 30)),
         ("mctopm", "`mctopm`", ("mctopm", 0)),
+        ("informed", "the informed rule", ("informed rule", 0)),
         ("learner", "the learner", (_LEARNER, 0)),
         ("learner-loss", "the learner at 30% loss", (_LEARNER, 30)),
     ):
@@ -73,7 +78,7 @@ def _findings(data: Data) -> Iterator[Finding]:
 def _tables(data: Data) -> list[Table]:
     figure, (left, right) = plotting.panels(1, 2)
     curves = {name: [(name, loss) for loss in _LOSSES] for name in _TALKERS}
-    curves["mctopm"] = [("mctopm", 0)]
+    curves |= {name: [(name, 0)] for name in _QUIET}
     points = []
     for index, (name, settings) in enumerate(curves.items()):
         bits, shares = [_bits(data, x).mean for x in settings], [_share(data, x) for x in settings]
@@ -95,7 +100,7 @@ def _tables(data: Data) -> list[Table]:
     right.set(ylabel="Data (% of that with beacons)", ylim=(0, 110), xlim=(-0.5, 1.5))
     right.set_title("What silence costs on fixed channels", fontsize="medium")
     figure.suptitle("What control traffic buys, under one PU limit")
-    plotting.legend(figure, left, columns=3)
+    plotting.legend(figure, left, columns=4)
     return [Table("talk", CurvePoint._fields, points, figure)]
 
 
@@ -105,12 +110,18 @@ TALK = Experiment(
     "of availability 0.1 to 0.9.",
     {
         **{
-            (name, loss): runs_of(_SEEDS, {**_NETWORK, "game.policy": x, "bus.loss": loss / 100})
+            (name, loss): runs_of(
+                _SEEDS if (name, loss) == (_GAME, 0) else _TALKERS_SEEDS,
+                {**_NETWORK, "game.policy": x, "bus.loss": loss / 100},
+            )
             for name, x in _TALKERS.items()
             for loss in _LOSSES
         },
-        ("mctopm", 0): runs_of(_SEEDS, {**_NETWORK, "game.policy": "mctopm"}, "model"),
-        **{name: Runs(100, partial(_silent_row, name)) for name in _SILENT},
+        **{
+            (name, 0): runs_of(_SEEDS, {**_NETWORK, "game.policy": x}, "model")
+            for name, x in _QUIET.items()
+        },
+        **{name: Runs(_SEEDS, partial(_silent_row, name)) for name in _SILENT},
     },
     _findings,
     tables=_tables,

@@ -13,6 +13,8 @@ DOUBT_MARK = "?"
 # A link's rate is a factor of each of these, and a short link's is huge.
 _DATA_ENDINGS = ("throughput_bps", "_bpj", "delivered_bits", "regret_bits", "guard_cost_bits")
 _SEEDS_FOR_DATA, _SEEDS_FOR_DATA_RATIO, _FEWEST_RUNS = 1000, 50, 5
+_SEEDS_WITH_EMPTY_RUNS = 30
+"""Where some runs give next to nothing, fewer cannot tell how many do."""
 _SPREAD_OF_ONE_PLACEMENT = 0.15
 """The deviation, over the mean, below which the runs cannot have had random links."""
 
@@ -58,6 +60,8 @@ def of_mean(key: str, values: Sequence[float]) -> str | None:
         return FEW_RUNS
     if key.endswith("over_limit_slots") and mean / count > 2 * deviation / sqrt(count):
         return ALL_OR_NOTHING
+    if count < _SEEDS_WITH_EMPTY_RUNS and 0 <= min(values) < mean / 100:
+        return LOPSIDED
     skewness = fsum([(gap / deviation) ** 3 for gap in gaps]) / count
     # A few runs understate the skewness, but values that cannot be negative and are widely spread
     # must be skewed. The factors were chosen on resampled placements.

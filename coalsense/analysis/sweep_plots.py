@@ -25,6 +25,7 @@ PLOTTED = {
     "net_throughput_bps": "Data delivered",
     "observed_throughput_bps": "Data delivered, sensing time not taken off",
     "regret_bits": "Regret (bits)",
+    "guard_cost_bits": "The guard's cost (bits)",
     "over_limit_slots": "Slots over the PU limit, as SUs reckon",
     "true_over_limit_slots": "Slots really over the PU limit",
     "field_bits": "Control traffic (field bits)",

@@ -166,6 +166,26 @@ def test_mctopm_is_silent_only_where_a_clash_loses_all(mac, sent):
     assert {name for name, account in result.messages.items() if account["sent"]} == sent
 
 
+@pytest.mark.parametrize(
+    ("network", "policy", "key", "plain", "other"),
+    [
+        ({"sus": 1, "channels": 5}, "myopic", "pu.traffic", "iid", "markov"),
+        ({"sus": 5, "channels": 1}, "random", "network.interference", "collision", "sinr"),
+    ],
+)
+def test_bursts_and_sinr_make_regret_negative(network, policy, key, plain, other):
+    snrs = [[1e4] * network["channels"]] * network["sus"]
+    tables = {"pu_snr": snrs} | ({"su_snr": snrs} if policy == "myopic" else {})
+
+    def regret_part(value):
+        bursts = {"pu.mean_busy_slots": 20} if value == "markov" else {}
+        keys = {"network": network | tables, "game.policy": policy, key: value, **bursts}
+        result = coalsense.run(coalsense.load(None, keys))
+        return result.regret_bits / (result.regret_bits + result.delivered_bits)
+
+    assert regret_part(other) < -0.2 < regret_part(plain)
+
+
 def test_no_figure_has_been_typed_into_the_docs():
     """Speeds are measured by the benchmarks, and the tutorial's output has a test of its own."""
     pages = set(GENERATE["MANUAL"]) - {"performance.md", "protocol.md", "tutorial.md"}

@@ -29,6 +29,7 @@ EXPERIMENTS = {
         game.GAME,
         policies.POLICIES,
         learners.LEARNERS,
+        learners.GUARD_COST,
         talk.TALK,
         loss.LOSS,
         harm.HARM,

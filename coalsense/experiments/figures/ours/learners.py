@@ -1,9 +1,9 @@
-"""The built-in agents beside figures from outside the project."""
+"""The built-in agents beside figures from outside the project, and what silence costs them."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from coalsense.analysis.statistics import Row
+from coalsense.analysis.statistics import Row, estimate
 from coalsense.experiments.figures.estimates import mean
 from coalsense.experiments.figures.experiment import (
     Data,
@@ -12,6 +12,7 @@ from coalsense.experiments.figures.experiment import (
     Keys,
     Runs,
     result_of,
+    runs_of,
 )
 
 _NINE = [n / 10 for n in range(1, 10)]
@@ -59,4 +60,21 @@ LEARNERS = Experiment(
     "In the model, with sensors that hardly err. Regret counts successes.",
     _THROUGHPUTS | _REGRETS,
     _findings,
+)
+
+
+def _guard_cost(data: Data) -> Iterator[Finding]:
+    """A ratio of means by the delta method, since a lucky run's regret is negative."""
+    rows = data["mctopm"]
+    cost, regret = (mean(rows, key).mean for key in ("guard_cost_bits", "regret_bits"))
+    gaps = [row["guard_cost_bits"] - cost / regret * row["regret_bits"] for row in rows]
+    found = estimate(gaps).scaled(100 / regret, 100 * cost / regret)
+    yield Finding("guard-cost", "`guard_cost_bits` against `regret_bits`", found, "%")
+
+
+GUARD_COST = Experiment(
+    "guard-cost",
+    "`mctopm` with 3 SUs, in the model.",
+    {"mctopm": runs_of(1000, {"network.sus": 3, "game.policy": "mctopm"}, "model")},
+    _guard_cost,
 )

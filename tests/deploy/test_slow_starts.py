@@ -11,6 +11,8 @@ CLASSES = """
 import inspect
 import time
 
+import numpy.random  # or `self.rng` would import it within the half second that a call has
+
 import coalsense
 
 if any(frame.function == "serve" for frame in inspect.stack(0)):
@@ -54,6 +56,7 @@ def play(folder, name, engine, keys=(), **options):
     (folder / "slow.py").write_text(CLASSES)
     scenario = coalsense.load(None, KEYS | {"game.policy": f"{folder}/slow.py:{name}"} | dict(keys))
     result = coalsense.run(scenario, engine, out=folder / engine, **options)
+    assert result.error is None
     return result, coalsense.read(folder / engine).log.sort_values(["began", "su"]).to_dict(
         "records"
     )

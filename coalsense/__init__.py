@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from deploy.errors import InputError, RunError
     from monitor.result import Result
     from sensing_game.agents import Agent, Outcome
+    from sensing_game.observers import Observer, Slot
     from sensing_game.policy import Option, Policy
 
     __version__: str
@@ -32,12 +33,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "InputError",
+    "Observer",
     "Option",
     "Outcome",
     "Policy",
     "Result",
     "RunError",
     "Scenario",
+    "Slot",
     "coalition_values",
     "env",
     "improving_moves",
@@ -54,6 +57,8 @@ _HOMES = {
     "RunError": "deploy.errors",
     "Agent": "sensing_game.agents",
     "Outcome": "sensing_game.agents",
+    "Observer": "sensing_game.observers",
+    "Slot": "sensing_game.observers",
     "Option": "sensing_game.policy",
     "Policy": "sensing_game.policy",
     "Result": "monitor.result",
@@ -71,6 +76,8 @@ _PACKAGES_NEEDED = {
     "RunError": 2,
     "Agent": 3,
     "Outcome": 3,
+    "Observer": 3,
+    "Slot": 3,
     "Option": 3,
     "Policy": 3,
     "Scenario": 3,

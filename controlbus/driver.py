@@ -51,6 +51,8 @@ class NodeOptions:
     """Where an SU writes all that it was given, if not to standard output."""
     policy: Path | None = None
     """This node's own copy of a user's policy. Code never comes over a socket."""
+    observer: Path | None = None
+    """The monitor's own copy of a user's observer."""
 
 
 def send(socket: Socket, frame: bytes, flags: int = 0) -> None:

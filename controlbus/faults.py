@@ -27,6 +27,14 @@ class LinkFault(Struct, frozen=True):
     groups: Sequence[Sequence[int]] = ()
     delay_slots: int = 0
     jitter_slots: int = 0
+    phase: int | None = None
+    index: int | None = None
+    draws: int | None = None
+    """The number that keys its draws, if that is not its own."""
+
+    @property
+    def name_for_draws(self) -> str:
+        return f"fault {self.number if self.draws is None else self.draws}"
 
 
 class FaultDraws:
@@ -50,11 +58,14 @@ class Impairment:
         self._receiver, self._codec = receiver, codec
         self._senders, self._kinds = frozenset(fault.senders), frozenset(fault.kinds)
         self._draw = draws.streams(stream_name(fault, receiver))
-        self._detail = draws.streams(f"fault {fault.number} detail at {receiver}")
+        self._detail = draws.streams(f"{fault.name_for_draws} detail at {receiver}")
 
     def strikes(self, message: Message, copy: int = 0) -> bool:
-        if (self._senders and message.sender not in self._senders) or (
-            self._kinds and message.kind not in self._kinds
+        if (
+            (self._senders and message.sender not in self._senders)
+            or (self._kinds and message.kind not in self._kinds)
+            or self.fault.phase not in (None, message.phase)
+            or self.fault.index not in (None, getattr(message, "index", None))
         ):
             return False
         struck = self._happens(message, copy)
@@ -104,7 +115,8 @@ class Loss(Dropper):
     def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
         super().__init__(fault, receiver, draws, codec)
         self._bursts: dict[int, tuple[int, bool]] = {}
-        self._is_plain = not (fault.burst_slots or fault.senders or fault.kinds)
+        is_filtered = fault.senders or fault.kinds or (fault.phase, fault.index) != (None, None)
+        self._is_plain = not (fault.burst_slots or is_filtered)
         self._independent_loss = draws.independent_loss(fault, receiver)
 
     def survivors(self, arrived: list[Message]) -> list[Message]:
@@ -186,7 +198,7 @@ IMPAIRMENTS: dict[str, type[Impairment]] = {
 
 
 def stream_name(fault: LinkFault, receiver: int) -> str:
-    return f"fault {fault.number} at {receiver}"
+    return f"{fault.name_for_draws} at {receiver}"
 
 
 def _key_of(message: Message, copy: int) -> int:

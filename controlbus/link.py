@@ -34,6 +34,8 @@ class TracedMessage(Struct, array_like=True):
     id: MessageId
     channel: int
     fields: Described
+    packed: bytes | None
+    """The value of an agent's message."""
 
 
 class LinkNotes(Struct, array_like=True):
@@ -111,7 +113,8 @@ class Link:
         for message in messages:
             self.sent.append(self._cost(message))
             if self._trace:
-                traced = TracedMessage(_id_of(message), message.channel, describe(message))
+                packed = getattr(message, "packed", None)
+                traced = TracedMessage(_id_of(message), message.channel, describe(message), packed)
                 self._open_notes().traced_messages.append(traced)
 
     def receive(self, arrived: list[Message]) -> list[list[Message]]:

@@ -33,8 +33,8 @@ class StartNode(Struct, tag=True):
     node: str
     pu: str
     """The emulator's address."""
-    policy: str | None
-    """The file of a user's policy."""
+    files: dict[str, str]
+    """By role: the file of a user's policy or observer."""
 
 
 class SignalNode(Struct, tag=True):
@@ -107,7 +107,7 @@ class ForkServer:
                 os.waitpid(self._pids.pop(name), 0)
 
     def _become(self, order: StartNode) -> NoReturn:
-        name, policy = order.node, Path(order.policy) if order.policy else None
+        name, files = order.node, {role: Path(file) for role, file in order.files.items()}
         try:
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, signal.SIGTERM):
@@ -118,7 +118,7 @@ class ForkServer:
             log = os.open(
                 self._folder / "logs" / f"{name}.log", os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666
             )
-            if policy is not None:
+            if files:
                 from deploy.policies.isolation.output import echoes
 
                 echoes.append(os.fdopen(os.dup(2), "w", errors="backslashreplace"))
@@ -128,7 +128,11 @@ class ForkServer:
             _set_title(name)
             keys = self._scratch / "keys"
             options = NodeOptions(
-                name, order.pu, keys=keys if keys.exists() else None, policy=policy
+                name,
+                order.pu,
+                keys=keys if keys.exists() else None,
+                policy=files.get("policy"),
+                observer=files.get("observer"),
             )
             play_and_exit(options, self._scratch / SETTINGS_FILE, self._folder)
         except BaseException:

@@ -45,6 +45,6 @@ def _play(options: NodeOptions, settings_file: Path, run_folder: Path) -> int:
         from monitor.record.lock import monitor_at_work
 
         with monitor_at_work(run_folder):
-            monitor = MonitorProcess(run_folder, partial(roles.make_host, options.policy))
+            monitor = MonitorProcess(run_folder, partial(roles.make_monitor_hosts, options))
             return roles.run_monitor(options, monitor)
     return roles.run_relay(options) if options.name == RELAY else roles.run_agent(options)

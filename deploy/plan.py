@@ -8,7 +8,7 @@ from msgspec import Struct, msgpack
 
 from agent.settings import AgentSettings
 from controlbus.names import node_names
-from deploy.policies.source import COPY_FOLDER, Source, host_of
+from deploy.policies.source import Source, host_of, observers_host
 from monitor.settings import MonitorSettings
 from pu_emulator.settings import EmulatorSettings, WorldSettings
 from sensing_game.host import Host
@@ -27,6 +27,7 @@ class Plan(Struct, frozen=True):
     """Whether the model engine also finds the best partition."""
     sources: Sequence[Source]
     """What plays on each SU. It is for the launcher, and is never sent to a node."""
+    observer: Source | None
 
     @property
     def node_names(self) -> list[str]:
@@ -36,23 +37,28 @@ class Plan(Struct, frozen=True):
         """What runs this SU's class, if it needs a host. This runs the user's code."""
         return host_of(self.sources[su - 1], self.agents.rules, self.agents.draw_seed)
 
-    def monitor_host(self) -> Host | None:
-        """What runs the monitor's own instances, which only judge."""
-        return host_of(self.sources[0], self.agents.rules, None)
+    def monitor_hosts(self) -> tuple[Host | None, Host | None]:
+        """What runs the monitor's own instances of the policy, and what runs the observer."""
+        judges = host_of(self.sources[0], self.agents.rules, None)
+        return judges, observers_host(self.observer, self.monitor)
 
     @property
-    def policy_file(self) -> str | None:
-        """The file that the nodes need, if any, within a copy that `save_code` has made."""
-        return self.sources[0].entry or None
+    def all_sources(self) -> list[Source]:
+        return list(dict.fromkeys(filter(None, [*self.sources, self.observer])))
+
+    @property
+    def node_files(self) -> dict[str, str]:
+        """By role: the file that nodes are given, within the copy that `save_code` makes of it."""
+        return {source.role: source.entry for source in self.all_sources if source.files}
 
     def save_code(self, folder: Path) -> None:
-        for source in dict.fromkeys(self.sources):
-            source.save(folder / COPY_FOLDER)
+        for source in self.all_sources:
+            source.save(folder / source.role)
 
     @contextmanager
     def hosting(self) -> Iterator[None]:
         with ExitStack() as stack:
-            for source in dict.fromkeys(self.sources):
+            for source in self.all_sources:
                 stack.enter_context(source.hosting())
             yield
 

@@ -13,7 +13,7 @@ from controlbus.driver import NodeOptions, run_node
 from controlbus.relay import Relay
 from controlbus.security import Context, Security
 from deploy.errors import describe_failure
-from deploy.policies.source import COPY_FOLDER, host_of
+from deploy.policies.source import OBSERVER_KEY, host_of, observers_host
 from deploy.policies.sources import source_for_node
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.settings import EmulatorSettings
@@ -23,6 +23,7 @@ from sensing_game.rules import Rules
 
 if TYPE_CHECKING:
     from monitor.process import MonitorProcess
+    from monitor.settings import MonitorSettings
 
 
 def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
@@ -30,17 +31,22 @@ def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
     return SimulatedRadio(su, settings.rules, streams, settings.exact_physics)
 
 
-def make_host(
-    file: Path | None, rules: Rules, seed: int | None = None, run_folder: Path | None = None
-) -> Host | None:
-    """For the user's class that the rules describe, if any. The monitor gives no `seed`.
+def make_host(file: Path | None, rules: Rules, seed: int) -> Host | None:
+    """An SU's host, for the policy that the rules describe."""
+    return host_of(source_for_node(file, rules.policy), rules, seed)
 
-    A `run_folder` gets a copy of the code.
-    """
-    source = source_for_node(file, rules.policy)
-    if run_folder is not None:
-        source.save(run_folder / COPY_FOLDER)
-    return host_of(source, rules, seed)
+
+def make_monitor_hosts(
+    options: NodeOptions, settings: "MonitorSettings", run_folder: Path | None = None
+) -> tuple[Host | None, Host | None]:
+    """The hosts of the policy and the observer. A `run_folder` gets a copy of their code."""
+    policy, observer = source_for_node(options.policy, settings.rules.policy), None
+    if settings.observer is not None:
+        observer = source_for_node(options.observer, settings.observer, OBSERVER_KEY)
+    for source in (policy, observer):
+        if source is not None and run_folder is not None:
+            source.save(run_folder / source.role)
+    return host_of(policy, settings.rules, None), observers_host(observer, settings)
 
 
 def save_settings(path: Path, settings: EmulatorSettings) -> None:

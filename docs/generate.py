@@ -34,7 +34,6 @@ DOCS = Path(__file__).parent
 NOTICE = "<!-- Written by docs/generate.py. -->"
 FINDINGS = {row["name"]: row for row in read(DOCS / "figures" / "findings.csv")}
 CLAIMS = read(DOCS / "figures" / "claims.csv")
-FILTERS = {"senders", "receivers", "messages"}
 BLOCK_HEADER = ["Seeds", *(f"From seed {seed:,}" for seed in FIRST_SEEDS)]
 
 
@@ -167,7 +166,10 @@ def figures():
 def scenario():
     plain = [section for section in schema.SECTIONS if section not in schema.LISTS]
     rows = [
-        [f"`{kind}`", *(", ".join(f"`{key}`" for key in sorted(keys - FILTERS)) for keys in both)]
+        [
+            f"`{kind}`",
+            *(", ".join(f"`{key}`" for key in sorted(keys - schema.LINK_KEYS)) for keys in both),
+        ]
         for kind, both in schema.FAULT_KEYS.items()
     ]
     kinds = table(["Kind", "Needs", "May have"], rows)
@@ -231,6 +233,7 @@ def members(cls):
 
 def python():
     classes = [coalsense.Policy, coalsense.Option, coalsense.Agent, coalsense.Outcome]
+    classes += [coalsense.Observer, coalsense.Slot]
     others = [
         [f"`{name}`", inspect.getdoc(getattr(coalsense, name)).partition("\n")[0]]
         for name in coalsense.__all__

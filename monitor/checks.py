@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from monitor.plurals import counted
 
 if TYPE_CHECKING:
-    from monitor.result import Result
+    from monitor.result import Result, Violation
 
 _ENDINGS = {
     "max_slots": "it reached max_slots",
@@ -31,7 +31,16 @@ class Check(NamedTuple):
 
 
 def failed_checks(result: "Result") -> list[Check]:
-    return [check for check in CHECKS if check.fails(result)]
+    """Ours that failed, and then the observer's, in the order in which they first did."""
+    ours = [check for check in CHECKS if check.fails(result)]
+    return ours + [_violated(violation) for violation in result.violations]
+
+
+def _violated(violation: "Violation") -> Check:
+    name, slot, slots = violation["check"], violation["slot"], violation["slots"]
+    when = f"in slot {slot}" if slots == 1 else f"in {slots} slots, first in slot {slot}"
+    detail = f" ({violation['detail']})" if violation["detail"] else ""
+    return Check(name, lambda run: True, lambda run: f"{name} was violated {when}{detail}")
 
 
 def _non_convergence(result: "Result") -> str:
@@ -111,3 +120,6 @@ CHECKS = (
     Check("pu_limit", _is_over_the_limit, _excess, _excess_in_brief),
     Check("accounting", _has_lost_copies, _lost_copies),
 )
+EXCEPTION = "exception"
+"""What `stress` and `shrink` call a mistake in a user's class."""
+OUR_NAMES = (*(check.name for check in CHECKS), EXCEPTION)

@@ -8,13 +8,14 @@ from monitor.record.writer import RunWriter
 from monitor.result import Result, first_figures
 from monitor.settings import MonitorSettings
 from monitor.tallies.access import Access
-from monitor.tallies.base import Tally
+from monitor.tallies.base import Emit, Tally
 from monitor.tallies.capacity import Capacity
 from monitor.tallies.checks import PuLimitCheck
 from monitor.tallies.digest import Digest
 from monitor.tallies.faults import Faults
 from monitor.tallies.ledger import Ledger
 from monitor.tallies.machine import MachineStatistics
+from monitor.tallies.observer import ObserverTally
 from monitor.tallies.policy_log import PolicyLog, SourcesOfChance, with_review
 from monitor.tallies.pu_activity import Distrust, PuActivity
 from monitor.tallies.trace import Trace
@@ -36,8 +37,12 @@ class Monitor:
         settings: MonitorSettings,
         writer: RunWriter | None = None,
         host: Host | None = None,
+        observers_host: Host | None = None,
+        emit: Emit | None = None,
     ) -> None:
-        rules, emit = settings.rules, writer.event if writer else _no_event
+        """Events go to `emit`, or else to the writer."""
+        rules, emit = settings.rules, emit or (writer.event if writer else _no_event)
+        self._hosts = host, observers_host
         self.slots = 0
         self._settings, self._writer = settings, writer
         self._game = game = Game(rules, host=host)
@@ -66,6 +71,10 @@ class Monitor:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
             self._tallies.append(Trace(writer, self._ledger, rules))
+        self.observer: ObserverTally | None = None
+        if observers_host is not None:  # last, so that its mistake leaves the others' slot whole
+            self.observer = ObserverTally(observers_host, settings, emit)
+            self._tallies.append(self.observer)
 
     def observe(self, record: SlotRecord) -> SlotTruth:
         slot = self._last = self._reader.read(record)
@@ -94,7 +103,7 @@ class Monitor:
             result.warnings.extend(run_warnings(result, settings))
             if self._last is not None:
                 result.warnings.extend(self._watch.warnings(self._last))
-            return with_review(result, settings.review, [self._game.host])
+            return with_review(result, settings.review, self._hosts)
         except PolicyError as mistake:
             return self.result("failed", str(mistake))
 

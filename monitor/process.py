@@ -24,7 +24,6 @@ from monitor.record.writer import RunWriter, replace_file
 from monitor.result import Result
 from monitor.settings import MonitorSettings
 from sensing_game.host import Host
-from sensing_game.rules import Rules
 
 # Reading in batches keeps the monitor from competing with every round of every slot.
 _POLL_S = 0.05
@@ -37,12 +36,15 @@ class MonitorProcess:
     def __init__(
         self,
         folder: Path,
-        make_host: Callable[[Rules], Host | None],
+        make_hosts: Callable[[MonitorSettings], tuple[Host | None, Host | None]],
         show: Callable[[Progress], None] | None = None,
     ) -> None:
-        """Records in `folder`. Progress goes to `show`, or else to a file for a launcher."""
+        """Records in `folder`. Progress goes to `show`, or else to a file for a launcher.
+
+        `make_hosts` gives the policy's host and the observer's.
+        """
         self.result: Result | None = None
-        self._folder, self._make_host = folder, make_host
+        self._folder, self._make_hosts = folder, make_hosts
         self._show = show or self._save_progress
         self._monitor: Monitor | None = None
         self._entries = EntryReader()
@@ -110,9 +112,9 @@ class MonitorProcess:
                 curve=entry.curve,
                 real_process_faults=entry.real_process_faults,
             )
-            host = self._make_host(settings.rules)
+            hosts = self._make_hosts(settings)
             writer = RunWriter(self._folder, settings.scenario_toml, settings.trace)
-            monitor = self._monitor = Monitor(settings, writer, host)
+            monitor = self._monitor = Monitor(settings, writer, *hosts)
             monitor.save("running")
             self._pacers = [
                 Pacer(0.2, writer.flush),

@@ -53,6 +53,15 @@ class FaultFigures(TypedDict):
     """The sides of a network split."""
 
 
+class Violation(TypedDict):
+    """A check of the user's observer that failed: where it first did, and in how many slots."""
+
+    check: str
+    slot: int
+    detail: str
+    slots: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """One run's verdict and figures. A figure that the engine does not measure is None.
@@ -87,6 +96,8 @@ class Result:
     max_miss_probability: float | None = None
     true_over_limit_slots: int | None = None
     max_true_miss_probability: float | None = None
+    violations: list[Violation] = field(default_factory=list)
+    metrics: dict[str, int | float | bool | None] = field(default_factory=dict)
 
     initial: dict[int, int] = field(default_factory=dict)
     channel_of: dict[int, int] = field(default_factory=dict)
@@ -176,7 +187,7 @@ class Result:
 
     def __post_init__(self) -> None:
         failed = [check.name for check in failed_checks(self)]
-        complete = self.ended not in ("running", "interrupted", "failed")
+        complete = is_complete(self.ended)
         derived = {"failed_checks": failed, "complete": complete, "ok": complete and not failed}
         last_switch_slot = max((slot for slot, *_ in self.switches), default=None)
         vars(self).update(derived, last_switch_slot=last_switch_slot)
@@ -224,6 +235,10 @@ _WORTH: dict[str, Callable[[Result], str]] = {
     "agents": lambda result: counted(result.successes or 0, "success"),
 }
 """The one figure by which a run is known, by mode."""
+
+
+def is_complete(ended: str) -> bool:
+    return ended not in ("running", "interrupted", "failed")
 
 
 def implied_mode(keys: Mapping[str, Any]) -> str:

@@ -62,4 +62,7 @@ class MonitorSettings(Struct, frozen=True):
     """How often each channel can carry data, for the regret. None if the network changes."""
     review: Review
     """What was known of the users' classes before the run."""
+    observer: str | None
+    """A description of the user's observer, if there is one. Never code."""
+    observer_options: str
     real_process_faults: bool = False

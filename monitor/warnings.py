@@ -12,12 +12,13 @@ from monitor.settings import MonitorSettings
 from monitor.truth.slot import SlotTruth
 from sensing_game.fusion import Fusion
 from sensing_game.metrics import members_of
+from sensing_game.policies import BUILT_IN
 from sensing_game.rules import FOREVER
 
 
 def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
     no_effect = {fault.number: fault.no_effect for fault in settings.faults if fault.no_effect}
-    lines = [*machine_warnings(result), *settings.warnings]
+    lines = [*machine_warnings(result, settings.rules.policy not in BUILT_IN), *settings.warnings]
     for fault in result.faults:
         number = fault["number"]
         if cause := no_effect.get(number) or (result.complete and _why_nothing_struck(fault)):
@@ -58,17 +59,18 @@ def partition_warnings(channel_of: Mapping[int, int], fusion: Fusion) -> Iterato
         )
 
 
-def machine_warnings(result: Result) -> Iterator[str]:
+def machine_warnings(result: Result, hosts_a_class: bool = False) -> Iterator[str]:
     """Warnings about what happened to processes and sockets without being in the scenario."""
     broken = [line for line in result.unplanned if line.endswith(BROKEN_LINK)]
     if broken:
         others = f" The same happened {len(broken) - 1} or more other times." * (len(broken) > 1)
         yield f"The network lost messages: in {broken[0]}.{others}"
     if result.kept_up is False:
+        culprit = "your class or the machine" if hosts_a_class else "the machine"
         cause = (
             "A broken link adds to these figures."
             if broken
-            else "Unless you stopped nodes yourself, the machine is too slow for this run."
+            else f"Unless you stopped nodes yourself, {culprit} is too slow for this run."
         )
         yield (
             f"Real time was not kept: {result.late_fraction:.1%} of messages were late, "

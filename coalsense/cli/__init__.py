@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coalsense import __version__
-from coalsense.cli import deployment, experiments, figures, recordings, runs
+from coalsense.cli import deployment, experiments, failures, figures, recordings, runs
 from coalsense.cli.usage import PlainCommand
 from deploy.errors import InputError, describe_failure
 
@@ -26,7 +26,7 @@ for command in (
     runs.diff,
     experiments.sweep,
     figures.figures,
-    experiments.stress,
+    failures.stress,
     recordings.occupancy,
     deployment.compose,
     deployment.keys,

@@ -12,8 +12,8 @@ from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import option
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import with_policy
-from coalsense.scenario.schema import Scenario
+from coalsense.scenario.policy import naming
+from coalsense.scenario.schema import CLASS_KEYS, Scenario
 from controlbus.security import Security, SetupError
 from deploy.containers import image as images
 from deploy.containers.daemon import Daemon, find_daemon
@@ -24,7 +24,6 @@ from deploy.containers.files import (
     compose_file,
     stack_file,
 )
-from deploy.containers.layout import POLICY
 from deploy.errors import InputError, RunError
 
 # Linux allows 128 kB for one argument.
@@ -56,26 +55,26 @@ def write_compose(
     if image is None:
         context = home if images.is_context(home) else home / "coalsense-image"
     plan = plan_of(scenario, "docker", recorded=False)
-    policy, mounted_policy = plan.sources[0], None
-    for warning in medium_warnings(scenario, policy.cooperates(plan.agents.rules.policy_options)):
+    cooperates = plan.sources[0].cooperates(plan.agents.rules.policy_options)
+    for warning in medium_warnings(scenario, cooperates):
         notify(warning)
-    if policy.files:
+    # Named for their code, so that a file written earlier keeps the code that it was made for.
+    mounted = {x: f"./coalsense-{x.role}-{x.digest}" for x in plan.all_sources if x.files}
+    for source in mounted:
         if swarm:
             raise InputError(
-                "--swarm: takes no policy of your own, since other hosts lack the file"
+                f"--swarm: takes no {source.role} of your own, since other hosts lack the file"
             )
-        policy.check_python(_python_in_image())
-        # Named for its code, so that a file written earlier keeps the policy that it was made for.
-        mounted_policy = f"./coalsense-policy-{policy.digest}", policy.entry
-        scenario = with_policy(scenario, policy.saved_in(POLICY))
+        source.check_python(_python_in_image())
+        scenario = naming(scenario, source.key, source.saved_in(f"/{source.role}"))
     deployment = Deployment(
         plan.node_names,
         image or "coalsense:local",
         ["--engine", "docker", "--clock", clock, *["--trace"] * trace, *_as_options(scenario)],
         keys=_relative(keys, home) if keys else None,
         context=_relative(context, home) if context else None,
-        user=_owner_of_files() if (keys or policy.files) and not swarm else None,
-        policy=mounted_policy,
+        user=_owner_of_files() if (keys or mounted) and not swarm else None,
+        code=[(source.role, folder, source.entry) for source, folder in mounted.items()],
     )
     if keys is not None:
         try:
@@ -89,8 +88,8 @@ def write_compose(
     with folders.writing_to(home):
         if not swarm:
             (home / "runs").mkdir(exist_ok=True)  # Docker would make it root's
-        if mounted_policy is not None:
-            policy.save(home / mounted_policy[0])
+        for source, folder in mounted.items():
+            source.save(home / folder)
         if context is not None and context != home:
             images.refresh_context(context)
             say(f"The image will be built from {context}", error=True)
@@ -131,8 +130,9 @@ def _as_options(scenario: Scenario) -> list[str]:
                 settings |= {f"{key}.{number}.{k}": v for k, v in entry.items()}
         elif value != defaults.get(key):
             settings[key] = value
-    if policy_options := settings.pop("game.policy_options", None):
-        settings["game"] = {"policy_options": policy_options}  # so that no key is split at a dot
+    for section, key in CLASS_KEYS:
+        if given := settings.pop(f"{section}.{key}_options", None):
+            settings[section] = {f"{key}_options": given}  # so that no key is split at a dot
     options = []
     for key, value in settings.items():
         text = value if isinstance(value, str) else _inline(value)

@@ -183,6 +183,9 @@ def monitor(
     as_json: options.AsJson = False,
     as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
     policy: PolicyFile = None,
+    observer: Annotated[
+        Path | None, Option(metavar="FILE", help="The scenario's observer, if it has one.")
+    ] = None,
 ) -> None:
     """The monitor. It may start at any time, and still writes the whole run directory."""
     from coalsense.cli.monitor_node import run_monitor_node
@@ -191,7 +194,7 @@ def monitor(
 
     _play(
         lambda: run_monitor_node(
-            NodeOptions(MONITOR, pu, None, None, keys, insecure, patience, policy=policy),
+            NodeOptions(MONITOR, pu, None, None, keys, insecure, patience, None, policy, observer),
             out,
             force,
             as_json,

@@ -11,7 +11,7 @@ from coalsense.scenario.files import folders
 from controlbus.driver import NodeOptions, run_node
 from controlbus.security import Context, Security
 from deploy.errors import describe_failure
-from deploy.roles import make_host
+from deploy.roles import make_monitor_hosts
 from monitor.process import MonitorProcess
 from monitor.record.writer import result_text
 
@@ -29,8 +29,8 @@ def run_monitor_node(
         folder = out or folders.new_folder()
         try:
             with folders.claim_run_folder(folder, overwrite), watching() as show:
-                host = partial(make_host, options.policy, run_folder=folder)
-                monitor = MonitorProcess(folder, host, show)
+                hosts = partial(make_monitor_hosts, options, run_folder=folder)
+                monitor = MonitorProcess(folder, hosts, show)
                 status = await monitor.run(options, context, security, describe_failure)
         finally:
             if out is None and not any(folder.iterdir()):

@@ -40,9 +40,10 @@ def run(
 
     scenario = load(scenario_file, options.overrides(settings, seed, sus, channels, loss))
     plan = checked_plan(scenario, engine, clock, trace)
+    prints = any(each.mentions("print", "breakpoint", "set_trace") for each in plan.all_sources)
     with (
         folders.claim_run_folder(out or folders.new_folder(), force) as folder,
-        watching(plain=plan.sources[0].mentions("print", "breakpoint", "set_trace")) as show,
+        watching(plain=prints) as show,
     ):
         result = execute(Job(plan, folder, show))
     if as_json:

@@ -9,7 +9,7 @@ from coalsense.scenario.agents import why_not_in_the_model
 from coalsense.scenario.checks.engines import check_engine
 from coalsense.scenario.keys.policy_keys import ENV
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import read_code, reviewed, with_policy
+from coalsense.scenario.policy import naming, read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from deploy.engines.silent_slots import SilentSlots
 from deploy.engines.sim import Simulation
@@ -34,7 +34,7 @@ def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
     except InputError:
         engine = "sim"
     check_engine(scenario, engine)
-    scenario = with_policy(scenario, ENV)
+    scenario = naming(scenario, "game.policy", ENV)
     code = reviewed(scenario, read_code(scenario))
     return plan_of(scenario, engine, recorded=recorded, code=code)
 
@@ -80,7 +80,7 @@ class SimEpisode(Episode):
         super().__init__(plan, folder)
         self._rules, self._caller = plan.agents.rules, Caller(ENV)
         plan = replace(plan, sources=[self._caller] * len(plan.sources))
-        self._monitor = Monitor(plan.monitor, self._writer, plan.monitor_host())
+        self._monitor = Monitor(plan.monitor, self._writer, *plan.monitor_hosts())
         self._records = Simulation(plan).slots()
 
     def play(self, actions: Mapping[int, int]) -> dict[int, Outcome]:

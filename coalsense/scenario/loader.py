@@ -15,14 +15,15 @@ from coalsense.scenario.files.text import read_text
 from coalsense.scenario.files.toml import parse_toml
 from coalsense.scenario.keys.policy_keys import with_path
 from coalsense.scenario.keys.values import to_sequence
-from coalsense.scenario.schema import LISTS, Scenario
+from coalsense.scenario.schema import CLASS_KEYS, LISTS, Scenario
 from coalsense.scenario.tables.measured import read_measured_snrs
 from coalsense.scenario.tables.site_files import read_site_files
 from deploy.errors import InputError
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
 
-_OPTIONS = "game.policy_options."
+_OPTIONS = tuple(f"{section}.{key}_options." for section, key in CLASS_KEYS)
+_TABLES_OF_OPTIONS = [f"{key}_options" for _, key in CLASS_KEYS]
 
 
 def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -38,7 +39,9 @@ def read(source: Source) -> tuple[dict[str, Any], str]:
     """The keys as given, with CSV paths made absolute, and what to call their source."""
     if isinstance(source, Scenario):
         keys = source.to_dict()
-        keys["game"]["policy"] = source.game.policy  # a class stays the class itself
+        for section, key in CLASS_KEYS:  # a class stays the class itself
+            if named := getattr(getattr(source, section), key):
+                keys[section][key] = named
         return keys, ""
     if source is None or isinstance(source, Mapping):
         return _normalised(source or {}, ""), ""
@@ -55,9 +58,10 @@ def as_in_file(given: Mapping[str, Any], path: Path) -> tuple[dict[str, Any], st
         for key in file_keys:
             if isinstance(section, dict) and isinstance(section.get(key), str):
                 section[key] = _beside(path, section[key].strip())
-    game = keys.get("game")
-    if isinstance(game, dict) and isinstance(game.get("policy"), str):
-        game["policy"] = with_path(game["policy"].strip(), lambda name: _beside(path, name))
+    for name, key in CLASS_KEYS:
+        section = keys.get(name)
+        if isinstance(section, dict) and isinstance(section.get(key), str):
+            section[key] = with_path(section[key].strip(), lambda name: _beside(path, name))
     return keys, f"{path}: "
 
 
@@ -91,10 +95,10 @@ def _beside(scenario_file: Path, name: str) -> Path:
 
 
 def key_name(text: object) -> str:
-    """In lower case, except that a policy's options keep the spelling of its own arguments."""
+    """In lower case, except that a class's options keep the spelling of its own arguments."""
     given = str(text).strip()
     name = given.casefold().replace("-", "_")
-    return _OPTIONS + given[len(_OPTIONS) :] if name.startswith(_OPTIONS) else name
+    return next((x + given[len(x) :] for x in _OPTIONS if name.startswith(x)), name)
 
 
 def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -110,7 +114,7 @@ def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
                 for each in to_sequence(value)
             ]
         elif isinstance(value, Mapping):
-            value = dict(value) if key == "policy_options" else _normalised(value, prefix)
+            value = dict(value) if key in _TABLES_OF_OPTIONS else _normalised(value, prefix)
         copy[key] = value
     return copy
 

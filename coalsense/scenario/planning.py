@@ -1,5 +1,7 @@
 """From a Scenario to a Plan, which says what each role may know."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import replace
 
 from agent.settings import AgentSettings
@@ -9,15 +11,15 @@ from coalsense.scenario.checks.medium import medium_warnings
 from coalsense.scenario.checks.no_effect import scenario_warnings, why_no_effect
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
-from coalsense.scenario.keys.policy_keys import policy_text
-from coalsense.scenario.policy import Code, options_text, read_code, with_policy
-from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
+from coalsense.scenario.keys.policy_keys import class_text
+from coalsense.scenario.policy import Code, as_recorded, options_text, read_code
+from coalsense.scenario.schema import PHASES, SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.medium import Medium
 from controlbus.messages import KINDS
 from controlbus.meter import slot_bits
 from deploy.plan import Plan
-from deploy.policies.source import COPY_FOLDER, Source
+from deploy.policies.source import Source
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
 from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site
@@ -100,7 +102,7 @@ def plan_of(
             sus=network.sus,
             channels=network.channels,
         ),
-        scenario_toml=_as_recorded(scenario, policy).to_toml() if recorded else "",
+        scenario_toml=as_recorded(scenario, code).to_toml() if recorded else "",
         rules=rules,
         roster=roster,
         faults=[
@@ -121,6 +123,8 @@ def plan_of(
             *scenario_warnings(scenario, roster, by_formulas=engine == "model" and not agent),
         ],
         review=code.review,
+        observer=code.observer.description if code.observer else None,
+        observer_options=options_text(scenario.monitor.observer_options),
         effect_slots=0
         if agent
         else max(agents.protocol.silence_slots, agents.protocol.longest_lease_slots),
@@ -149,6 +153,7 @@ def plan_of(
         bus.timeout_s,
         scenario.game.optimum,
         [policy] * sus,
+        code.observer,
     )
 
 
@@ -159,6 +164,18 @@ def with_seed(plan: Plan, seed: int) -> Plan:
         world=replace(plan.world, seed=_world_seed(seed)),
         agents=replace(plan.agents, draw_seed=_draw_seed(seed)),
         monitor=replace(plan.monitor, labels=replace(plan.monitor.labels, seed=seed)),
+    )
+
+
+def with_link_faults(plan: Plan, faults: Sequence[Fault]) -> Plan:
+    """The plan with more faults after its own, for a run of set length that is not recorded."""
+    first = 1 + max((fault.number for fault in plan.monitor.faults), default=0)
+    on_links = [_link_fault(number, fault) for number, fault in enumerate(faults, first)]
+    scheduled = [ScheduledFault(x.number, x.kind, x.at, x.until, x.rate, None) for x in on_links]
+    return replace(
+        plan,
+        agents=replace(plan.agents, link_faults=[*plan.agents.link_faults, *on_links]),
+        monitor=replace(plan.monitor, faults=[*plan.monitor.faults, *scheduled]),
     )
 
 
@@ -195,7 +212,7 @@ def rules_of(
         mac=game.mac,
         search=game.search,
         sharing=game.sharing,
-        policy=policy_text(game.policy) if policy is None else policy.description,
+        policy=class_text(game.policy) if policy is None else policy.description,
         mode=mode,
         policy_options=options_text(game.policy_options),
         policy_limit_s=scenario.bus.timeout_s / 2,
@@ -281,11 +298,6 @@ def _sensor_fault(fault: Fault, sus: int) -> SensorFault:
     )
 
 
-def _as_recorded(scenario: Scenario, policy: Source) -> Scenario:
-    """The run directory's scenario names the copy of the policy that lies beside it."""
-    return with_policy(scenario, policy.saved_in(COPY_FOLDER))
-
-
 def _rate(fault: Fault) -> float:
     return 1.0 if fault.rate is None else fault.rate
 
@@ -305,4 +317,7 @@ def _link_fault(number: int, fault: Fault) -> LinkFault:
         groups=fault.groups or (),
         delay_slots=plain_delay if fault.delay_slots is None else fault.delay_slots,
         jitter_slots=fault.jitter_slots or 0,
+        phase=None if fault.phase is None else PHASES.index(fault.phase),
+        index=fault.index,
+        draws=fault.draws,
     )

@@ -1,7 +1,8 @@
-"""From the scenario's `game.policy` to the code that it names."""
+"""From the scenario's `game.policy` and `monitor.observer` to the code that they name."""
 
 import json
 import sys
+from collections.abc import Callable
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,7 +13,7 @@ from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.source import POLICY_KEY, Source
+from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
 from deploy.policies.sources import read_source
 from deploy.policies.sources.built_in import BuiltIn
 from deploy.policies.sources.outside import Caller
@@ -26,17 +27,25 @@ class Code(NamedTuple):
     """The code that a scenario names, read once for any number of runs."""
 
     policy: Source
+    observer: Source | None
     review: Review = Review([], replayable=True)
     """What `reviewed` has found."""
 
+    @property
+    def users(self) -> list[Source]:
+        """Those that are a user's own, and so have files."""
+        return [source for source in (self.policy, self.observer) if source and source.files]
+
     def copied(self) -> "Code":
         """For runs that must share nothing with this process or each other."""
-        return self._replace(policy=self.policy.copied())
+        return Code(self.policy.copied(), self.observer and self.observer.copied(), self.review)
 
 
-def read_code(scenario: Scenario) -> Code:
-    """The user's code is read, but not executed."""
-    return Code(source_named(scenario.game.policy, POLICY_KEY))
+def read_code(scenario: Scenario, read: Callable[[str | type, str], Source] | None = None) -> Code:
+    """The user's code is read, but not executed. `read` stands in for `source_named`."""
+    read = read or source_named
+    policy, observer = read(scenario.game.policy, POLICY_KEY), scenario.monitor.observer
+    return Code(policy, None if observer is None else read(observer, OBSERVER_KEY))
 
 
 def reviewed(scenario: Scenario, code: Code) -> Code:
@@ -48,6 +57,10 @@ def reviewed(scenario: Scenario, code: Code) -> Code:
     cause = why_unusable(scenario.sensing.rule, policy.cooperates(options))
     if cause and not issubclass(policy.user_class, Agent):
         raise InputError(f"game.policy: {policy.name}: {cause}")
+    if code.observer is not None:
+        options = options_text(scenario.monitor.observer_options)
+        warnings, replayable = code.observer.review(options, scenario.bus.timeout_s / 2)
+        review = Review(review.warnings + warnings, review.replayable and replayable)
     return code._replace(review=review)
 
 
@@ -74,9 +87,22 @@ def options_text(options: dict[str, Any]) -> str:
     return json.dumps(options) if options else "{}"
 
 
-def with_policy(scenario: Scenario, policy: str) -> Scenario:
-    """For a place where the same code has another name."""
-    return scenario.model_copy(update={"game": scenario.game.model_copy(update={"policy": policy})})
+def naming(scenario: Scenario, dotted: str, name: str) -> Scenario:
+    """The scenario for a place where the code of that key has another name."""
+    section, key = dotted.split(".")
+    return scenario.model_copy(
+        update={section: getattr(scenario, section).model_copy(update={key: name})}
+    )
+
+
+def as_recorded(scenario: Scenario, code: Code) -> Scenario:
+    """The scenario as it names the copies in a run directory, and so holds no class.
+
+    That suits a worker too, which may be unable to import a class, and is given `code` instead.
+    """
+    for source in code.users:
+        scenario = naming(scenario, source.key, source.saved_in(source.role))
+    return scenario
 
 
 def _file_of_module(module: str, key: str) -> Path:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
-from coalsense.scenario.keys.policy_keys import policy_text, to_options, to_policy
+from coalsense.scenario.keys.policy_keys import class_text, to_observer, to_options, to_policy
 from coalsense.scenario.keys.pu_keys import to_trace
 from coalsense.scenario.keys.values import (
     Flag,
@@ -21,14 +21,19 @@ from coalsense.scenario.keys.values import (
     to_sequence,
 )
 from controlbus.medium import DEFAULT_RATE_BPS
-from controlbus.messages import KINDS, MAX_SLOTS
+from controlbus.messages import KINDS, MAX_SLOTS, MAX_USER_MESSAGES
+from controlbus.slot import SLOT
 from sensing_game.agents import Agent
+from sensing_game.observers import Observer
 from sensing_game.policy import Policy
 
 FORMAT = 1
 MAX_SUS = 5000
 MAX_CHANNELS = 1000
 DEFAULT_MAX_SLOTS = 100_000
+PHASES = tuple(phase.name for phase in SLOT[:-1])
+CLASS_KEYS = (("game", "policy"), ("monitor", "observer"))
+"""The keys that can name a user's class, by section. Beside each is KEY_options."""
 
 Positive = Annotated[Number, Field(gt=0, le=1e15)]
 SlotNumber = Annotated[Integer, Field(ge=0, le=MAX_SLOTS)]
@@ -137,7 +142,7 @@ class GameSection(Section):
     sharing: Annotated[str, choice("random", "tdma")] = "random"
     """An idle slot goes to one SU, drawn by its share, or is divided in time."""
     policy: Annotated[
-        str | type[Policy | Agent], PlainValidator(to_policy), PlainSerializer(policy_text)
+        str | type[Policy | Agent], PlainValidator(to_policy), PlainSerializer(class_text)
     ] = "two-layer"
     """`two-layer`, `selfish`, `hedonic`, `alone`; the [agents](agents.md) `random`, `myopic`,
     `ucb`, `mctopm`; or your own, [in any language](training.md#other-languages).
@@ -192,6 +197,19 @@ class MediumSection(Section):
     """How far control messages reach. Unset, all SUs hear all. It does not limit data. [m]"""
 
 
+class MonitorSection(Section):
+    observer: Annotated[
+        str | type[Observer] | None,
+        PlainValidator(to_observer),
+        PlainSerializer(class_text, when_used="unless-none"),
+    ] = None
+    """Your own [checks and metrics](observers.md). [FILE.py:Class]"""
+    observer_options: Annotated[dict[str, Any], BeforeValidator(to_options)] = Field(
+        default_factory=dict
+    )
+    """Keyword arguments for your observer. [table]"""
+
+
 class Mobility(Section):
     speed_mps: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
     """The speed of every node. Endless movement needs `slots` or `max_slots`. [m/s]"""
@@ -203,15 +221,16 @@ class Mobility(Section):
     """How often SUs learn their SNRs. The world moves in every slot. [slots]"""
 
 
-_FILTERS = {"senders", "receivers", "messages"}
+LINK_KEYS = {"senders", "receivers", "messages", "phase", "index", "draws"}
+"""The keys that every fault on messages may have."""
 FAULT_KEYS = {
-    "loss": ({"rate"}, _FILTERS | {"burst_slots"}),
-    "partition": ({"groups"}, _FILTERS),
+    "loss": ({"rate"}, LINK_KEYS | {"burst_slots"}),
+    "partition": ({"groups"}, LINK_KEYS),
     "crash": ({"sus"}, set()),
     "pause": ({"sus"}, set()),
-    "delay": (set(), _FILTERS | {"rate", "delay_slots", "jitter_slots"}),
-    "duplicate": ({"rate"}, _FILTERS),
-    "corrupt": ({"rate"}, _FILTERS),
+    "delay": (set(), LINK_KEYS | {"rate", "delay_slots", "jitter_slots"}),
+    "duplicate": ({"rate"}, LINK_KEYS),
+    "corrupt": ({"rate"}, LINK_KEYS),
     "miscalibration": (set(), {"sus", "snr_error_db", "noise_error_db"}),
     "stuck": ({"sus"}, {"vote"}),
     "boast": ({"sus", "snr_error_db"}, set()),
@@ -237,6 +256,12 @@ class Fault(Section):
     """Only messages to these. [list of SUs]"""
     messages: Annotated[tuple[MessageName, ...], BeforeValidator(to_sequence)] | None = None
     """Only these [types](messages.md), such as `["SWITCH"]`. [list of types]"""
+    phase: Annotated[str, choice(*PHASES)] | None = None
+    """Only messages that are sent in this [phase](protocol.md#a-slot)."""
+    index: Annotated[Integer, Field(ge=0, lt=MAX_USER_MESSAGES)] | None = None
+    """Only an agent's message that has this many of its sender's before it in the slot. [count]"""
+    draws: Annotated[Integer, Field(ge=0, le=1_000_000)] | None = None
+    """Draw as the fault of this number would, wherever this one stands in the list. [number]"""
     groups: tuple[tuple[Integer, ...], ...] | None = None
     """SUs that can still hear each other. [lists of SUs]"""
     burst_slots: Annotated[Number, Field(ge=1, le=MAX_SLOTS)] | None = None
@@ -288,17 +313,18 @@ class Scenario(Section):
     bus: Bus = Field(default_factory=Bus)
     medium: MediumSection | None = None
     mobility: Mobility = Field(default_factory=Mobility)
+    monitor: MonitorSection = Field(default_factory=MonitorSection)
     fault: Annotated[tuple[Fault, ...], BeforeValidator(to_sequence)] = ()
     event: Annotated[tuple[Event, ...], BeforeValidator(to_sequence)] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, in the form that `coalsense.load` takes."""
-        plain = self.model_dump(
-            mode="json", exclude_none=True, exclude={"game": {"policy_options"}}
-        )
-        if self.game.policy_options:  # JSON mode would turn inf into null
-            plain["game"]["policy_options"] = to_options(self.game.policy_options)
-        return {key: value for key, value in plain.items() if value != []}
+        apart = {section: {f"{key}_options"} for section, key in CLASS_KEYS}
+        plain = self.model_dump(mode="json", exclude_none=True, exclude=apart)
+        for section, (key,) in apart.items():
+            if options := getattr(getattr(self, section), key):  # JSON would turn inf into null
+                plain[section][key] = to_options(options)
+        return {key: value for key, value in plain.items() if value not in ([], {})}
 
     def __hash__(self) -> int:
         return hash(self.to_toml())
@@ -315,6 +341,7 @@ SECTIONS: dict[str, type[Section]] = {
     "bus": Bus,
     "medium": MediumSection,
     "mobility": Mobility,
+    "monitor": MonitorSection,
     "fault": Fault,
     "event": Event,
 }

@@ -7,7 +7,7 @@ import yaml
 
 from controlbus.names import EMULATOR, MONITOR, RELAY, node_number
 from controlbus.security import ALLOW_LIST, secret_file
-from deploy.containers.layout import KEYS, PATIENCE_S, POLICY, PORT
+from deploy.containers.layout import KEYS, PATIENCE_S, PORT, runs_code
 
 BASE_VARIABLE = "COALSENSE_BASE_IMAGE"
 DEFAULT_BASE = "python:3.11-slim"
@@ -24,8 +24,8 @@ class Deployment:
     keys: str | None = None
     context: str | None = None
     user: str | None = None
-    policy: tuple[str, str] | None = None
-    """The directory that holds a user's policy, and the file in it that has the class."""
+    code: Sequence[tuple[str, str, str]] = ()
+    """For a user's policy or observer: that role, its directory, and its file in there."""
 
 
 def compose_file(deployment: Deployment) -> str:
@@ -41,10 +41,11 @@ def _compose_service(deployment: Deployment, name: str) -> dict[str, object]:
             _mount(f"{deployment.keys}/{file}", f"{KEYS}/{file}", read_only=True)
             for file in (ALLOW_LIST, secret_file(name))
         ]
-    if deployment.policy is not None and name != RELAY:
-        folder, entry = deployment.policy
-        mounts.append(_mount(folder, POLICY, read_only=True))
-        command += [] if name == EMULATOR else ["--policy", f"{POLICY}/{entry}"]
+    for role, folder, entry in deployment.code:
+        if runs_code(name, role):
+            command += [f"--{role}", f"/{role}/{entry}"]
+        if runs_code(name, role) or name == EMULATOR:  # which reads the scenario that names it
+            mounts.append(_mount(folder, f"/{role}", read_only=True))
     if name == MONITOR:
         mounts.append(_mount("./runs", "/work/runs"))
         user = "0:0"  # it starts as root only to become whoever owns ./runs

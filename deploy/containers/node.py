@@ -1,4 +1,4 @@
-"""What runs in each container of the docker engine: the node NAME, with a POLICY file if any.
+"""What runs in each container of the docker engine: the node NAME, with the user's files if any.
 
 Containers share no imports, so with many of them the imports are most of a run's time.
 """
@@ -14,7 +14,7 @@ from deploy.containers.layout import KEYS, PATIENCE_S, PORT, RUN_FOLDER, SETTING
 _OPENSSL = ("ssl", "_hashlib")
 
 
-def main(name: str, policy: str | None = None) -> None:
+def main(name: str, *paths: str) -> None:
     gc.disable()
     modules: dict[str, object] = vars(sys)["modules"]
     modules |= dict.fromkeys((*_OPENSSL, "uvloop"))  # None refuses an import; uvloop needs ssl
@@ -26,6 +26,7 @@ def main(name: str, policy: str | None = None) -> None:
     gc.freeze()
     gc.enable()
     keys = Path(KEYS) if Path(KEYS).exists() else None
+    files = {path.parts[1]: path for path in map(Path, paths)}
     options = NodeOptions(
         name,
         f"{EMULATOR}:{PORT}",
@@ -33,7 +34,8 @@ def main(name: str, policy: str | None = None) -> None:
         keys=keys,
         insecure=keys is None,  # the network is internal and publishes no port
         patience_s=PATIENCE_S,
-        policy=Path(policy) if policy else None,
+        policy=files.get("policy"),
+        observer=files.get("observer"),
     )
     play_and_exit(options, Path(SETTINGS), Path(RUN_FOLDER))
 

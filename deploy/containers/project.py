@@ -2,17 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from controlbus.names import EMULATOR, MONITOR, RELAY
+from controlbus.names import EMULATOR, MONITOR
 from controlbus.security import ALLOW_LIST, secret_file
 from deploy.containers import layout
 from deploy.containers.daemon import Daemon
 from deploy.containers.docker import PROJECT_LABEL, checked, docker
 from deploy.errors import RunError
 from deploy.launched import SETTINGS_FILE
-from deploy.policies.source import COPY_FOLDER
 
 NODE_LABEL = "coalsense.node"
 
@@ -28,13 +27,13 @@ class Project:
         scratch: Path,
         holding: Sequence[int],
         run_folder: Path,
-        policy_entry: str | None = None,
+        node_files: Mapping[str, str],
     ) -> None:
         self.name = name
         self.filter = "--filter", f"label={PROJECT_LABEL}={name}"
         self._image, self._daemon, self._scratch = image, daemon, scratch
         self._holding, self._run_folder = holding, run_folder
-        self._policy_entry = policy_entry
+        self._node_files = node_files
         self._label, self._network = f"--label={PROJECT_LABEL}={name}", f"{name}_default"
 
     def create_network(self) -> None:
@@ -52,8 +51,7 @@ class Project:
             command.append(f"--user={self._daemon.user}")
         command += [*mounts, "--entrypoint=python3", self._image]
         command += ["-P", "-m", "deploy.containers.node", node]
-        if self._policy_entry is not None:
-            command.append(f"{layout.POLICY}/{self._policy_entry}")
+        command += [f"/{role}/{file}" for role, file in self._node_files.items()]
         try:
             return checked(command, f"starting {node}", self._holding)[:12]
         except RunError as error:
@@ -69,8 +67,9 @@ class Project:
         keys = self._scratch / "keys"
         for file in (ALLOW_LIST, secret_file(node)) if keys.exists() else ():
             yield _mount(keys / file, f"{layout.KEYS}/{file}", "readonly")
-        if self._policy_entry is not None and node not in (EMULATOR, RELAY):
-            yield _mount(self._scratch / COPY_FOLDER, layout.POLICY, "readonly")
+        for role in self._node_files:
+            if layout.runs_code(node, role):
+                yield _mount(self._scratch / role, f"/{role}", "readonly")
         if node == EMULATOR:
             yield _mount(self._scratch / SETTINGS_FILE, layout.SETTINGS, "readonly")
         elif node == MONITOR:

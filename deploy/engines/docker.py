@@ -198,8 +198,8 @@ def run(job: Job) -> Result:
             return close_record(folder, str(error))
         except KeyboardInterrupt:
             return close_record(folder, None)
-        entry = job.plan.policy_file
-        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder, entry)
+        files = job.plan.node_files
+        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder, files)
         supervisor = ContainerSupervisor(job, folder, project)
         with job.interruption() as interrupted:
             job.say(f"Starting {len(job.plan.node_names)} containers as {name}")

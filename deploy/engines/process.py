@@ -26,7 +26,6 @@ from deploy.engines.supervision import (
 from deploy.engines.suspension import suspension
 from deploy.errors import RunError
 from deploy.fork_server import Command, SignalNode, StartNode, Suspend
-from deploy.policies.source import COPY_FOLDER
 from deploy.scratch import Scratch, helper_command, scratch_folder
 from monitor.record.pacing import Pacer
 from monitor.record.writer import replace_file
@@ -46,7 +45,7 @@ class ProcessSupervisor(Supervisor):
         self._pu = "127.0.0.1:0"
         self._pids: dict[str, int] = {}
         self._orders = b""
-        self._policy_file: str | None = None
+        self._files: dict[str, str] = {}
 
     def run(self, scratch: Scratch, interrupted: list[int]) -> None:
         plan = self.job.plan
@@ -62,8 +61,8 @@ class ProcessSupervisor(Supervisor):
             modules.append("sensing_game.detectors.chi_square")
         if rules.fading != "none":
             modules.append("sensing_game.detectors.fading")
-        if plan.policy_file is not None:
-            self._policy_file = str(scratch.folder / COPY_FOLDER / plan.policy_file)
+        self._files = {x: str(scratch.folder / x / file) for x, file in plan.node_files.items()}
+        if self._files:
             modules.append("deploy.policies.sources.file")
         server = subprocess.Popen(
             helper_command("deploy.fork_server", "main", self._folder, scratch.folder, *modules),
@@ -144,7 +143,7 @@ class ProcessSupervisor(Supervisor):
 
     def obey(self, order: Action, name: str) -> None:
         if order == "start":
-            self._order(StartNode(name, self._pu, self._policy_file))
+            self._order(StartNode(name, self._pu, self._files))
         else:
             self._order(SignalNode(name, signal.Signals[_SIGNALS[order]]))
         if order == "kill":

@@ -91,7 +91,7 @@ class SimCourse(Course):
     """A Simulation, with the monitor watching it."""
 
     def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
-        self._monitor = Monitor(plan.monitor, writer, plan.monitor_host())
+        self._monitor = Monitor(plan.monitor, writer, *plan.monitor_hosts())
         self._simulation = Simulation(plan)
 
     def slots(self) -> Iterator[object]:

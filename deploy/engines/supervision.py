@@ -109,7 +109,7 @@ def open_record(job: Job, scratch: Path) -> Path:
     folder = (job.folder or scratch / "run").absolute()
     (folder / "logs").mkdir(parents=True)
     writer = RunWriter(folder, settings.scenario_toml, settings.trace)
-    Monitor(settings, writer, plan.monitor_host()).save("running")
+    Monitor(settings, writer, *plan.monitor_hosts()).save("running")
     with naming_a_full_disk(scratch):
         save_settings(scratch / SETTINGS_FILE, plan.for_emulator(supervised=True))
         plan.save_code(scratch)

@@ -1,4 +1,4 @@
-"""The one interface to whatever plays on an SU: describe it, save it, fingerprint it, host it."""
+"""The one interface to a policy, agent or observer: describe, save, fingerprint and host it."""
 
 import json
 from collections.abc import Mapping
@@ -6,14 +6,16 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from sensing_game.draws import derive
 from sensing_game.host import Host, Review
 from sensing_game.rules import Rules
 
-COPY_FOLDER = "policy"
-"""Where a run directory keeps the files."""
-POLICY_KEY = "game.policy"
+if TYPE_CHECKING:
+    from monitor.settings import MonitorSettings
+
+POLICY_KEY, OBSERVER_KEY = "game.policy", "monitor.observer"
 
 
 @dataclass(eq=False)
@@ -33,6 +35,11 @@ class Source:
     """The scenario's key that names it, for messages."""
     is_text = True
     """Whether users can edit its files, so that `fingerprint` is the same in every Python."""
+
+    @property
+    def role(self) -> str:
+        """The name of a node's flag for it, and of a saved copy's folder: policy or observer."""
+        return self.key.rpartition(".")[2]
 
     @property
     def user_class(self) -> type[Any]:
@@ -101,3 +108,10 @@ class Source:
 
 def host_of(source: Source, rules: Rules, seed: int | None) -> Host | None:
     return source.host(rules.policy_options, rules.policy_limit_s, seed)
+
+
+def observers_host(source: Source | None, settings: "MonitorSettings") -> Host | None:
+    if source is None:
+        return None
+    seed = derive(settings.labels.seed, "observer")
+    return source.host(settings.observer_options, settings.rules.policy_limit_s, seed)

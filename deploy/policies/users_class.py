@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from deploy.errors import InputError
 from deploy.policies import review
@@ -18,11 +18,14 @@ from deploy.policies.isolation.modules import ModuleFiles, Modules
 from deploy.policies.isolation.output import Lines
 from deploy.policies.isolation.scope import Scope, isolating
 from deploy.policies.mistakes import explain
-from deploy.policies.source import Source
+from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
 from deploy.policies.stateless import is_pure, is_stateless
 from sensing_game.agents import Agent
-from sensing_game.host import GIVEN, Hosted, PolicyError, Review
+from sensing_game.host import GIVEN, PolicyError, Review
+from sensing_game.observers import Observer
+from sensing_game.policy import Policy
 
+_BASES = {POLICY_KEY: (Policy, Agent), OBSERVER_KEY: (Observer,)}
 _IMPORT_LIMIT_S = 120.0
 
 
@@ -35,6 +38,8 @@ class Imported(NamedTuple):
     """All that the class can reach, which may be less than is in its files."""
     is_shared: bool
     """Whether this import can keep no state, and so serves every SU."""
+    is_pure: bool
+    """Whether it is shared, and can neither draw nor show that it was called."""
     given: frozenset[str]
     original_digest: str | None
 
@@ -94,9 +99,13 @@ class UsersClass(Source):
             place, cause = explain(error, _IMPORT_LIMIT_S)
             raise self.refusal(f"importing it {cause}", place) from None
         found = self.class_in(loaded)
-        if not (isinstance(found, type) and issubclass(found, Hosted)):
-            raise self.refusal(f"{self.name} must extend coalsense.Policy or coalsense.Agent")
+        if not self.is_usable(found):
+            bases = " or ".join(f"coalsense.{base.__name__}" for base in _BASES[self.key])
+            raise self.refusal(f"{self.name} must extend {bases}")
         return found
+
+    def is_usable(self, found: object) -> TypeGuard[type[Any]]:
+        return isinstance(found, type) and issubclass(found, _BASES[self.key])
 
     def reach_of(self, value: object) -> Fingerprint:
         return Fingerprint(value, _own_modules(self.imported.modules, self.user_class))
@@ -111,9 +120,10 @@ class UsersClass(Source):
         own = _own_modules(modules, user_class)
         reach = Fingerprint(user_class, own)
         is_shared = is_stateless(reach) and not scope.has_changed_anything()
+        pure = is_shared and is_pure(reach)
         given = GIVEN - review.set_up_on_demand(reach)
         original = None if self.original is None else Fingerprint(self.original, own).digest
-        return Imported(user_class, modules, reach, is_shared, given, original)
+        return Imported(user_class, modules, reach, is_shared, pure, given, original)
 
 
 class IsolatingHost(ClassHost):
@@ -147,8 +157,7 @@ class IsolatingHost(ClassHost):
 
     @cached_property
     def _notices_calls(self) -> bool:
-        first = self._source.imported
-        if not (first.is_shared and is_pure(first.reach)):
+        if not self._source.imported.is_pure:
             return True
         # An __init__ could put a list on self, which a pure method can still change in place.
         kept = [value for each in self.instances for value in vars(each.object).values()]
@@ -159,6 +168,7 @@ class IsolatingHost(ClassHost):
         is_shared = first.is_shared and self.in_play
         modules = first.modules if is_shared else Modules(first.modules.files)
         scope = Scope(modules, self.seed_of(su), Lines(str, lambda: True), self.seen)
+        scope.may_draw = not first.is_pure
         self.scopes.append(scope)
         if self._judges:
             # An agent's trial is on a made-up network, so it may not even leave a new file.

@@ -1,5 +1,9 @@
 """The files of a traced run: every message and its fates, vote, option and outcome."""
 
+from math import isfinite
+
+import msgpack
+
 from controlbus.link import MessageId
 from controlbus.messages import NAMES, User
 from controlbus.slot import SLOT
@@ -42,6 +46,7 @@ class Trace(Tally):
                         **_named(message.id),
                         "channel": message.channel,
                         "fields": message.fields,
+                        **({} if message.packed is None else {"data": _data(message.packed)}),
                         "paper_bits": cost.paper_bits,
                         "field_bits": cost.field_bits,
                         "payload_bytes": cost.payload_bytes,
@@ -57,6 +62,20 @@ class Trace(Tally):
         for lines in lines_by_phase:
             for line in lines:
                 self._writer.message(line)
+
+
+def _data(packed: bytes) -> object:
+    return _as_json(msgpack.unpackb(packed, strict_map_key=False))
+
+
+def _as_json(value: object) -> object:
+    """The value, with text in place of what JSON lacks, such as bytes and NaN."""
+    if isinstance(value, dict):
+        return {x if isinstance(x, str) else repr(x): _as_json(each) for x, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_as_json, value))
+    is_plain = isfinite(value) if isinstance(value, float) else isinstance(value, int | str | None)
+    return value if is_plain else repr(value)
 
 
 def _named(message_id: MessageId) -> dict[str, object]:

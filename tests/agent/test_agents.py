@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import coalsense
-from coalsense.experiments.stress import try_seed
+from coalsense.experiments.stress.search import try_seed
 from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Dialect, User, Vote
 from sensing_game.rules import FOREVER

@@ -10,7 +10,7 @@ from scipy.stats import binom, chi2, ncx2
 
 import coalsense
 from agent.bottom_layer.voter import Voter
-from coalsense.experiments.stress import draw_scenario
+from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.scenario.planning import plan_of
 from monitor.truth.openings import QuorumOpening
 from sensing_game.fusion import QuorumFusion

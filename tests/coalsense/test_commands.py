@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import coalsense
-from coalsense.experiments.stress import draw_scenario
+from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.scenario.examples import NAMES
 from tests.support.commands import COMMAND, read_json, sets
 

@@ -10,7 +10,7 @@ import pytest
 import coalsense
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.verdict import headline
-from coalsense.experiments.stress import draw_scenario
+from coalsense.experiments.stress.networks import draw_scenario
 from tests.support.commands import COMMAND, ROOT, read_json, sets
 
 SIM = ["--engine", "sim"]

@@ -4,6 +4,7 @@ from statistics import fmean
 
 import pytest
 
+import coalsense
 from controlbus.codec import Codec
 from controlbus.faults import FaultDraws, LinkFault
 from controlbus.link import Link
@@ -66,3 +67,29 @@ def test_filters_make_a_fault_one_way_and_selective():
 @pytest.mark.parametrize(("ends", "heard"), [((1, 2), 1), ((1, 3), 0), ((3, 4), 0), ((4, 5), 1)])
 def test_sus_in_no_group_of_a_partition_form_one_more(ends, heard):
     assert len(arrivals(1, *ends, how="partition", groups=[[1, 2], [3]])[0]) == heard
+
+
+def test_phase_and_index_tell_two_copies_of_one_slot_apart():
+    class Twice(coalsense.Agent):
+        def choose(self):
+            self.send(0)
+            self.send(1)
+
+    def dropped(name, game, **only):
+        fault = {"kind": "loss", "rate": 1, "messages": [name], **only}
+        keys = {"slots": 20, "network": {"sus": 3}, "game": game, "fault": [fault]}
+        return coalsense.run(keys).messages[name]
+
+    assert dropped("USER", {"policy": Twice}, index=1)["dropped"] == 20 * 6
+    assert dropped("USER", {"policy": Twice}, index=2)["dropped"] == 0
+    replies = dropped("FA", {}, phase="reply")
+    assert 0 < replies["dropped"] < replies["copies"]
+
+
+@pytest.mark.parametrize("fault", [{"kind": "loss"}, {"kind": "delay", "jitter_slots": 3}])
+def test_a_fault_keeps_its_draws_when_others_before_it_go(fault):
+    def digest(*faults):
+        return coalsense.run({"slots": 30, "network": {"sus": 4}, "fault": list(faults)}).digest
+
+    fault, nothing = fault | {"rate": 0.4}, {"kind": "loss", "rate": 0}
+    assert digest(nothing, fault) == digest(fault | {"draws": 2}) != digest(fault)

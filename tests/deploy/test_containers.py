@@ -280,3 +280,23 @@ def test_a_policy_runs_in_containers_and_its_mistake_is_named(cli):
     keys += sets(game__policy_options__gain="much")
     said = cli("run", *keys, "--engine", "docker", "--out", "b", status=3).stderr
     assert f"{cli.folder}/cautious.py, line 14: Cautious.prefers, for SU" in said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["two-layer", f"{ROOT}/tests/data/agents/chatter.py:Sharer"])
+def test_an_observer_gives_the_same_in_containers_and_under_compose(cli, policy):
+    faults = [
+        {"kind": "loss", "rate": 0.3, "until": 20},
+        {"kind": "pause", "sus": [3], "at": 4, "until": 8},
+        {"kind": "crash", "sus": [2], "at": 9, "until": 14},
+    ]
+    keys = {"slots": 30, "network.sus": 3, "network.channels": 1, "game.policy": policy}
+    keys |= {"fault": faults, "monitor.observer": f"{ROOT}/tests/data/protocols/checks.py:Counting"}
+    (cli.folder / "lab.toml").write_text(coalsense.load(None, keys).to_toml())
+    sim = coalsense.run(cli.folder / "lab.toml").to_dict()
+    results = [cli.result("lab.toml", "--engine", "docker", "--out", "run", status=1)]
+    if policy != "two-layer":
+        cli("compose", "lab.toml", "--out", "docker-compose.yml")
+        results.append(read_json(compose_up(cli, cli.folder)[1]))
+    for key in ("violations", "metrics", "digest"):
+        assert [result[key] for result in results] == [sim[key]] * len(results)

@@ -5,7 +5,7 @@ import pytest
 
 import coalsense
 from agent.station import Station
-from coalsense.experiments.stress import draw_scenario
+from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.scenario.planning import plan_of
 from controlbus.messages import Switch, Vote
 from controlbus.slot import SENSE_PHASE

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import coalsense
-from coalsense.experiments.stress import draw_scenario
+from coalsense.experiments.stress.networks import draw_scenario
 from sensing_game.utility import link_rate_bps
 from tests.support.commands import is_running, read_json, read_lines, sets, wait_for, wait_for_slot
 from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 import coalsense
 from agent.knowledge import Knowledge
 from coalsense.analysis.verdict import headline
-from coalsense.experiments.stress import try_seed
+from coalsense.experiments.stress.search import try_seed
 from coalsense.scenario.planning import plan_of
 from controlbus.harness.telemetry import MachineSlot
 from controlbus.link import LinkNotes

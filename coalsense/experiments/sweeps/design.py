@@ -12,9 +12,10 @@ from coalsense.scenario import loader
 from coalsense.scenario.checks.engines import ENGINES, check_engine
 from coalsense.scenario.files import notices
 from coalsense.scenario.keys.values import option, plain
-from coalsense.scenario.policy import Code, read_code, reviewed
+from coalsense.scenario.policy import Code, read_code, reviewed, source_named
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
+from deploy.policies.source import Source
 
 MAX_RUNS = 1_000_000
 
@@ -42,7 +43,7 @@ class Design:
         self.settings: list[Labels] = []
         self.codes: list[Code] = []
         """Read once, so that an edit while the sweep runs changes none of its rows."""
-        self._code_of: dict[object, Code] = {}
+        self._sources: dict[tuple[str, object], Source] = {}
         with notices.each_once():
             for labels, scenario in settings:
                 self._add(labels, scenario)
@@ -53,11 +54,15 @@ class Design:
         if labels in self.settings:
             raise InputError(f"--vary: the setting {labels} is given twice")
         check_engine(scenario, self.engine)
-        if (named := scenario.game.policy) not in self._code_of:
-            self._code_of[named] = read_code(scenario).copied()
+        code = read_code(scenario, self._source_named)
         self.settings.append(labels)
         self.scenarios.append(scenario)
-        self.codes.append(reviewed(scenario, self._code_of[named]))
+        self.codes.append(reviewed(scenario, code))
+
+    def _source_named(self, named: str | type, key: str) -> Source:
+        if (key, named) not in self._sources:
+            self._sources[key, named] = source_named(named, key).copied()
+        return self._sources[key, named]
 
 
 def every_combination(

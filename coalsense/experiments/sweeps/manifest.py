@@ -15,10 +15,11 @@ from coalsense.scenario.files import folders
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError
-from deploy.policies.source import COPY_FOLDER, Source
+from deploy.policies.source import Source
 from monitor.record.writer import replace_file
 
 _LARGE_BYTES = 1000
+_FINGERPRINTS = {"policy": "policies", "observer": "observers"}
 _INPUT = re.compile(r"inputs/[0-9a-f]{16}\.json")
 
 
@@ -27,11 +28,12 @@ def save_design(folder: Path, design: Design, command: str) -> None:
     copies: dict[Source, str] = {}
     scenarios = [scenario.to_dict() for scenario in design.scenarios]
     for keys, code in zip(scenarios, design.codes, strict=True):
-        if (policy := code.policy).files:
-            if policy not in copies:
-                copies[policy] = f"{COPY_FOLDER}/{len(copies) + 1}"
-                policy.save(folder / copies[policy])
-            keys["game"]["policy"] = policy.saved_in(copies[policy])
+        for source in code.users:
+            if source not in copies:
+                number = 1 + sum(each.role == source.role for each in copies)
+                copies[source] = f"{source.role}/{number}"
+                source.save(folder / copies[source])
+            keys[source.key.partition(".")[0]][source.role] = source.saved_in(copies[source])
         for section, key in _places(keys):
             section[key] = _save_if_large(folder, key, section[key])
     manifest = {
@@ -46,6 +48,7 @@ def save_design(folder: Path, design: Design, command: str) -> None:
         "settings": design.settings,
         "scenarios": scenarios,
         "policies": [code.policy.fingerprint() for code in design.codes],
+        "observers": [code.observer and code.observer.fingerprint() for code in design.codes],
     }
     replace_file(folder / MANIFEST, json.dumps(manifest) + "\n")
 
@@ -56,12 +59,20 @@ def saved_design(folder: Path, seeds: int | None, engine: str | None) -> Design:
     settings = zip(saved["settings"], saved_scenarios(folder, saved), strict=True)
     seeds = saved["seeds"] if seeds is None else seeds
     design = Design(settings, len(saved["settings"]), seeds, engine or saved["engine"])
-    for code, fingerprint in zip(design.codes, saved.get("policies", ()), strict=False):
-        if (policy := code.policy).is_text and policy.fingerprint() != fingerprint:
-            path = Path(policy.root, policy.entry)
+    for source, fingerprint in saved_fingerprints(design, saved):
+        if source.is_text and fingerprint is not None and source.fingerprint() != fingerprint:
+            path = Path(source.root, source.entry)
             raise InputError(f"{path}: it or a module beside it has changed since the sweep")
     DataFiles(folder).check_unchanged("put it back, or begin a new sweep")
     return design
+
+
+def saved_fingerprints(design: Design, saved: dict[str, Any]) -> Iterator[tuple[Source, object]]:
+    """Each user's class of each setting, and the fingerprint that the sweep began with."""
+    for index, code in enumerate(design.codes):
+        for source in code.users:
+            fingerprints = saved.get(_FINGERPRINTS[source.role]) or ()
+            yield source, fingerprints[index] if index < len(fingerprints) else None
 
 
 def saved_scenarios(folder: Path, saved: dict[str, Any]) -> Iterator[Scenario]:

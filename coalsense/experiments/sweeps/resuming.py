@@ -8,9 +8,9 @@ from typing import Any
 from coalsense.analysis.saved_sweep import read_manifest
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.sweeps.design import Design
-from coalsense.experiments.sweeps.manifest import saved_scenarios
+from coalsense.experiments.sweeps.manifest import saved_fingerprints, saved_scenarios
 from coalsense.scenario.files.notices import each_once, notify
-from coalsense.scenario.schema import Scenario
+from coalsense.scenario.schema import CLASS_KEYS, Scenario
 from controlbus.harness.release import release
 from deploy.errors import InputError
 from deploy.policies.source import Source
@@ -33,28 +33,27 @@ class Resumption:
         if not self._is_the_same_design():
             raise self._refusal("holds a different sweep")
         design.settings = saved["settings"]
-        fingerprints = saved.get("policies") or [None] * len(design.codes)
         with each_once():
-            for code, fingerprint in zip(design.codes, fingerprints, strict=False):
-                self._compare_policy(code.policy, fingerprint)
+            for source, fingerprint in saved_fingerprints(design, saved):
+                self._compare_code(source, fingerprint)
 
     def to_make_again(self, rows: dict[int, Row]) -> list[int]:
-        """A run of each setting if another release made them, or else one of each user's policy."""
+        """A run of each setting if another release made them, or else one of each user's code."""
         codes, last = self._design.codes, {}
         for number, row in rows.items():
-            policy = codes[setting := number // self._design.seeds].policy
-            if row.get("replayable") is not False and (policy.files or not self._is_ours):
-                last[id(policy) if self._is_ours else setting] = number
+            users = codes[setting := number // self._design.seeds].users
+            if row.get("replayable") is not False and (users or not self._is_ours):
+                last[tuple(users) if self._is_ours else setting] = number
         return list(last.values())
 
     def check_row(self, saved: Row, again: Row) -> None:
         if again["status"] == "error":
             raise self._refusal(f"a saved run could not be made again ({again['error']})")
         self._restates |= _differs(saved.get(_RESTATED), again[_RESTATED])
-        for key in _COMPARED:
-            if again["replayable"] and _differs(saved.get(key), again[key]):
+        for key in [*_COMPARED, *(key for key in saved if key.startswith("metrics."))]:
+            if again["replayable"] and _differs(saved.get(key), again.get(key)):
                 why = (
-                    "something that the policy uses has changed"
+                    "something that your code uses has changed"
                     if self._is_ours
                     else "it was begun by another release, and its results have been corrected"
                 )
@@ -83,31 +82,31 @@ class Resumption:
         pairs = zip(saved_scenarios(self._folder, saved), design.scenarios, strict=True)
         return all(_comparable(earlier) == _comparable(now) for earlier, now in pairs)
 
-    def _compare_policy(self, policy: Source, fingerprint: object) -> None:
-        if not policy.files:
-            return
-        if not policy.is_text and "version" not in self._saved:
+    def _compare_code(self, source: Source, fingerprint: object) -> None:
+        if not source.is_text and "version" not in self._saved:
             uncompared = ["the code"]
-        elif policy.fingerprint() != fingerprint:
+        elif source.fingerprint() != fingerprint:
             raise self._refusal(
-                "the policy's code has changed since this sweep began, or a value that it uses"
+                f"the {source.role}'s code has changed since this sweep began, "
+                "or a value that it uses"
             )
         else:
-            uncompared = policy.not_in_fingerprint()
+            uncompared = source.not_in_fingerprint()
             if self._design.engine in ("process", "docker") or "version" not in self._saved:
                 uncompared.append("any file that it reads in play")
         for what in uncompared:
-            notify(f"{self._folder}: {policy.name}: could not compare {what}")
+            notify(f"{self._folder}: {source.name}: could not compare {what}")
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"{self._folder}: {cause}; choose another directory")
 
 
 def _comparable(scenario: Scenario) -> str:
-    """A user's policy may have moved, so it is known by its fingerprint instead."""
+    """A user's class may have moved, so it is known by its fingerprint instead."""
     keys = scenario.to_dict()
-    if ":" in keys["game"]["policy"]:
-        del keys["game"]["policy"]
+    for section, key in CLASS_KEYS:
+        if ":" in keys.get(section, {}).get(key, ""):
+            keys[section][key] = None
     return json.dumps(keys)
 
 

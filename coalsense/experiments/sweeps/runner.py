@@ -22,10 +22,9 @@ from coalsense.experiments.sweeps.design import Design, every_combination
 from coalsense.experiments.sweeps.manifest import save_design, saved_design
 from coalsense.experiments.sweeps.resuming import Resumption
 from coalsense.scenario.files import folders
-from coalsense.scenario.keys.policy_keys import policy_text
 from coalsense.scenario.loader import Source
 from coalsense.scenario.planning import plan_of, with_seed
-from coalsense.scenario.policy import Code, with_policy
+from coalsense.scenario.policy import Code, as_recorded
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
 from deploy.engines.job import Job
@@ -111,7 +110,7 @@ def carry_out(
     design: Design, jobs: int | None, scheduler: str | None, folder: Path | None, command: str
 ) -> list[Row]:
     runs = partial(_runs, design, worker_count(jobs), scheduler)
-    debugs = any(code.policy.mentions("breakpoint", "set_trace") for code in design.codes)
+    debugs = any(x.mentions("breakpoint", "set_trace") for code in design.codes for x in code.users)
     progress = nullcontext(lambda steps: None) if debugs else progress_bar("Runs", design.size)
     with progress as advance, rare_collections():
         if folder is not None:
@@ -172,7 +171,8 @@ def _runs(
     design: Design, jobs: int, scheduler: str | None, numbers: Iterable[int]
 ) -> Iterator[Done]:
     """In the order in which they finish."""
-    settings = list(map(partial(_portable, design.engine), design.scenarios, design.codes))
+    pairs = zip(design.scenarios, design.codes, strict=True)
+    settings = [Setting(as_recorded(each, code), design.engine, code) for each, code in pairs]
     tasks = []
     for number in numbers:
         index, offset = divmod(number, design.seeds)
@@ -185,11 +185,6 @@ def _runs(
         yield number, {**labels, **outcome, **labels}, read
 
 
-def _portable(engine: str, scenario: Scenario, code: Code) -> Setting:
-    """A worker may be unable to import a class, so it gets only the copy of its code."""
-    return Setting(with_policy(scenario, policy_text(scenario.game.policy)), engine, code)
-
-
 def _run(task: Task) -> Done:
     try:
         result = execute(Job(with_seed(task.setting.plan, task.seed), quiet=True))
@@ -200,7 +195,8 @@ def _run(task: Task) -> Done:
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
     row["warnings"] = result.warnings
-    return task.number, row, task.setting.code.policy.files_read()
+    row |= {f"metrics.{name}": value for name, value in result.metrics.items()}
+    return task.number, row, {x for source in task.setting.code.users for x in source.files_read()}
 
 
 def _failed(task: Task, why: str) -> Done:

@@ -10,6 +10,7 @@ from coalsense.scenario import loader
 from coalsense.scenario.checks.complaints import all_keys
 from coalsense.scenario.files.toml import parse_setting
 from coalsense.scenario.keys.values import plain
+from coalsense.scenario.schema import CLASS_KEYS
 from deploy.errors import InputError
 from monitor.result import SCALAR_KEYS
 
@@ -17,6 +18,8 @@ MAX_SETTINGS = 10_000
 
 _NAMED = re.compile(r"([^{}\[\]\"=:]+):\s*(\{.*\})", re.DOTALL)
 _LONGEST_LABEL = 1000
+_STILL_FREE = {"monitor"}
+"""Sections that are newer than named settings, and so may be headings in users' sweeps."""
 
 
 class Named(NamedTuple):
@@ -60,7 +63,7 @@ def label(resolved: dict[str, Any], key: str, given: Any) -> Any:
         value = value[int(part) - 1] if isinstance(value, list) else (value or {}).get(part)
     if given is None and isinstance(value, list | dict):
         return None
-    if isinstance(given, Mapping) or (key == "game.policy" and ":" in value):
+    if isinstance(given, Mapping) or (tuple(key.split(".")) in CLASS_KEYS and ":" in (value or "")):
         return _text(given)
     if isinstance(value, list | dict):
         return _text(value if isinstance(plain(given), list | tuple) else given)
@@ -77,7 +80,8 @@ def _text(value: object) -> str:
 
 
 def _check_named(key: str, values: list[Any]) -> None:
-    if key in (*all_keys(), *SCALAR_KEYS, *SummaryRow._fields, "status", "warnings") or "." in key:
+    taken = {*all_keys(), *SCALAR_KEYS, *SummaryRow._fields, "status", "warnings"} - _STILL_FREE
+    if key in taken or "." in key:
         raise InputError(f"{key}: named settings need a heading that is no key, such as policy")
     for each in values:
         if not (isinstance(each, Named) and isinstance(each.overrides, Mapping)):

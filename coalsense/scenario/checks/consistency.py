@@ -133,6 +133,8 @@ def _check_game(scenario: Scenario, sus: int) -> None:
         raise Inconsistent("game.bargaining", 'coarse needs game.mac = "1/X" and the AND rule')
     if game.policy_options and game.policy in BUILT_IN:
         raise Inconsistent("game.policy_options", f"are given, but {game.policy} takes none")
+    if scenario.monitor.observer_options and scenario.monitor.observer is None:
+        raise Inconsistent("monitor.observer_options", "are given, but monitor.observer is not")
     if scenario.sensing.liars >= (quorum := scenario.sensing.quorum):
         cause = f"must be below sensing.quorum, {quorum}, or liars alone could open a channel"
         raise Inconsistent("sensing.liars", cause)

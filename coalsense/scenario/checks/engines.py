@@ -2,7 +2,7 @@
 
 import shutil
 
-from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in, policy_text
+from coalsense.scenario.keys.policy_keys import ENV, EXEC, class_text, command_in
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 
@@ -15,7 +15,7 @@ MAX_MESH_SUS = 200
 def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> None:
     """Refuse what this engine cannot do, and name the one that can."""
     game, bus = scenario.game, scenario.bus
-    _check_startable(policy_text(game.policy), engine)
+    _check_startable(class_text(game.policy), engine)
     sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
     if sus > MAX_SUS[engine]:
         raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
@@ -25,7 +25,11 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
         for key, given in (("bus.loss", bus.loss), ("fault", scenario.fault)):
             if given:
                 raise InputError(f"{key}: the model engine has no faults; use --engine sim")
-        for key, used in (("medium", scenario.medium), ("sensing.audit", scenario.sensing.audit)):
+        for key, used in (
+            ("medium", scenario.medium),
+            ("sensing.audit", scenario.sensing.audit),
+            ("monitor.observer", scenario.monitor.observer),
+        ):
             if used:
                 raise InputError(f"{key}: the model engine has no such thing; use --engine sim")
         return

@@ -1,4 +1,4 @@
-"""The values of `game.policy` and `game.policy_options`. Checking them executes nothing."""
+"""The values of the keys that name a class, and its options. Checking them executes nothing."""
 
 import os
 import shlex
@@ -9,6 +9,7 @@ from typing import Any
 from coalsense.scenario.keys.values import choose, plain
 from deploy.policies.sources import is_file_within
 from sensing_game.agents import Agent
+from sensing_game.observers import Observer
 from sensing_game.policies import BUILT_IN
 from sensing_game.policy import Policy
 
@@ -42,6 +43,19 @@ def to_policy(value: object) -> str | type[Policy | Agent]:
             return choose(text, tuple(BUILT_IN))
         except ValueError as error:
             raise ValueError(f"{error}; for your own, write FILE.py:Class") from None
+    return _class_in_file(text)
+
+
+def to_observer(value: object) -> str | type[Observer] | None:
+    """A class, named as a policy's is, or the class itself."""
+    if value is None or (isinstance(value, type) and issubclass(value, Observer)):
+        return value
+    if not isinstance(value, str | os.PathLike) or os.fspath(value).strip().startswith(EXEC):
+        raise ValueError("must be FILE.py:Class, or a class that extends coalsense.Observer")
+    return _class_in_file(os.fspath(value).strip())
+
+
+def _class_in_file(text: str) -> str:
     where, _, class_name = text.rpartition(":")
     if not (where.strip() and class_name.strip().isidentifier()):
         raise ValueError(f"must name a class, as in FILE.py:Class, not {text!r}")
@@ -85,8 +99,8 @@ def command_in(policy: str) -> tuple[Path, list[str]]:
     return folder, ["./" * bool(is_file) + program, *(name for _, _, name in arguments)]
 
 
-def policy_text(policy: str | type[Policy | Agent]) -> str:
-    return policy if isinstance(policy, str) else f"{policy.__module__}:{policy.__name__}"
+def class_text(named: str | type) -> str:
+    return named if isinstance(named, str) else f"{named.__module__}:{named.__name__}"
 
 
 def to_options(value: object) -> dict[str, Any]:

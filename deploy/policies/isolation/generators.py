@@ -49,20 +49,21 @@ class Generators:
     def __init__(self, seed: int) -> None:
         self.seed, self._calls = seed, 0
         self._states: dict[str, Any] = {}
+        self._unused_through = 0
 
     def enter(self) -> None:
         if _in_place[0] is not self:
             _in_place[0].put_away()
             self.put_in_place()
-        # NumPy keeps half of a pair of normal draws, which a swap drops. So every call drops it.
-        _NUMPY.set_bit_generator(_NUMPY.get_bit_generator())
+        else:  # NumPy keeps half of a pair of normal draws, which a swap drops. So must every call.
+            _NUMPY.set_bit_generator(_NUMPY.get_bit_generator())
         self._calls += 1
         if "numba" in sys.modules:  # its state cannot be read, only seeded
             _numba_seeder()(derive(self.seed, f"call {self._calls}") >> 32)
 
     def drew_unseeded(self) -> bool:
         """After a call: whether it was the first to import torch, and drew from it."""
-        if "torch" in self._states or "torch" not in sys.modules:
+        if "torch" not in sys.modules or "torch" in self._states:
             return False
         torch, library = sys.modules["torch"], _LIBRARIES["torch"]
         _CALLERS._states["torch"] = library.new(torch.initial_seed())
@@ -72,27 +73,31 @@ class Generators:
         return drew
 
     def were_used(self) -> bool:
-        if _in_place[0] is self:
-            self.put_away()
-        for name, state in self._states.items():
-            new, plain = _LIBRARIES[name].new, _LIBRARIES[name].plain
-            if plain(state) != plain(new(self.seed)):
+        if self._calls > self._unused_through:
+            at_first = [_LIBRARIES[x].plain(_LIBRARIES[x].new(self.seed)) for x in self._states]
+            if self.plain_states() != at_first:
                 return True
+            self._unused_through = self._calls
         return False
 
     def plain_states(self) -> list[object]:
-        """Once they have been given back: values that are equal for equal states."""
+        """Values that are equal for equal states."""
+        if _in_place[0] is self:
+            self.put_away()
         return [_LIBRARIES[name].plain(state) for name, state in self._states.items()]
 
     def put_away(self) -> None:
-        self._states = {name: library.get() for name, library in _loaded()}
+        for name, library in _LIBRARIES.items():
+            if name in sys.modules:
+                self._states[name] = library.get()
 
     def put_in_place(self) -> None:
         _in_place[0] = self
-        for name, library in _loaded():
-            if name not in self._states:
-                self._states[name] = library.new(self.seed)
-            library.set(self._states[name])
+        for name, library in _LIBRARIES.items():
+            if name in sys.modules:
+                if name not in self._states:
+                    self._states[name] = library.new(self.seed)
+                library.set(self._states[name])
 
 
 _CALLERS = Generators(0)
@@ -104,10 +109,6 @@ def give_back() -> None:
     if _in_place[0] is not _CALLERS:
         _in_place[0].put_away()
         _CALLERS.put_in_place()
-
-
-def _loaded() -> list[tuple[str, _Library]]:
-    return [each for each in _LIBRARIES.items() if each[0] in sys.modules]
 
 
 @cache

@@ -28,6 +28,7 @@ class Scope:
 
     def __init__(self, modules: Modules, seed: int, lines: Lines, seen: set[str]) -> None:
         self.modules, self.generators, self.lines = modules, Generators(seed), lines
+        self.may_draw = True
         self.seen = seen
         """Gets the name of each source of chance that the code is seen to use."""
         self.seeds_given: Counter[str] = Counter()
@@ -45,7 +46,8 @@ class Scope:
             if type(sys.stdout) is not Stream or type(sys.stderr) is not Stream:
                 with isolating():
                     return self.run(limit_s, function, arguments)
-            self.generators.enter()
+            if self.may_draw:
+                self.generators.enter()
             self.modules.enter()
             token, breakpoint_hook = CALLED.set(self), sys.breakpointhook
             if self.lines.is_muted():
@@ -59,7 +61,7 @@ class Scope:
                 sys.breakpointhook = breakpoint_hook
                 self.modules.leave()
                 self.lines.end()
-                if self.generators.drew_unseeded():
+                if self.may_draw and self.generators.drew_unseeded():
                     self.seen.add("torch before it was seeded; import that at the top of the file")
                 if self.outer_folder is not None:
                     self.folder = os.getcwd()

@@ -9,7 +9,6 @@ from controlbus.harness.release import PACKAGES
 from deploy.policies.isolation.modules import ModuleFiles, Modules
 from deploy.policies.sources import read_bytes
 from deploy.policies.users_class import UsersClass
-from sensing_game.host import Hosted
 
 
 @dataclass(eq=False)
@@ -30,8 +29,7 @@ class ClassInFile(UsersClass):
             others = [
                 name
                 for name, each in vars(loaded).items()
-                if isinstance(each, type) and issubclass(each, Hosted)
-                if each.__module__ != "coalsense"
+                if self.is_usable(each) and each.__module__ != "coalsense"
             ]
             has = f"; it has {', '.join(others)}" * bool(others)
             raise self.refusal(f"has no class {self.name}{has}")

@@ -3,7 +3,7 @@
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.figures.estimates import percent
 from coalsense.experiments.figures.experiment import Data, Experiment, Finding, Runs
-from coalsense.experiments.stress import try_seed
+from coalsense.experiments.stress.search import try_seed
 
 
 def _trial(seed: int) -> Row:

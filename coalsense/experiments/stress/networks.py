@@ -1,34 +1,19 @@
-"""Random networks and fault schedules against the protocol's invariants."""
+"""Draws a whole scenario from a seed: a network, its settings and its faults."""
 
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Mapping
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
-from coalsense.experiments.parallel import spread
-from coalsense.experiments.single_run import checked_plan, execute
 from coalsense.scenario.agents import mode_of
 from coalsense.scenario.loader import key_name, load
-from coalsense.scenario.planning import plan_of
 from coalsense.scenario.policy import options_text, read_code
 from coalsense.scenario.schema import Scenario
 from controlbus.messages import KINDS
-from deploy.engines.job import Job
-from monitor.checks import failed_checks
 from sensing_game.modes import AGENTS
 from sensing_game.policies import BUILT_IN
 
 _LAST_FAULT_SLOT = 160
 _AGENTS_MESSAGES = ["BEACON", "FA", "VOTE", "USER"]
-
-
-class Trial(NamedTuple):
-    seed: int
-    sus: int
-    slots: int
-    over_limit_slots: int
-    complaint: str | None
-    crashed: bool = False
 
 
 def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
@@ -151,17 +136,6 @@ def _draw_rule(draw: Random, keys: dict[str, Any], given: Scenario, cooperates: 
         keys["fault"].append({"kind": "stuck", "sus": [su], "vote": vote, "until": until})
 
 
-def _must_recover(scenario: Scenario) -> bool:
-    """A fault that never ends may keep SUs apart for good, unless it only takes some away.
-
-    Only the paper's game is known to come to rest on a stable partition after any fault.
-    """
-    if scenario.game.policy != "two-layer" or scenario.medium is not None:
-        return False
-    endless = [fault for fault in scenario.fault if fault.until is None]
-    return all(fault.sus and 1 not in fault.sus for fault in endless)
-
-
 def _slot(draw: Random) -> int:
     """Early more often than late, while switches are still being made."""
     return int(draw.random() ** 2 * _LAST_FAULT_SLOT / 2)
@@ -191,26 +165,3 @@ def _draw_fault(draw: Random, sus: int, messages: list[str]) -> dict[str, Any]:
     if draw.random() < 0.25:
         fault["messages"] = draw.sample(messages, draw.randint(1, 4))
     return fault
-
-
-def try_seed(overrides: Mapping[str, Any], seed: int) -> Trial:
-    scenario = draw_scenario(seed, overrides)
-    try:
-        result = execute(Job(plan_of(scenario, "sim", recorded=False)))
-    except Exception as error:
-        return Trial(seed, scenario.network.sus, 0, 0, f"crashed with {error!r}", crashed=True)
-    if result.error:
-        return Trial(seed, scenario.network.sus, result.slots, 0, result.error, crashed=True)
-    over_limit_slots = max(result.over_limit_slots, result.true_over_limit_slots or 0)
-    must_recover = _must_recover(scenario)
-    failed = [check for check in failed_checks(result) if must_recover or not check.needs_recovery]
-    complaint = "; ".join((check.brief or check.complaint)(result) for check in failed) or None
-    return Trial(seed, scenario.network.sus, result.slots, over_limit_slots, complaint)
-
-
-def stress(
-    runs: int, first_seed: int, overrides: Mapping[str, Any], jobs: int | None = None
-) -> Iterator[Trial]:
-    checked_plan(draw_scenario(first_seed, overrides), "sim", "lockstep", trace=False)
-    seeds = range(first_seed, first_seed + runs)
-    return spread(partial(try_seed, overrides), seeds, jobs, batch=5)

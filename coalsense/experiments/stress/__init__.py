@@ -1,0 +1,1 @@
+"""Finding a failure, and shrinking it to its cause."""

@@ -1,0 +1,59 @@
+"""Makes the Slot that a user's observer is shown."""
+
+import json
+from typing import Any
+
+from monitor.settings import MonitorSettings
+from monitor.tallies.access import outcome_rows
+from monitor.truth.slot import SlotTruth
+from sensing_game.agents import Outcome
+from sensing_game.observers import Slot
+from sensing_game.rules import FOREVER
+
+
+class SlotMaker:
+    """Keeps what each SU has logged, and how long the run has been free of faults."""
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        self._rules, self._faults = settings.rules, settings.faults
+        self._event_slots = settings.roster.change_slots - {0}
+        self._state: dict[int, dict[str, Any]] = {}
+        self._calm_slots = 0
+
+    def make(self, slot: SlotTruth) -> Slot:
+        busy, outcomes, causes = slot.record.busy, {}, {}
+        for row in outcome_rows(self._rules, slot):
+            outcomes[row.su] = Outcome(row.slot, *row[2:-1], len(busy))
+            if row.cause is not None:
+                causes[row.su] = row.cause
+        self._note_logs(slot)
+        self._calm_slots = 0 if self._is_disturbed(slot) else self._calm_slots + 1
+        return Slot(
+            slot.number,
+            tuple(slot.sus),
+            {su: outcome.channel for su, outcome in outcomes.items()},
+            tuple([channel for channel, on in enumerate(busy, 1) if on]),
+            outcomes,
+            causes,
+            {su: dict(self._state.get(su, ())) for su in slot.sus},
+            self._calm_slots,
+        )
+
+    def _note_logs(self, slot: SlotTruth) -> None:
+        for su, why in slot.record.down.items():
+            if why == "crashed":
+                self._state.pop(su, None)
+        for report in slot.reports:
+            for row in map(json.loads, report.logged):
+                del row["slot"], row["su"]
+                self._state.setdefault(report.su, {}).update(row)
+
+    def _is_disturbed(self, slot: SlotTruth) -> bool:
+        """A lasting change, such as a crash with no restart, disturbs only its first slot."""
+        for fault in self._faults:
+            ends = fault.until or (fault.at + 1 if fault.rate is None else FOREVER)
+            if fault.at <= slot.number < ends:
+                return True
+        notes = [report.notes for report in slot.reports if report.notes]
+        is_held = any(each.oldest_held_slot is not None for each in notes)
+        return is_held or slot.number in self._event_slots

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,17 @@ _FORMAT_1_SLOT_COLUMNS = (
     *("missed_opportunities", "fa_computations", "paper_bits", "field_bits", "payload_bytes"),
     *("wire_bytes", "checksum"),
 )
+
+
+@contextmanager
+def blaming_the_record(folder: Path) -> Iterator[None]:
+    """Turns the errors that an altered record causes in its reader into a message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder}: its record has been altered or damaged ({error!r})") from None
 
 
 class SavedRun:

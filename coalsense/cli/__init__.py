@@ -22,6 +22,7 @@ for command in (
     runs.run,
     runs.init,
     runs.report,
+    runs.trace,
     runs.overhead,
     runs.diff,
     experiments.sweep,

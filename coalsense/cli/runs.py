@@ -60,7 +60,8 @@ def init(
         Argument(
             metavar="NAME",
             help="default, lossy, partition, crash, mobility, measured, fig6, policy, shapley, "
-            "agent, log-linear or gossip; or a file name ending in .toml, for the default example.",
+            "agent, log-linear, gossip, reservation or observer; or a file name ending in .toml, "
+            "for the default example.",
         ),
     ] = "default",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.toml.")] = None,
@@ -91,6 +92,27 @@ def report(
     from coalsense.cli.terminal.text import say
 
     say(str(write_report(folder, from_slot)))
+
+
+def trace(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run that was made with --trace.")],
+    slots: Annotated[
+        str | None,
+        Option(
+            metavar="A..B",
+            help="With both ends. Default: up to the first violation, or the first screenful.",
+        ),
+    ] = None,
+    su: Annotated[
+        int | None, Option(metavar="N", help="Only what this SU sent, was sent and did.")
+    ] = None,
+) -> None:
+    """Tell a traced run slot by slot: faults, messages, logs, outcomes and violations."""
+    from coalsense.analysis.saved_run import SavedRun
+    from coalsense.cli.terminal.trace import print_trace
+
+    window = None if slots is None else options.slot_range(slots, "--slots")
+    print_trace(SavedRun(folder), window, su)
 
 
 def overhead(

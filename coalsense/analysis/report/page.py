@@ -14,7 +14,7 @@ from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.report.fault_windows import fault_table
 from coalsense.analysis.report.physical import physical_facts
 from coalsense.analysis.report.run_data import run_data
-from coalsense.analysis.saved_run import SavedRun
+from coalsense.analysis.saved_run import SavedRun, blaming_the_record
 from coalsense.analysis.statistics import CAVEATS, summarise
 from coalsense.analysis.sweep_tables import (
     mark_notes,
@@ -23,7 +23,6 @@ from coalsense.analysis.sweep_tables import (
     sweep_warnings,
 )
 from coalsense.scenario.files.folders import writing_to
-from deploy.errors import InputError
 from monitor.plurals import counted
 from monitor.record.writer import replace_file
 
@@ -33,12 +32,8 @@ _LISTED_ERRORS = 20
 
 def write_report(folder: Path, from_slot: int = 0) -> Path:
     is_sweep = (folder / saved_sweep.MANIFEST).exists()
-    try:
+    with blaming_the_record(folder):
         context = _sweep(folder) if is_sweep else _run(SavedRun(folder), from_slot)
-    except (KeyError, TypeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{folder}: its record has been altered or damaged ({error!r})") from None
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -9,17 +9,22 @@ from typing import ClassVar
 from coalsense.analysis.markup import printable
 
 
-def say(*lines: str, error: bool = False) -> None:
-    write("".join(f"{printable(line)}\n" for line in lines), error)
+def say(*lines: str, error: bool = False) -> bool:
+    return write("".join(f"{printable(line)}\n" for line in lines), error)
 
 
-def write(text: str, error: bool = False) -> None:
-    """A reader that has gone, as after `| head`, changes neither the run nor its exit status."""
+def write(text: str, error: bool = False) -> bool:
+    """Prints, and returns False on finding that the reader has gone, as after `| head`.
+
+    That changes neither the run nor its exit status.
+    """
     output = sys.stderr if error else sys.stdout
     try:
         print(text, end="", file=output, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
+        return False
+    return True
 
 
 class Notices(logging.Handler):

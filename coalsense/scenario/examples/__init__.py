@@ -21,6 +21,7 @@ NAMES = (
     "agent",
     "log-linear",
     "gossip",
+    "observer",
 )
 _FILES_BESIDE = {
     "measured": ("measured-pu-snr-db.csv", "measured-su-snr-db.csv"),
@@ -29,6 +30,7 @@ _FILES_BESIDE = {
     "agent": ("learner.py",),
     "log-linear": ("log_linear.py",),
     "gossip": ("gossip.py",),
+    "observer": ("fairness.py",),
 }
 
 

@@ -1,0 +1,1 @@
+"""A traced run slot by slot, for `coalsense trace` and for the report's diagram."""

@@ -19,6 +19,8 @@ from monitor.core import Monitor
 from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.result import Result
+from monitor.tallies.base import Emit
+from monitor.truth.slot import SlotTruth
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.world import SlotStart, World
 from sensing_game.draws import stream
@@ -90,25 +92,25 @@ class Simulation:
 class SimCourse(Course):
     """A Simulation, with the monitor watching it."""
 
-    def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
-        self._monitor = Monitor(plan.monitor, writer, *plan.monitor_hosts())
-        self._simulation = Simulation(plan)
+    def __init__(self, plan: Plan, writer: RunWriter | None, emit: Emit | None = None) -> None:
+        self.monitor = Monitor(plan.monitor, writer, *plan.monitor_hosts(), emit)
+        self.simulation = Simulation(plan)
 
-    def slots(self) -> Iterator[object]:
-        return map(self._monitor.observe, self._simulation.slots())
+    def slots(self) -> Iterator[SlotTruth]:
+        return map(self.monitor.observe, self.simulation.slots())
 
     @property
     def ended(self) -> str | None:
-        return self._simulation.world.ended
+        return self.simulation.world.ended
 
     def save(self, ended: str, error: str | None = None) -> Result:
-        return self._monitor.save(ended, error)
+        return self.monitor.save(ended, error)
 
     def progress(self) -> Progress:
-        return self._monitor.progress()
+        return self.monitor.progress()
 
     def close(self) -> None:
-        self._simulation.close()
+        self.simulation.close()
 
 
 def run(job: Job) -> Result:

@@ -29,7 +29,13 @@ def link_of(
     variants = protocol.variants
     if fusion.names_coalition:
         variants += (CoalitionVote,)
-    dialect = Dialect(settings.rules.fa_bits, fusion.width, variants, settings.filters_votes)
+    dialect = Dialect(
+        settings.rules.fa_bits,
+        fusion.width,
+        variants,
+        settings.filters_votes,
+        settings.declarations,
+    )
     meter = Meter(len(su_spans), channels, settings.slot_bits, dialect)
     reception = None
     if medium is not None:

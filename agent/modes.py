@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from agent.bottom_layer.voter import AgentVoter, LoneVoter, Voter
 from agent.knowledge import Knowledge
+from agent.outbox import Outbox
 from agent.protocols import PROTOCOLS
 from agent.protocols.base import Protocol
 from agent.protocols.for_agents import AgentProtocol, SlotPromises
@@ -38,11 +39,14 @@ def _for_the_game(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -
 
 def _for_agents(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:
     responder = Responder(knowledge, broadcasts_rates=True)
+    outbox = Outbox(knowledge.su, len(settings.roster.su_spans), settings.declarations)
     if knowledge.game.cooperates:
         promises = SlotPromises(settings.protocol, knowledge, responder)
-        return Parts(AgentLayer(knowledge, promises, radio), promises, responder, AgentVoter)
+        return Parts(
+            AgentLayer(knowledge, promises, radio, outbox), promises, responder, AgentVoter
+        )
     silence = AgentProtocol()
-    return Parts(AgentLayer(knowledge, silence, radio), silence, responder, LoneVoter)
+    return Parts(AgentLayer(knowledge, silence, radio, outbox), silence, responder, LoneVoter)
 
 
 PARTS: dict[str, Callable[[AgentSettings, Knowledge, Radio], Parts]] = {

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from controlbus.faults import LinkFault
 from controlbus.medium import Medium
+from controlbus.messages import Declaration
 from sensing_game.rules import Roster, Rules
 
 
@@ -49,3 +50,4 @@ class AgentSettings(Struct, frozen=True):
     """Whether the simulated radio senses at the true SNRs."""
     filters_votes: bool
     """Whether a vote reaches only the SUs on its channel."""
+    declarations: tuple[Declaration, ...] = ()

@@ -110,6 +110,7 @@ class Station:
             if duty.is_due(slot):
                 out += duty.do()
         self._last_slot, self._origin, self._action = slot, self.knowledge.channel, 0
+        self.link.channel = self._origin
         if out:
             self._guard.send(out)  # promises are made only in this phase
             self.link.send(out)

@@ -9,14 +9,14 @@ from binascii import crc_hqx
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from types import GenericAlias
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, get_type_hints
 
 import msgpack
 from msgspec import DecodeError, Meta, Struct, ValidationError
 from msgspec.msgpack import Decoder
 from msgspec.structs import astuple
 
-from controlbus.messages import FIELDS, MAX_RATES, Dialect, Message, RatesMessage, User
+from controlbus.messages import FIELDS, MAX_RATES, TO_ALL, Dialect, Message, RatesMessage, User
 
 VERSION = 1
 BROADCAST_TOPIC = b"A"
@@ -29,6 +29,7 @@ _TYPE_BYTE = 7
 _CRC_START = 0xFFFF
 _COMMON_FIELDS = len(Message.__struct_fields__)
 _RATES_INDEX = RatesMessage.__struct_fields__.index("rates") - _COMMON_FIELDS
+_PLAIN_USER_FIELDS = User.__struct_fields__.index("declared") - _COMMON_FIELDS
 _EMPTY_ARRAY = 0x90  # msgpack adds the length of a short array to this byte
 
 _Fields = tuple[object, ...]
@@ -36,7 +37,7 @@ _pack: Callable[[_Fields], bytes] = msgpack.Packer().pack
 
 
 class _Form(Struct, frozen=True):
-    """One type of frame, with one number of FA rates."""
+    """One type of frame, with one number of fields."""
 
     scope: bytes
     lowest_channel: int
@@ -79,6 +80,8 @@ class Codec:
         body = own_fields(message)
         if isinstance(message, RatesMessage):  # the rates go last, since their number varies
             body = body[:_RATES_INDEX] + body[_RATES_INDEX + 1 :] + message.rates
+        elif isinstance(message, User) and not message.declared and message.to == TO_ALL:
+            body = body[:_PLAIN_USER_FIELDS]
         scope = self._scopes[message.kind]
         word = message.kind << 28 | message.phase << 24 | message.slot
         frame = _HEADER.pack(scope, message.channel, self._tag, message.sender, word)
@@ -111,7 +114,19 @@ class Codec:
             raise BadFrame("out_of_range") from error
         except DecodeError as error:
             raise BadFrame("malformed") from error
-        return form.message_type(sender, slot, word >> 24 & 0xF, channel, *fields)
+        message = form.message_type(sender, slot, word >> 24 & 0xF, channel, *fields)
+        if isinstance(message, User):
+            self._check_contents(message)
+        return message
+
+    def _check_contents(self, message: User) -> None:
+        declarations = self.dialect.declarations
+        if message.declared > len(declarations) or message.to > len(self._spans):
+            raise BadFrame("out_of_range")
+        try:
+            message.value(declarations)
+        except (ValueError, TypeError) as error:
+            raise BadFrame("malformed") from error
 
 
 def _scope(message_type: type[Message], dialect: Dialect) -> bytes:
@@ -126,13 +141,14 @@ def _forms(sus: int, channels: int, dialect: Dialect) -> dict[int, _Form]:
         limits = [Meta(ge=x.lowest, le=x.top(sus, channels)) for x in FIELDS[each].values()]
         numbers: list[object] = [Annotated[int, limit] for limit in limits]
         counts = range(each.least_rates, MAX_RATES + 1) if issubclass(each, RatesMessage) else [0]
-        for count in counts:
-            body = numbers + _other_types(each) + [_rate_type(dialect)] * count
+        bodies = [numbers + _other_types(each) + [_rate_type(dialect)] * n for n in counts]
+        if each is User:  # one with no kind and no address leaves both out
+            bodies.append(bodies[0][:_PLAIN_USER_FIELDS])
+        for body in bodies:
             read = Decoder(GenericAlias(tuple, tuple(body))).decode
             if issubclass(each, RatesMessage):
                 read = partial(_with_rates_in_place, read, len(numbers))
-            make = _checked_user_message if each is User else each
-            form = _Form(_scope(each, dialect), each.lowest_channel, make, read)
+            form = _Form(_scope(each, dialect), each.lowest_channel, each, read)
             for phase in each.phases:
                 forms[each.kind << 12 | phase << 8 | _EMPTY_ARRAY + len(body)] = form
     return forms
@@ -143,15 +159,6 @@ def _other_types(message_type: type[Message]) -> list[object]:
     hints = get_type_hints(message_type, include_extras=True)
     names = message_type.__struct_fields__[_COMMON_FIELDS:]
     return [hints[name] for name in names if name not in (*FIELDS[message_type], "rates")]
-
-
-def _checked_user_message(*fields: Any) -> User:
-    message = User(*fields)
-    try:
-        message.value()
-    except (ValueError, TypeError) as error:
-        raise BadFrame("malformed") from error
-    return message
 
 
 def _rate_type(dialect: Dialect) -> object:

@@ -23,6 +23,7 @@ class LinkFault(Struct, frozen=True):
     senders: Sequence[int] = ()
     receivers: Sequence[int] = ()
     kinds: Sequence[int] = ()
+    """Types or accounts, so that USER's number matches every declared kind too."""
     burst_slots: float | None = None
     groups: Sequence[Sequence[int]] = ()
     delay_slots: int = 0
@@ -63,7 +64,7 @@ class Impairment:
     def strikes(self, message: Message, copy: int = 0) -> bool:
         if (
             (self._senders and message.sender not in self._senders)
-            or (self._kinds and message.kind not in self._kinds)
+            or (self._kinds and self._kinds.isdisjoint((message.kind, message.account)))
             or self.fault.phase not in (None, message.phase)
             or self.fault.index not in (None, getattr(message, "index", None))
         ):

@@ -1,14 +1,15 @@
 """One SU's end of the control channel: it meters what is sent, and gives each copy a fate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
+from operator import attrgetter
 
 from msgspec import Struct
 
 from controlbus.codec import Codec, own_fields
 from controlbus.faults import IMPAIRMENTS, Dropper, FaultDraws, LinkFault, Shaper
 from controlbus.medium import Reception
-from controlbus.messages import KIND_COUNT, Described, Message, describe
+from controlbus.messages import KIND_COUNT, TO_ALL, TO_CHANNEL, Described, Message, describe
 from controlbus.meter import Cost, Meter
 
 
@@ -28,6 +29,8 @@ class MessageId(Struct, frozen=True, order=True, array_like=True, gc=False):
     slot: int
     phase: int
     index: int
+    declared: int = 0
+    """Which declared kind an agent's message is, counted from 1, or 0 for none."""
 
 
 class TracedMessage(Struct, array_like=True):
@@ -35,14 +38,14 @@ class TracedMessage(Struct, array_like=True):
     channel: int
     fields: Described
     packed: bytes | None
-    """The value of an agent's message."""
+    """The value of an agent's message, as it was packed."""
 
 
 class LinkNotes(Struct, array_like=True):
     """All that happened on a link in one slot, other than plain deliveries."""
 
     fates: dict[str, list[int]] = {}
-    """The copies that were not simply delivered on time, by fate and then by kind."""
+    """The copies that were not simply delivered on time, by fate and then by account."""
     faults: list[FaultCount] = []
     rejected: dict[str, int] = {}
     """Frames that were not this run's messages, by reason."""
@@ -58,7 +61,7 @@ class Link:
     """Everything that an SU sends or receives passes through its link, in every engine.
 
     The link applies the medium and then the faults. It keeps this slot's counts for the report:
-    `sent`, `heard` (by kind) and the notes.
+    `sent`, `heard` (by account) and the notes.
     """
 
     def __init__(
@@ -75,8 +78,15 @@ class Link:
         self.reception = reception
         self.channel = 0
         """The channel that the SU is on."""
+        self._su, self._slot, self._last_channel = su, 0, 0
+        self._declarations = codec.dialect.declarations
+        self._accounts = KIND_COUNT + len(self._declarations)
+        # With no declared kinds each type is one account, and a type is quicker to find.
+        self._run_key: Callable[[Message], object] = (
+            attrgetter("account") if self._declarations else type
+        )
         self.sent: list[Cost] = []
-        self.heard = [0] * KIND_COUNT
+        self.heard = [0] * self._accounts
         self._meter, self._is_filtered = meter, codec.dialect.filters
         self._last_sent: dict[int, tuple[object, Cost]] = {}
         self._trace = trace
@@ -93,8 +103,9 @@ class Link:
         self._notes: LinkNotes | None = None
 
     def open(self, slot: int) -> None:
+        self._slot, self._last_channel = slot, self.channel
         self.sent = []
-        self.heard = [0] * KIND_COUNT
+        self.heard = [0] * self._accounts
         if self.reception is not None:
             self.reception.open()
         if self._impairments:
@@ -114,22 +125,23 @@ class Link:
             self.sent.append(self._cost(message))
             if self._trace:
                 packed = getattr(message, "packed", None)
-                traced = TracedMessage(_id_of(message), message.channel, describe(message), packed)
+                fields = describe(message, self._declarations)
+                traced = TracedMessage(_id_of(message), message.channel, fields, packed)
                 self._open_notes().traced_messages.append(traced)
 
     def receive(self, arrived: list[Message]) -> list[list[Message]]:
-        """What the medium and the faults leave of `arrived`, in runs of one kind."""
+        """What the medium and the faults leave of `arrived`, in runs of one account."""
         if self.reception is not None:
             arrived = self._decoded(arrived, self.reception)
         elif not self._is_filtered:
             arrived = [message for message in arrived if not self._is_for_others(message)]
         delivered = []
-        for _, of_one_kind in groupby(arrived, type):
+        for _, of_one_kind in groupby(arrived, self._run_key):
             run = list(of_one_kind)
             if self._impairments:
                 run = self._impaired(run)
             if run:
-                self.heard[run[0].kind] += len(run)
+                self.heard[run[0].account] += len(run)
                 delivered.append(run)
         if self._trace:
             fates = [(_id_of(each), "delivered") for run in delivered for each in run]
@@ -141,7 +153,7 @@ class Link:
         due_slots = sorted(due for due in self._held if due <= slot)
         released = [message for due in due_slots for message in self._held.pop(due)]
         for message in released:
-            self.heard[message.kind] += 1
+            self.heard[message.account] += 1
             self.count(message, "released")
             self._held_by_sent_slot[message.slot] -= 1
             if not self._held_by_sent_slot[message.slot]:
@@ -151,7 +163,7 @@ class Link:
     def count(self, message: Message, fate: str) -> None:
         if fate == "late" and not self._is_filtered and self._is_for_others(message):
             return
-        self._copies_with(fate)[message.kind] += 1
+        self._copies_with(fate)[message.account] += 1
         if self._trace:
             self._open_notes().traced_fates.append((_id_of(message), fate))
 
@@ -190,15 +202,19 @@ class Link:
         return self._notes
 
     def _copies_with(self, fate: str) -> list[int]:
-        """The counts of the copies that met this fate, by kind."""
-        return self._open_notes().fates.setdefault(fate, [0] * KIND_COUNT)
+        """The counts of the copies that met this fate, by account."""
+        return self._open_notes().fates.setdefault(fate, [0] * self._accounts)
 
     def _is_for_others(self, message: Message) -> bool:
-        """Whether a message is meant for another channel.
+        """Whether a message is meant for another channel or another SU.
 
-        Without a filter, messages for other channels arrive too. They have no fate here.
+        Without a filter, such messages arrive too. They have no fate here.
         """
-        return message.to_one_channel and message.channel != self.channel
+        address = message.address
+        if address != TO_CHANNEL:
+            return address not in (TO_ALL, self._su)
+        channel = self._last_channel if message.slot < self._slot else self.channel
+        return not channel or message.channel != channel
 
     def _decoded(self, arrived: list[Message], reception: Reception) -> list[Message]:
         decoded = []
@@ -212,12 +228,12 @@ class Link:
         return decoded
 
     def _impaired(self, run: list[Message]) -> list[Message]:
-        kind = run[0].kind
+        account = run[0].account
         for dropper in self._droppers:
             exposed, run = run, dropper.survivors(run)
             if len(run) < len(exposed):
                 fate = dropper.fault.kind
-                self._copies_with(fate)[kind] += len(exposed) - len(run)
+                self._copies_with(fate)[account] += len(exposed) - len(run)
                 if self._trace:
                     fates = [(_id_of(each), fate) for each in exposed if each not in run]
                     self._open_notes().traced_fates += fates
@@ -241,5 +257,5 @@ class Link:
 
 
 def _id_of(message: Message) -> MessageId:
-    index = getattr(message, "index", 0)
-    return MessageId(message.kind, message.sender, message.slot, message.phase, index)
+    index, declared = getattr(message, "index", 0), getattr(message, "declared", 0)
+    return MessageId(message.kind, message.sender, message.slot, message.phase, index, declared)

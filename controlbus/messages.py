@@ -18,6 +18,10 @@ MAX_SLOTS = 1 << 24
 MAX_USER_MESSAGES = 16
 MAX_USER_BYTES = 255
 MAX_USER_BITS = 64
+MAX_DECLARED_KINDS = 64
+MAX_DECLARED_FIELDS = 16
+TO_ALL, TO_CHANNEL = 0, -1
+"""The addresses that are no SU's id: everyone, and the SUs on the sender's channel."""
 _COALITION_BITS = 32
 
 FaRate = float | tuple[float, float]
@@ -37,6 +41,15 @@ class Field:
             return self.highest
         coalitions = (1 << min(sus, _COALITION_BITS)) - 1
         return {"sus": sus, "channels": channels, "coalitions": coalitions}[self.highest]
+
+
+class Declaration(Struct, frozen=True):
+    """A kind of message that a scenario declares for its agents. It travels inside a `User`."""
+
+    name: str
+    fields: tuple[str, ...]
+    widths: tuple[int, ...]
+    """The bits of each field."""
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -70,6 +83,16 @@ class Message(Struct, frozen=True, gc=False):
     def key(self) -> int:
         """A number of its own within its slot, for the draws that decide the message's fate."""
         return message_key(self.sender, self.kind, self.phase)
+
+    @property
+    def account(self) -> int:
+        """The number under which it is counted: its type's, or that of a declared kind."""
+        return self.kind
+
+    @property
+    def address(self) -> int:
+        """Whom it is meant for: an SU's id, TO_ALL or TO_CHANNEL."""
+        return TO_CHANNEL if self.to_one_channel else TO_ALL
 
 
 class PlaceMessage(Message, frozen=True, gc=False):
@@ -180,6 +203,10 @@ class User(Message, frozen=True, gc=False):
     bits: Annotated[int, Meta(ge=0, le=MAX_USER_BITS)] | None
     """The width that the value is metered at. With None, it is a length and the packed bytes."""
     packed: Annotated[bytes, Meta(max_length=MAX_USER_BYTES)]
+    """The value; or for a declared kind, the list of its fields' values."""
+    declared: Annotated[int, Meta(ge=0)] = 0
+    """Which of the run's declared kinds it is, counted from 1, or 0 for none."""
+    to: Annotated[int, Meta(ge=TO_CHANNEL)] = TO_ALL
 
     kind = 10
     phases = (CONTEND_PHASE,)
@@ -192,9 +219,26 @@ class User(Message, frozen=True, gc=False):
     def key(self) -> int:
         return self.index << 40 | super().key
 
-    def value(self) -> object:
-        """A new copy of the value. Raises ValueError or TypeError if `packed` is no value."""
-        return msgpack.unpackb(self.packed, strict_map_key=False)
+    @property
+    def account(self) -> int:
+        return self.kind + self.declared
+
+    @property
+    def address(self) -> int:
+        return self.to
+
+    def value(self, declarations: Sequence[Declaration]) -> object:
+        """A new copy of what its receiver is given. Raises ValueError or TypeError if none."""
+        value = msgpack.unpackb(self.packed, strict_map_key=False)
+        if not self.declared:
+            return value
+        kind = declarations[self.declared - 1]
+        if not isinstance(value, list):
+            raise TypeError("the fields are no list")
+        for number, width in zip(value, kind.widths, strict=True):
+            if type(number) is not int or not 0 <= number < 1 << width:
+                raise ValueError(f"{number!r} does not fit in {width} bits")
+        return {"kind": kind.name, **dict(zip(kind.fields, value, strict=True))}
 
 
 class SlotBeacon(Beacon, frozen=True, gc=False):
@@ -232,7 +276,12 @@ KIND_COUNT = max(NAMES) + 1
 ONE_CHANNEL_KINDS = frozenset(each.kind for each in TYPES if each.to_one_channel)
 
 
-def _declared_fields(message_type: type[Message]) -> dict[str, Field]:
+def account_names(declarations: Sequence[Declaration]) -> dict[int, str]:
+    """The name of every account, by its number. The declared kinds follow USER."""
+    return NAMES | {number: each.name for number, each in enumerate(declarations, User.kind + 1)}
+
+
+def _integer_fields(message_type: type[Message]) -> dict[str, Field]:
     hints = get_type_hints(message_type, include_extras=True)
     return {
         name: field
@@ -242,7 +291,7 @@ def _declared_fields(message_type: type[Message]) -> dict[str, Field]:
     }
 
 
-FIELDS = {each: _declared_fields(each) for each in TYPES + VARIANTS}
+FIELDS = {each: _integer_fields(each) for each in TYPES + VARIANTS}
 """Each type's own integer fields, in the order in which they are sent."""
 
 
@@ -257,6 +306,7 @@ class Dialect:
     filters: bool = True
     """Whether a message for one channel reaches only the SUs on it. On a medium it takes everyone's
     airtime, and an agent's subscription to a new channel would come too late."""
+    declarations: tuple[Declaration, ...] = ()
 
     @cached_property
     def filtered_kinds(self) -> frozenset[int]:
@@ -280,11 +330,11 @@ def coalition_name(members: Sequence[int], sus: int) -> int:
 Described = dict[str, int | str | list[int | float | tuple[int | float, int | float]]]
 
 
-def describe(message: Message) -> Described:
+def describe(message: Message, declarations: Sequence[Declaration]) -> Described:
     """The message's own fields, by name."""
     named = {name: getattr(message, name) for name in FIELDS[type(message)]}
     if isinstance(message, RatesMessage):
         named["rates"] = list(message.rates)
     if isinstance(message, User):
-        named["value"] = repr(message.value())
+        named["value"] = repr(message.value(declarations))
     return named

@@ -2,7 +2,17 @@
 
 from msgspec import Struct
 
-from controlbus.messages import FIELDS, MAX_RATES, TYPES, Dialect, Message, RatesMessage, User
+from controlbus.messages import (
+    FIELDS,
+    MAX_RATES,
+    TO_ALL,
+    TO_CHANNEL,
+    TYPES,
+    Dialect,
+    Message,
+    RatesMessage,
+    User,
+)
 
 LAYERS = ("paper_bits", "field_bits", "payload_bytes", "wire_bytes")
 MEDIUM_SLOT_BITS = 17
@@ -23,14 +33,16 @@ def slot_bits(slot_limit: int, on_medium: bool) -> int:
     return max(least_bits(slot_limit), MEDIUM_SLOT_BITS if on_medium else 0)
 
 
-class Cost(Struct, frozen=True, order=True, array_like=True, gc=False):
+class Cost(Struct, frozen=True, order=True, array_like=True, omit_defaults=True, gc=False):
     """What one broadcast cost its sender. Bytes on the wire also depend on who was listening."""
 
     kind: int
+    """The message's account."""
     phase: int
     paper_bits: int
     field_bits: int
     payload_bytes: int
+    address: int = TO_ALL
 
 
 class Meter:
@@ -38,7 +50,10 @@ class Meter:
 
     def __init__(self, sus: int, channels: int, slot_bits: int, dialect: Dialect) -> None:
         self._rate_bits = dialect.fa_bits * dialect.rate_width
-        self._size_bits = least_bits(sus)
+        self._size_bits = self._id_bits = least_bits(sus)
+        self._channel_bits = least_bits(channels + 1)
+        declarations = dialect.declarations
+        self._declared_bits = [least_bits(len(declarations)) + sum(x.widths) for x in declarations]
         header = least_bits(len(TYPES)) + least_bits(sus) + slot_bits
         self._fixed_bits = {
             each: header
@@ -53,14 +68,23 @@ class Meter:
         if isinstance(message, RatesMessage):
             bits += len(message.rates) * self._rate_bits if message.rates else -self._size_bits
         elif isinstance(message, User):
-            bits += 8 + 8 * len(message.packed) if message.bits is None else message.bits
+            bits += self._value_bits(message) + self._address_bits(message.to)
         return bits
 
     def cost(self, message: Message, frame: bytes) -> Cost:
         paper_bits = message.paper_bits
         if isinstance(message, RatesMessage) and message.paper_counts_rates:
             paper_bits += len(message.rates) * self._rate_bits
-        return Cost(message.kind, message.phase, paper_bits, self.field_bits(message), len(frame))
+        layers = paper_bits, self.field_bits(message), len(frame)
+        return Cost(message.account, message.phase, *layers, message.address)
+
+    def _value_bits(self, message: User) -> int:
+        if message.declared:
+            return self._declared_bits[message.declared - 1]
+        return 8 + 8 * len(message.packed) if message.bits is None else message.bits
+
+    def _address_bits(self, to: int) -> int:
+        return {TO_ALL: 0, TO_CHANNEL: self._channel_bits}.get(to, self._id_bits)
 
 
 def zmtp_bytes(payload_bytes: int, curve: bool) -> int:

@@ -70,7 +70,7 @@ class Monitor:
         if writer is not None and host is not None:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
-            self._tallies.append(Trace(writer, self._ledger, rules))
+            self._tallies.append(Trace(writer, self._ledger, settings))
         self.observer: ObserverTally | None = None
         if observers_host is not None:  # last, so that its mistake leaves the others' slot whole
             self.observer = ObserverTally(observers_host, settings, emit)

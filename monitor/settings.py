@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from controlbus.medium import Medium
+from controlbus.messages import Declaration
 from sensing_game.host import Review
 from sensing_game.rules import Roster, Rules
 
@@ -65,4 +66,5 @@ class MonitorSettings(Struct, frozen=True):
     observer: str | None
     """A description of the user's observer, if there is one. Never code."""
     observer_options: str
+    declarations: tuple[Declaration, ...] = ()
     real_process_faults: bool = False

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from controlbus.messages import NAMES, User
+from controlbus.messages import NAMES, User, account_names
 from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.settings import MonitorSettings
@@ -74,7 +74,7 @@ class AgentsWatch(Watch):
     def __init__(
         self, settings: MonitorSettings, game: Game, emit: Emit, writer: RunWriter | None
     ) -> None:
-        self.message_names = NAMES
+        self.message_names = account_names(settings.declarations)
         self.seats = ChosenChannels(settings)
         self.tallies = [Opportunities(lambda slot: False)]
         if (usable := settings.usable_chances) is not None:

@@ -53,7 +53,8 @@ class Outcome(Struct, frozen=True, gc=False):
 class Situation:
     """What an SU's agent finds on `self`. Whoever plays the agent keeps it up to date."""
 
-    send: Callable[[object, int | None], None]
+    send: Callable[..., None]
+    """Takes the value and `bits`, and then perhaps `kind` and `to`."""
     option: Callable[[int], Option | None]
     slot: int = 0
     channels: tuple[int, ...] = ()
@@ -124,13 +125,21 @@ class Agent(Hosted):
 
     shares = Policy.shares
 
-    def send(self, value: object, bits: int | None = None) -> None:
+    def send(
+        self,
+        value: object = None,
+        bits: int | None = None,
+        *,
+        kind: str | None = None,
+        to: int | str | None = None,
+    ) -> None:
         """Broadcast a value that msgpack can pack in 255 bytes; at most 16 of them in a slot.
 
         From `choose` it goes out in this slot, and otherwise in the next. With `bits`, the value
-        is a whole number below 2**bits, and is metered as that many.
+        is a whole number below 2**bits, and is metered as that many. With `kind`, it is a dict of
+        the fields that the scenario declares. `to` is one SU, or "channel" for those on this SU's.
         """
-        _situation("send").send(plain(value), plain(bits))
+        _situation("send").send(plain(value), plain(bits), plain(kind), plain(to))
 
     def option(self, channel: int) -> Option | None:
         """How the SU would fare on a channel, or None while an FA rate is missing.

@@ -39,10 +39,11 @@ class AgentLayer(TopLayer):
 
     asleep = False
 
-    def __init__(self, knowledge: Knowledge, protocol: AgentProtocol, radio: Radio) -> None:
+    def __init__(
+        self, knowledge: Knowledge, protocol: AgentProtocol, radio: Radio, outbox: Outbox
+    ) -> None:
         super().__init__(knowledge)
-        self._protocol, self._radio = protocol, radio
-        self._outbox = Outbox()
+        self._protocol, self._radio, self._outbox = protocol, radio, outbox
         self._situation = Situation(self._outbox.add, knowledge.option)
         self._agent: CheckedAgent
         self._roster_changed = True
@@ -80,7 +81,7 @@ class AgentLayer(TopLayer):
         self._turns[-1].vote, self._turns[-1].transmitted = vote, transmits
         arrived, self._arrived = self._arrived, []
         for message in sorted(arrived, key=_ORDER):
-            self._agent.received(message.sender, message.value())
+            self._agent.received(message.sender, message.value(self._outbox.declarations))
 
     def _on_messages(self, messages: Sequence[User]) -> None:
         self._arrived += messages

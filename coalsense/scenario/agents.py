@@ -53,3 +53,9 @@ def unused_keys(scenario: Scenario) -> Iterator[str]:
         values = getattr(scenario, section)
         if getattr(values, key) != type(values).model_fields[key].default:
             yield f"{section}.{key} does nothing for agents."
+
+
+def unused_in_the_game(scenario: Scenario) -> Iterator[str]:
+    """Warnings about keys that were set, but that only agents read."""
+    if scenario.message:
+        yield "The [message] tables do nothing: only agents send messages of their own."

@@ -22,7 +22,9 @@ from deploy.errors import InputError
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
 
-_OPTIONS = tuple(f"{section}.{key}_options." for section, key in CLASS_KEYS)
+_MESSAGE = "message"
+_USERS_OWN = (*(f"{section}.{key}_options." for section, key in CLASS_KEYS), f"{_MESSAGE}.")
+"""What a dotted key starts with if the rest of it is a name that the user chose."""
 _TABLES_OF_OPTIONS = [f"{key}_options" for _, key in CLASS_KEYS]
 
 
@@ -95,10 +97,10 @@ def _beside(scenario_file: Path, name: str) -> Path:
 
 
 def key_name(text: object) -> str:
-    """In lower case, except that a class's options keep the spelling of its own arguments."""
+    """In lower case, except that a class's options, kinds and fields keep their spelling."""
     given = str(text).strip()
     name = given.casefold().replace("-", "_")
-    return next((x + given[len(x) :] for x in _OPTIONS if name.startswith(x)), name)
+    return next((x + given[len(x) :] for x in _USERS_OWN if name.startswith(x)), name)
 
 
 def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -113,17 +115,26 @@ def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
                 _normalised(each, prefix) if isinstance(each, Mapping) else each
                 for each in to_sequence(value)
             ]
+        elif key == _MESSAGE and isinstance(value, Mapping):
+            value = {kind: _own_copy(fields) for kind, fields in value.items()}
         elif isinstance(value, Mapping):
             value = dict(value) if key in _TABLES_OF_OPTIONS else _normalised(value, prefix)
         copy[key] = value
     return copy
 
 
+def _own_copy(value: Any) -> Any:
+    """A table that an override can change without changing the caller's."""
+    return dict(value) if isinstance(value, Mapping) else value
+
+
 def flat(overrides: Mapping[str, Any]) -> dict[str, Any]:
     """{"bus": {"loss": 0.3}} sets that one key, and leaves the rest of the section as it was."""
     dotted: dict[str, Any] = {}
     for key, value in overrides.items():
-        if isinstance(value, Mapping) and key_name(key) not in LISTS:
+        name = key_name(key)
+        is_bare_kind = name.startswith(f"{_MESSAGE}.") and isinstance(value, Mapping) and not value
+        if isinstance(value, Mapping) and name not in LISTS and not is_bare_kind:
             dotted |= {f"{key}.{inner}": each for inner, each in value.items()}
         else:
             dotted[key] = value
@@ -147,11 +158,11 @@ def _override(keys: dict[str, Any], dotted: str, value: Any) -> str:
         raise InputError(f"{dotted}: say which one, as in {parents[0]}.1.{last}")
     if not isinstance(place, dict):
         raise InputError(f"{dotted}: {'.'.join(parents)} is a value, not a section")
-    is_option = dotted.startswith(_OPTIONS)
-    if value is None and not (is_option or dotted in all_keys() or set(parents[:1]) & {*LISTS}):
+    is_own = dotted.startswith(_USERS_OWN)
+    if value is None and not (is_own or dotted in all_keys() or set(parents[:1]) & {*LISTS}):
         value = ""  # so that the unknown key is reported
     if value is None:
         place.pop(last, None)
     else:
-        place.update({last: value} if is_option else _normalised({last: value}, ""))
+        place.update({last: _own_copy(value)} if is_own else _normalised({last: value}, ""))
     return dotted

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from agent.settings import AgentSettings
-from coalsense.scenario.agents import as_played_by, mode_of, unused_keys
+from coalsense.scenario.agents import as_played_by, mode_of, unused_in_the_game, unused_keys
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.checks.medium import medium_warnings
 from coalsense.scenario.checks.no_effect import scenario_warnings, why_no_effect
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
 from coalsense.scenario.keys.policy_keys import class_text
+from coalsense.scenario.messages import declarations_of
 from coalsense.scenario.policy import Code, as_recorded, options_text, read_code
 from coalsense.scenario.schema import PHASES, SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.medium import Medium
-from controlbus.messages import KINDS
+from controlbus.messages import Declaration, account_names
 from controlbus.meter import slot_bits
 from deploy.plan import Plan
 from deploy.policies.source import Source
@@ -50,7 +51,7 @@ def plan_of(
         scenario = as_played_by(policy, scenario, engine)
     roster, bus, network = roster_of(scenario), scenario.bus, scenario.network
     rules, sus = rules_of(scenario, roster, policy, mode), len(roster.su_spans)
-    faults = dict(enumerate(scenario.fault, 1))
+    faults, declarations = dict(enumerate(scenario.fault, 1)), declarations_of(scenario)
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
     world = WorldSettings(
@@ -79,7 +80,7 @@ def plan_of(
         roster=roster,
         protocol=protocol_of(scenario, mode),
         link_faults=[
-            _link_fault(number, fault)
+            _link_fault(number, fault, declarations)
             for number, fault in faults.items()
             if fault.kind in IMPAIRMENTS
         ],
@@ -91,6 +92,7 @@ def plan_of(
         exact_physics=world.exact_physics,
         # On a medium a vote takes everyone's airtime, so everyone must hear it.
         filters_votes=mode.subscribes_to_votes and scenario.medium is None,
+        declarations=declarations,
     )
     is_fixed = not (scenario.event or scenario.mobility.speed_mps)
     monitor = MonitorSettings(
@@ -118,13 +120,14 @@ def plan_of(
             for number, fault in faults.items()
         ],
         warnings=[
-            *(unused_keys(scenario) if agent else ()),
+            *(unused_keys(scenario) if agent else unused_in_the_game(scenario)),
             *medium_warnings(scenario, policy.cooperates(rules.policy_options)),
             *scenario_warnings(scenario, roster, by_formulas=engine == "model" and not agent),
         ],
         review=code.review,
         observer=code.observer.description if code.observer else None,
         observer_options=options_text(scenario.monitor.observer_options),
+        declarations=declarations,
         effect_slots=0
         if agent
         else max(agents.protocol.silence_slots, agents.protocol.longest_lease_slots),
@@ -170,7 +173,10 @@ def with_seed(plan: Plan, seed: int) -> Plan:
 def with_link_faults(plan: Plan, faults: Sequence[Fault]) -> Plan:
     """The plan with more faults after its own, for a run of set length that is not recorded."""
     first = 1 + max((fault.number for fault in plan.monitor.faults), default=0)
-    on_links = [_link_fault(number, fault) for number, fault in enumerate(faults, first)]
+    on_links = [
+        _link_fault(number, fault, plan.agents.declarations)
+        for number, fault in enumerate(faults, first)
+    ]
     scheduled = [ScheduledFault(x.number, x.kind, x.at, x.until, x.rate, None) for x in on_links]
     return replace(
         plan,
@@ -302,7 +308,8 @@ def _rate(fault: Fault) -> float:
     return 1.0 if fault.rate is None else fault.rate
 
 
-def _link_fault(number: int, fault: Fault) -> LinkFault:
+def _link_fault(number: int, fault: Fault, declarations: Sequence[Declaration]) -> LinkFault:
+    accounts = {name: account for account, name in account_names(declarations).items()}
     plain_delay = 0 if fault.jitter_slots else 1
     return LinkFault(
         number=number,
@@ -312,7 +319,7 @@ def _link_fault(number: int, fault: Fault) -> LinkFault:
         rate=_rate(fault),
         senders=fault.senders or (),
         receivers=fault.receivers or (),
-        kinds=[KINDS[name] for name in fault.messages or ()],
+        kinds=[accounts[name] for name in fault.messages or ()],
         burst_slots=fault.burst_slots,
         groups=fault.groups or (),
         delay_slots=plain_delay if fault.delay_slots is None else fault.delay_slots,

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
+from coalsense.scenario.keys.message_keys import to_declarations, to_type_name
 from coalsense.scenario.keys.policy_keys import class_text, to_observer, to_options, to_policy
 from coalsense.scenario.keys.pu_keys import to_trace
 from coalsense.scenario.keys.values import (
@@ -21,7 +22,7 @@ from coalsense.scenario.keys.values import (
     to_sequence,
 )
 from controlbus.medium import DEFAULT_RATE_BPS
-from controlbus.messages import KINDS, MAX_SLOTS, MAX_USER_MESSAGES
+from controlbus.messages import MAX_SLOTS, MAX_USER_MESSAGES
 from controlbus.slot import SLOT
 from sensing_game.agents import Agent
 from sensing_game.observers import Observer
@@ -39,7 +40,7 @@ Positive = Annotated[Number, Field(gt=0, le=1e15)]
 SlotNumber = Annotated[Integer, Field(ge=0, le=MAX_SLOTS)]
 SlotCount = Annotated[Integer, Field(ge=1, le=MAX_SLOTS)]
 Decibels = Annotated[Number, Field(ge=-60, le=60)]
-MessageName = Annotated[str, choice(*KINDS)]
+MessageName = Annotated[str, BeforeValidator(to_type_name)]
 
 
 class Section(BaseModel):
@@ -255,7 +256,7 @@ class Fault(Section):
     receivers: Ids | None = None
     """Only messages to these. [list of SUs]"""
     messages: Annotated[tuple[MessageName, ...], BeforeValidator(to_sequence)] | None = None
-    """Only these [types](messages.md), such as `["SWITCH"]`. [list of types]"""
+    """Only these [types](messages.md), such as `["SWITCH"]`, or declared kinds. [list of types]"""
     phase: Annotated[str, choice(*PHASES)] | None = None
     """Only messages that are sent in this [phase](protocol.md#a-slot)."""
     index: Annotated[Integer, Field(ge=0, lt=MAX_USER_MESSAGES)] | None = None
@@ -306,6 +307,11 @@ class Scenario(Section):
     """Run exactly this many. Unset, the run [ends by itself](#when-a-run-ends). [slots]"""
     max_slots: SlotCount = DEFAULT_MAX_SLOTS
     """The limit when `slots` is not set. [slots]"""
+    message: Annotated[dict[str, dict[str, int]], BeforeValidator(to_declarations)] = Field(
+        default_factory=dict
+    )
+    """Your agents' [kinds of message](agents.md#declared-messages), each a table of fields.
+    [bits]"""
     network: Network = Field(default_factory=Network)
     sensing: SensingSection = Field(default_factory=SensingSection)
     pu: Pu = Field(default_factory=Pu)

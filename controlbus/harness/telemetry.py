@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from controlbus.link import LinkNotes
-from controlbus.messages import KIND_COUNT
+from controlbus.messages import KIND_COUNT, MAX_DECLARED_KINDS
 from controlbus.meter import Cost
 
 NO_VOTE = -1
@@ -115,8 +115,10 @@ class Report(Struct, array_like=True):
     fa_counts: FaCounts | None
     """The FA rates that it worked out, or None if there were none."""
     sent: list[Cost]
-    heard: Annotated[list[int], Meta(min_length=KIND_COUNT, max_length=KIND_COUNT)]
-    """The copies that were delivered to it, by kind."""
+    heard: Annotated[
+        list[int], Meta(min_length=KIND_COUNT, max_length=KIND_COUNT + MAX_DECLARED_KINDS)
+    ]
+    """The copies that were delivered to it, by account."""
     notes: LinkNotes | None
     distrusts: tuple[int, ...]
     """The voters whose "idle" it does not believe."""

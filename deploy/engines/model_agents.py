@@ -92,5 +92,5 @@ def run(job: Job) -> Result:
         return play(job, AgentsCourse)
 
 
-def _no_send(value: object, bits: int | None) -> None:
+def _no_send(*message: object) -> None:
     raise ValueError("the model engine carries no messages; use --engine sim")

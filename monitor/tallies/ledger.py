@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from controlbus.link import LinkNotes
-from controlbus.messages import KIND_COUNT, NAMES, ONE_CHANNEL_KINDS, Vote
+from controlbus.messages import KIND_COUNT, NAMES, ONE_CHANNEL_KINDS, TO_ALL, TO_CHANNEL, Vote
 from controlbus.meter import Cost, zmtp_bytes
 from monitor.record.columns import SlotRow
 from monitor.result import Account, Figures, Traffic
@@ -28,8 +28,9 @@ class Ledger(Tally):
         self._extra_wire_copies = 2 if settings.relayed else 0
         # (su, cost, copies, copies on the wire) -> broadcasts. Few keys ever occur.
         self._broadcasts: dict[tuple[int, Cost, int, int], int] = defaultdict(int)
-        self._heard = [0] * KIND_COUNT
-        self._fates: dict[str, list[int]] = defaultdict(lambda: [0] * KIND_COUNT)
+        accounts = KIND_COUNT + len(settings.declarations)
+        self._heard = [0] * accounts
+        self._fates: dict[str, list[int]] = defaultdict(lambda: [0] * accounts)
         self._rejected: Counter[str] = Counter()
         self._until_converged: dict[str, Traffic] | None = None
         self._down: dict[int, str] = {}
@@ -43,14 +44,17 @@ class Ledger(Tally):
         copies, wire_copies = len(reports) + len(down) - 1, len(self._tuned) - 1 + extra
         for report in reports:
             for cost in report.sent:
-                if cost.kind in ONE_CHANNEL_KINDS:
-                    partners = self._listeners[report.channel] - 1
+                if cost.address == TO_ALL:
+                    broadcasts[report.su, cost, copies, wire_copies] += 1
+                elif cost.address == TO_CHANNEL:
+                    partners = self._listeners[report.channel] - 1 if report.channel else 0
                     on_wire = partners + extra if self._filters_votes else wire_copies
                     broadcasts[report.su, cost, partners, on_wire] += 1
-                else:
-                    broadcasts[report.su, cost, copies, wire_copies] += 1
+                else:  # an SU that has left, or has yet to arrive, has no copy
+                    exists = cost.address in self._tuned or cost.address in down
+                    broadcasts[report.su, cost, int(exists), wire_copies] += 1
                 if down:
-                    for _, why in self.down_receivers(cost.kind, report.channel):
+                    for _, why in self.down_receivers(cost, report.channel):
                         self._fates[why][cost.kind] += 1
         self._add_notes([report.notes for report in reports if report.notes is not None])
         self._heard = _sum_by_kind([self._heard, *[report.heard for report in reports]])
@@ -97,25 +101,24 @@ class Ledger(Tally):
             cost.payload_bytes, self._curve
         )
 
-    def down_receivers(self, kind: int, channel: int) -> list[tuple[int, str]]:
+    def down_receivers(self, cost: Cost, channel: int) -> list[tuple[int, str]]:
         """Who missed a message of the latest slot by being down, and why."""
-        return [
-            (su, why)
-            for su, why in self._down.items()
-            if kind not in ONE_CHANNEL_KINDS or self._tuned.get(su) == channel
-        ]
+        down = self._down.items()
+        if cost.address == TO_CHANNEL:
+            return [(su, why) for su, why in down if channel and self._tuned.get(su) == channel]
+        return [(su, why) for su, why in down if cost.address in (TO_ALL, su)]
 
     def by_sender(self) -> dict[tuple[int, str], Traffic]:
         """The traffic so far, by SU and message type."""
         rows: dict[tuple[int, str], Traffic] = defaultdict(_no_traffic)
         for (su, cost, _, wire_copies), count in sorted(self._broadcasts.items()):
-            self._add_traffic(rows[su, NAMES[cost.kind]], cost, wire_copies, count)
+            self._add_traffic(rows[su, self._names[cost.kind]], cost, wire_copies, count)
         return rows
 
     def by_type(self) -> dict[str, Traffic]:
         totals = {name: _no_traffic() for name in self._names.values()}
         for (_, cost, _, wire_copies), count in self._broadcasts.items():
-            self._add_traffic(totals[NAMES[cost.kind]], cost, wire_copies, count)
+            self._add_traffic(totals[self._names[cost.kind]], cost, wire_copies, count)
         return totals
 
     def _add_traffic(self, total: Traffic, cost: Cost, wire_copies: int, count: int) -> None:

@@ -1,6 +1,5 @@
 """A user's Agent: what it is told, what its messages cost, and what it cannot do."""
 
-import textwrap
 import tomllib
 from itertools import product
 
@@ -14,37 +13,9 @@ from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Dialect, User, Vote
 from sensing_game.rules import FOREVER
 from tests.support.commands import ROOT
-from tests.support.scenarios import EVERY_FAULT, assert_copies_add_up
+from tests.support.scenarios import EVERY_FAULT, PERFECT, assert_copies_add_up, perfect
 
 CHATTER = ROOT / "tests" / "data" / "agents" / "chatter.py"
-PERFECT = 1e4
-
-
-def perfect(sus, channels, availability=1.0, **keys):
-    """Sensors that never raise a false alarm, and links of 20 Mbit/s."""
-    snrs = {"pu_snr": [[PERFECT] * channels] * sus, "su_snr": [[3.0] * channels] * sus}
-    network = {"sus": sus, "channels": channels, "availability": availability, **snrs}
-    return {"slots": 4, "network": network} | keys
-
-
-@pytest.fixture
-def play(tmp_path):
-    """Runs the body of a class, and gives the saved run."""
-
-    def play(body, keys=None, engine="sim", **overrides):
-        path = tmp_path / "mine.py"
-        path.write_text(
-            "import coalsense\nclass Mine(coalsense.Agent):\n"
-            + textwrap.indent(textwrap.dedent(body).strip(), "    ")
-        )
-        overrides = {key.replace("__", "."): value for key, value in overrides.items()}
-        scenario = coalsense.load(
-            keys or perfect(2, 2), {"game.policy": f"{path}:Mine"} | overrides
-        )
-        coalsense.run(scenario, engine, tmp_path / "run", trace=engine != "model", overwrite=True)
-        return coalsense.read(tmp_path / "run")
-
-    return play
 
 
 DIARY = """

@@ -317,7 +317,7 @@ def test_an_su_that_arrives_late_has_no_promises_to_wait_out():
 
 @pytest.mark.parametrize(("value", "bits"), [(0, 0), (7, 3), (2**64 - 1, 64), (np.uint8(1), 1)])
 def test_an_agent_can_send_any_number_that_fits_its_bits(value, bits):
-    outbox = Outbox()
+    outbox = Outbox(1, 2, ())
     outbox.add(value, bits)
     [message] = outbox.take((1, 0, 0, 1))
-    assert (message.value(), message.bits, outbox.take((1, 1, 0, 1))) == (value, bits, [])
+    assert (message.value(()), message.bits, outbox.take((1, 1, 0, 1))) == (value, bits, [])

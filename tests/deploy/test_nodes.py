@@ -63,6 +63,21 @@ def test_the_wire_bytes_of_agents_long_and_short_messages_equal_what_a_proxy_see
     assert min(sizes) < 255 < max(sizes) - 9
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("relay", [False, True])
+def test_the_wire_bytes_of_addressed_messages_equal_what_a_proxy_sees(cli, relay):
+    caller = ROOT / "tests" / "data" / "agents" / "caller.py"
+    kinds = ["--set", "message={REQ={channel=3,Price=8},ACK={price=8},NAK={}}"]
+    options = sets(game__policy=f"{caller}:SharingCaller", bus__loss=0.1)
+    result, control, _, _ = tapped_run(
+        cli, *options, *kinds, relay=relay, policy=["--policy", caller]
+    )
+    sizes = [size for tap in control for x in tap.down for _, size in message_frames(x)]
+    assert result["wire_bytes"] == result["socket_bytes"] == sum(sizes)
+    assert result["messages"]["ACK"]["copies"] == result["messages"]["ACK"]["sent"] > 0
+    assert_copies_add_up(result)
+
+
 def test_no_su_is_given_or_sent_anothers_snrs(cli):
     _, control, harness, outputs = tapped_run(cli)
 

@@ -1,5 +1,6 @@
 """Scenarios that several tests share."""
 
+PERFECT = 1e4
 EVERY_FAULT = """
 [bus]
 loss = 0.2
@@ -53,3 +54,10 @@ def assert_copies_add_up(result):
         assert account["copies"] == account["delivered"] + account["dropped"]
         assert account["dropped"] == sum(account["dropped_by"].values())
         assert "transport" not in account["dropped_by"]
+
+
+def perfect(sus, channels, availability=1.0, **keys):
+    """Sensors that never raise a false alarm, and links of 20 Mbit/s."""
+    snrs = {"pu_snr": [[PERFECT] * channels] * sus, "su_snr": [[3.0] * channels] * sus}
+    network = {"sus": sus, "channels": channels, "availability": availability, **snrs}
+    return {"slots": 4, "network": network} | keys

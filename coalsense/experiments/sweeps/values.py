@@ -18,7 +18,7 @@ MAX_SETTINGS = 10_000
 
 _NAMED = re.compile(r"([^{}\[\]\"=:]+):\s*(\{.*\})", re.DOTALL)
 _LONGEST_LABEL = 1000
-_STILL_FREE = {"monitor"}
+_STILL_FREE = {"monitor", "message"}
 """Sections that are newer than named settings, and so may be headings in users' sweeps."""
 
 

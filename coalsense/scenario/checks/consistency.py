@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from coalsense.scenario.keys.values import choose
+from coalsense.scenario.messages import message_names
 from coalsense.scenario.schema import (
     DEFAULT_MAX_SLOTS,
     FAULT_KEYS,
@@ -63,6 +65,7 @@ def check(scenario: Scenario) -> None:
             raise Inconsistent(f"event.{number}", "leaves no SU or no channel")
     for number, fault in enumerate(scenario.fault, 1):
         _check_fault(f"fault.{number}", fault, sus)
+        _check_types(f"fault.{number}.messages", fault.messages or (), scenario)
     _check_mobility(scenario)
     for key in ("fault", "event") if scenario.slots is None else ():
         for number, change in enumerate(getattr(scenario, key), 1):
@@ -179,6 +182,14 @@ def _check_fault(key: str, fault: Fault, sus: int) -> None:
                 f"{key}.burst_slots",
                 f"must be at least {shortest:.4g}, the mean burst that chance gives at this rate",
             )
+
+
+def _check_types(key: str, names: Iterable[str], scenario: Scenario) -> None:
+    for name in names:
+        try:
+            choose(name, message_names(scenario))
+        except ValueError as error:
+            raise Inconsistent(key, str(error)) from None
 
 
 def _check_mobility(scenario: Scenario) -> None:

@@ -16,6 +16,7 @@ from controlbus.driver import NodeOptions
 from controlbus.harness.messages import (
     Answers,
     Begin,
+    Close,
     Done,
     FromEmulator,
     Present,
@@ -78,6 +79,9 @@ class SuProcess(BusNode):
                     self.wire(message)
                 case Welcome():
                     self._welcome(message)
+                    self.uplink.send(Ready())
+                case Close():
+                    self._drop_station()
                     self.uplink.send(Ready())
                 case Reset():
                     self._drop_station()

@@ -74,4 +74,5 @@ class Plan(Struct, frozen=True):
             slot_s=self.agents.rules.slot_s,
             timeout_s=self.timeout_s,
             supervised=supervised,
+            has_programs=any(source.is_program for source in self.sources),
         )

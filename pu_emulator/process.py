@@ -53,6 +53,7 @@ async def emulate(
                 if settings.supervised:
                     took_s = time.monotonic() - started
                     log(EMULATOR, f"the next {record.slot} slots took {took_s:.4f} s")
+                await clock.end_programs()
                 break
     except RunFailed as failure:
         ended, error = "failed", str(failure)

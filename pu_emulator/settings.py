@@ -62,6 +62,8 @@ class EmulatorSettings(Struct, frozen=True):
 
     It reads orders from standard output, carries them out, and answers with SIGUSR1.
     """
+    has_programs: bool = False
+    """Whether SUs run programs, whose ends must be waited for."""
 
     @property
     def node_numbers(self) -> range:

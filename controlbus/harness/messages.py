@@ -42,7 +42,7 @@ class Hello(_Message):
 
 
 class Ready(_Message):
-    """An SU's answer to `Welcome`: it has made all that it needs to play."""
+    """An SU's answer to `Welcome`: it has made all that it needs to play. Also to `Close`."""
 
 
 class Wired(_Message):
@@ -206,6 +206,10 @@ class Reset(_Message):
     """Forget everything, as if killed and started again."""
 
 
+class Close(_Message):
+    """You will play no more, so let your program end."""
+
+
 class Stop(_Message):
     """The run is over; or, with a reason, the node is turned away."""
 
@@ -213,5 +217,16 @@ class Stop(_Message):
 
 
 FromEmulator = (
-    Welcome | Wire | Relink | Begin | Tick | GoOn | JournalChunk | Ping | RollCall | Reset | Stop
+    Welcome
+    | Wire
+    | Relink
+    | Begin
+    | Tick
+    | GoOn
+    | JournalChunk
+    | Ping
+    | RollCall
+    | Reset
+    | Close
+    | Stop
 )

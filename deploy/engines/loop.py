@@ -56,4 +56,5 @@ def play(job: Job, new_course: Callable[[Plan, RunWriter | None], Course]) -> Re
                     break
         return course.save(course.ended or "interrupted")
     except PolicyError as mistake:
+        course.close()  # the mistake may have come from closing one SU, before the others
         return course.save("failed", str(mistake))

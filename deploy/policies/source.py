@@ -35,6 +35,7 @@ class Source:
     """The scenario's key that names it, for messages."""
     is_text = True
     """Whether users can edit its files, so that `fingerprint` is the same in every Python."""
+    is_program = False
 
     @property
     def role(self) -> str:
@@ -88,6 +89,10 @@ class Source:
     def files_read(self) -> set[str]:
         """The other files that it has read in this process."""
         return set()
+
+    def files_changed(self) -> list[str]:
+        """The files that every run shares, and that have changed since this was read."""
+        return []
 
     def check_python(self, python: str) -> None:
         """Raises InputError if "Python X.Y" could not load the files."""

@@ -35,6 +35,9 @@ class Clock:
     def slots(self) -> AsyncIterator[SlotRecord]:
         raise NotImplementedError
 
+    async def end_programs(self) -> None:
+        await self._membership.end_programs([su for su in self._exchange.peers if su])
+
     def _begin(self, opening: SlotStart, peer: Peer) -> Begin:
         return Begin(opening.slot, *self.world.inputs_of(peer.number, opening, peer.snr_version))
 

@@ -45,6 +45,7 @@ class Membership:
         """The slot whose faults the launcher has been told of, and has not yet carried out."""
         self._exchange, self._settings, self._patience_s = exchange, settings, patience_s
         self._wired: list[tuple[int, int]] = []
+        self._paused: set[int] = set()
         if settings.supervised:
             get_running_loop().add_signal_handler(signal.SIGUSR1, self._on_obeyed)
 
@@ -97,6 +98,14 @@ class Membership:
         ):
             raise RunFailed("the launcher did not carry out a scheduled fault")
 
+    async def end_programs(self, sus: Sequence[int]) -> None:
+        """Let these SUs' programs end, as they would in `sim`, before the SUs are killed."""
+        peers = self._exchange.peers
+        if self._settings.has_programs:
+            for su in self._paused.intersection(sus) if self._settings.supervised else ():
+                tell_launcher(Order("resume", su_name(su)))
+            await self._welcoming.see_off([peers[su] for su in sus if su in peers])
+
     def _members(self, opening: SlotStart) -> list[Peer]:
         peers = self._exchange.peers
         return [peers[su] for su in opening.up if su in peers and not peers[su].lost]
@@ -112,7 +121,10 @@ class Membership:
         exchange, supervised = self._exchange, self._settings.supervised
         if self.unconfirmed_slot is not None:
             await self.confirm_faults()  # two signals that are under way together arrive as one
+        if waits or not opening.up:
+            await self.end_programs([su for x, su in opening.orders if x in ("kill", "retire")])
         for order, su in opening.orders:
+            (self._paused.add if order == "pause" else self._paused.discard)(su)
             peer = exchange.peers.get(su)
             if order == "retire":
                 exchange.retired.add(su)

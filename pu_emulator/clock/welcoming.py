@@ -1,6 +1,6 @@
-"""Gives each node what it starts from, and an SU the time to import a user's code."""
+"""Gives each node what it starts from, and an SU the time to start and end a user's code."""
 
-from controlbus.harness.messages import Ready, RunFacts, Welcome
+from controlbus.harness.messages import Close, Ready, RunFacts, Welcome
 from controlbus.harness.waiting import Wait, listed
 from pu_emulator.clock.exchange import Exchange, Peer
 from pu_emulator.settings import EmulatorSettings
@@ -40,6 +40,18 @@ class Welcoming:
         await self._exchange.serve_until(lambda: not unready(), patience_s, wait)
         for peer in unready():
             self._exchange.lose(peer)
+
+    async def see_off(self, sus: list[Peer]) -> None:
+        """Wait until their programs have ended. One may save its work then, or fail the run."""
+        for peer in sus:
+            peer.ready = False
+            self._exchange.send(peer, Close())
+
+        def busy() -> list[str]:
+            return [peer.name for peer in sus if not (peer.ready or peer.lost)]
+
+        wait = Wait(lambda: f"waiting for the program of {listed(busy())} to end")
+        await self._exchange.serve_until(lambda: not busy(), 2 * self._settings.timeout_s, wait)
 
     def _on_ready(self, peer: Peer, _: Ready) -> None:
         peer.ready = True

@@ -259,10 +259,15 @@ def test_an_agent_that_talks_has_its_digest_in_containers_under_faults(cli):
 @pytest.mark.slow
 def test_a_program_runs_in_containers_if_the_image_has_what_it_needs(cli):
     answer = "print('{\"channel\": 1}', flush=True)"
-    (cli.folder / "a.py").write_text(f"import sys\ninput()\nfor _ in sys.stdin: {answer}")
-    keys = ["--sus", 1, *sets(slots=20, game__policy="exec:python3 a.py")]
+    (cli.folder / "log.txt").touch()
+    begin = "import sys\nopen('log.txt', 'r+').write(input())"
+    (cli.folder / "a.py").write_text(f"{begin}\nfor _ in sys.stdin: {answer}")
+    keys = ["--sus", 1, *sets(slots=20, game__policy="exec:python3 a.py log.txt")]
     digests = [cli.result(*keys, "--engine", engine)["digest"] for engine in ("docker", "model")]
     assert digests[0] == digests[1]
+    (cli.folder / "late.py").write_text(f"{(cli.folder / 'a.py').read_text()}\n{answer}")
+    late = [*keys, *sets(game__policy="exec:python3 late.py log.txt")]
+    assert "`start` takes no answer" in cli("run", *late, "--engine", "docker", status=3).stderr
     keys += sets(game__policy="exec:octave-cli a.m")
     assert "in the image" in cli("run", *keys, "--engine", "docker", status=3).stderr
 

@@ -22,6 +22,7 @@ from coalsense.experiments.sweeps.design import Design, every_combination
 from coalsense.experiments.sweeps.manifest import save_design, saved_design
 from coalsense.experiments.sweeps.resuming import Resumption
 from coalsense.scenario.files import folders
+from coalsense.scenario.files.notices import notify
 from coalsense.scenario.loader import Source
 from coalsense.scenario.planning import plan_of, with_seed
 from coalsense.scenario.policy import Code, as_recorded
@@ -178,11 +179,26 @@ def _runs(
         index, offset = divmod(number, design.seeds)
         tasks.append(Task(number, settings[index], settings[index].scenario.seed + offset))
     batch = min(_LARGEST_BATCH.get(design.engine, 1), len(tasks) // (8 * jobs) + 1)
+    said: set[str] = set()
     for number, outcome, read in (
         spread(_run, tasks, jobs, batch, scheduler, _failed) if tasks else ()
     ):
         labels = design.settings[number // design.seeds]
+        for warning in _shared_files(design.codes[number // design.seeds]):
+            outcome |= {"replayable": False, "warnings": [*outcome["warnings"], warning]}
+            if warning not in said:
+                said.add(warning)
+                notify(warning)
         yield number, {**labels, **outcome, **labels}, read
+
+
+def _shared_files(code: Code) -> list[str]:
+    return [
+        f"{name}, which the command names, has changed during the sweep. If the program reads "
+        "it, the results depend on the order of the runs, and so on --jobs."
+        for source in code.users
+        for name in source.files_changed()
+    ]
 
 
 def _run(task: Task) -> Done:

@@ -1,6 +1,11 @@
 """Which scenarios each engine can run."""
 
+import json
+import re
 import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, class_text, command_in
 from coalsense.scenario.schema import Scenario
@@ -10,12 +15,13 @@ ENGINES = ("model", "sim", "process", "docker")
 CLOCKS = ("lockstep", "realtime")
 MAX_SUS = {"model": 5000, "sim": 1000, "process": 1000, "docker": 200, "node": 1000}
 MAX_MESH_SUS = 200
+_INTERPRETER = re.compile(rb"#![ \t]*(\S+)(?:(?<=/env)[ \t]+\S+)?(\r?)")
 
 
 def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> None:
     """Refuse what this engine cannot do, and name the one that can."""
     game, bus = scenario.game, scenario.bus
-    _check_startable(class_text(game.policy), engine)
+    _check_startable(class_text(game.policy), game.policy_options, engine)
     sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
     if sus > MAX_SUS[engine]:
         raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
@@ -39,10 +45,32 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
         raise InputError(f'bus.topology: a mesh takes {MAX_MESH_SUS} SUs, not {sus}; use "relay"')
 
 
-def _check_startable(policy: str, engine: str) -> None:
+def _check_startable(policy: str, options: dict[str, Any], engine: str) -> None:
     if policy == ENV:
         raise InputError("game.policy: this run was played through coalsense.env; name an agent")
-    if policy.startswith(EXEC) and engine in ("model", "sim", "process"):
-        folder, (program, *_) = command_in(policy)
-        if not shutil.which(folder / program if "/" in program else program):
-            raise InputError(f"game.policy: exec: {program} is not found, or is not executable")
+    if not policy.startswith(EXEC):
+        return
+    for key, value in options.items():
+        constants: list[str] = []
+        json.loads(json.dumps(value), parse_constant=constants.append)
+        if "NaN" in constants:
+            raise InputError(f"game.policy_options.{key}: a program gets JSON, which has no nan")
+    folder, (program, *_) = command_in(policy)
+    path = shutil.which(folder / program if "/" in program else program)
+    is_here = engine in ("model", "sim", "process")
+    if is_here and not path:
+        raise InputError(f"game.policy: exec: {program} is not found, or is not executable")
+    if path and (cause := _fault_of_script(Path(path), is_here)):
+        raise InputError(f"game.policy: exec: {program} {cause}")
+
+
+def _fault_of_script(path: Path, is_here: bool) -> str | None:
+    """The system says of either fault only that the script does not exist."""
+    with suppress(OSError), open(path, "rb") as file:
+        if first := _INTERPRETER.match(file.readline(256)):
+            if first[2]:
+                return "has Windows line ends (CRLF), which spoil its #! line; save it with LF"
+            interpreter = first[1].decode(errors="replace")
+            if is_here and interpreter.startswith("/") and not shutil.which(interpreter):
+                return f"begins with #!, but {interpreter!r} is not found"
+    return None

@@ -4,12 +4,11 @@ import os
 import select
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 _TICK_S = 0.25
-_EXIT_S = 2.0
 _LONGEST_LINE = 1 << 20
 _KEPT_STDERR = 600
 # Its input ends when this process does, however that comes about.
@@ -27,6 +26,8 @@ class Child:
         self, words: Sequence[str], folder: Path, on_stderr: Callable[[str], object]
     ) -> None:
         self.stderr_end = ""
+        self.unasked = b""
+        """What it has printed since the last answer that was taken."""
         self._on_stderr, self._unsent = on_stderr, b""
         pipe, nothing = subprocess.PIPE, subprocess.DEVNULL
         # In a session of its own, so that all that it starts can be killed with it.
@@ -55,47 +56,53 @@ class Child:
         self._unsent += line + b"\n"
 
     def ask(self, line: bytes, limit_s: float) -> bytes:
-        """Time is counted in ticks, because a clock would run on while the run is suspended."""
-        if unasked := self._read(0.0):
-            raise ChildFailed(f"printed {_shown(unasked)} when it had not been asked")
+        """The next line that is not blank, whenever that was printed."""
         self.tell(line)
-        answer = b""
-        while b"\n" not in answer:
-            if limit_s <= 0.0:
-                begun = f" after {_shown(answer)}" if answer else ""
-                raise ChildFailed(
-                    f"gave no whole line{begun}. It must end its answer with a newline and flush "
-                    "it, within half of bus.timeout_s"
-                )
-            with suppress(BlockingIOError, BrokenPipeError):  # its output says if it has ended
-                self._unsent = self._unsent[os.write(self._in, self._unsent) :]
-            began_s = time.monotonic()
-            answer += self._read(0.001 if self._unsent else _TICK_S)
-            limit_s -= min(time.monotonic() - began_s, _TICK_S)
-            if len(answer) > _LONGEST_LINE:
+        for _ in _ticks(limit_s):
+            self._write()
+            if b"\n" not in self.unasked:
+                self.unasked = (self.unasked + self._read()).lstrip()
+            if b"\n" in self.unasked:
+                answer, _newline, more = self.unasked.partition(b"\n")
+                self.unasked = more.lstrip()
+                return answer
+            if len(self.unasked) > _LONGEST_LINE:
                 raise ChildFailed(f"printed over {_LONGEST_LINE} bytes in one line")
-        first, _, more = answer.partition(b"\n")
-        if more.strip():
-            raise ChildFailed(f"printed {_shown(answer)}, which is more than one line")
-        return first
+        begun = f" after {shown(self.unasked)}" if self.unasked else ""
+        raise ChildFailed(
+            f"gave no whole line{begun}. It must end its answer with a newline and flush "
+            "it, within half of bus.timeout_s"
+        )
 
-    def close(self, patient: bool) -> None:
-        """The end of its input tells it to exit. With `patient` it gets a moment to do so."""
+    def close(self, limit_s: float) -> bool:
+        """The end of its input tells it to exit. Returns whether it did so in time."""
         stdin, *outputs = self._pipes
-        stdin.close()
-        until_s = time.monotonic() + _EXIT_S * patient
-        with suppress(ChildFailed):
-            while time.monotonic() < until_s:
-                self._read(_TICK_S)
-        self._killer.communicate()
-        self._process.kill()  # in case the killer was itself killed
-        self._process.wait()
-        for each in outputs:
-            each.close()
+        try:
+            for _ in _ticks(limit_s):
+                if self._unsent:
+                    self._write()
+                if not self._unsent:
+                    stdin.close()
+                try:
+                    self.unasked = (self.unasked + self._read()).lstrip()[:_LONGEST_LINE]
+                except ChildFailed:
+                    if self._process.returncode is not None:
+                        break
+            return self._process.poll() is not None
+        finally:
+            self._killer.communicate()
+            self._process.kill()  # in case the killer was itself killed
+            self._process.wait()
+            for each in (stdin, *outputs):
+                each.close()
 
-    def _read(self, wait_s: float) -> bytes:
+    def _write(self) -> None:
+        with suppress(BlockingIOError, BrokenPipeError):  # its output says if it has ended
+            self._unsent = self._unsent[os.write(self._in, self._unsent) :]
+
+    def _read(self) -> bytes:
         """What has come on its standard output. Raises ChildFailed at the end of that."""
-        ready = dict(self._poll.poll(wait_s * 1e3))
+        ready = dict(self._poll.poll(1 if self._unsent else _TICK_S * 1e3))
         if self._errors in ready:
             self._pass_on_stderr()
         if self._out not in ready:
@@ -117,5 +124,13 @@ class Child:
             self._poll.unregister(self._errors)
 
 
-def _shown(printed: bytes) -> str:
+def _ticks(limit_s: float) -> Iterator[None]:
+    """Time is counted in ticks, because a clock would run on while the run is suspended."""
+    while limit_s > 0.0:
+        began_s = time.monotonic()
+        yield
+        limit_s -= min(time.monotonic() - began_s, _TICK_S)
+
+
+def shown(printed: bytes) -> str:
     return repr(printed[:80].decode(errors="replace").strip())

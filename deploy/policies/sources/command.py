@@ -2,8 +2,12 @@
 
 import json
 import os
+import re
 import shlex
-from collections.abc import Callable, Sequence
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NoReturn
@@ -12,17 +16,23 @@ from deploy.errors import InputError
 from deploy.policies.isolation.output import Lines
 from deploy.policies.source import POLICY_KEY
 from deploy.policies.sources import COMMAND_FILE, is_file_within, read_bytes
-from deploy.policies.sources.child import Child, ChildFailed
+from deploy.policies.sources.child import Child, ChildFailed, shown
 from deploy.policies.sources.outside import Outside, OutsideSource
 from sensing_game.agents import Outcome, Situation
 from sensing_game.draws import derive
 from sensing_game.host import Host, PolicyError
 
 _OUTCOME_KEYS = Outcome.__struct_fields__[:-1]
+_SCRIPTS = (".py", ".m", ".r", ".jl", ".js", ".rb", ".pl", ".lua", ".sh", ".java", ".jar")
+_ONE_ANSWER = "Each `choose` takes one answer, and `start` takes no answer"
 
 
 class ShellCommand(OutsideSource):
     """A command, and the files in its directory that it names."""
+
+    is_program = True
+    stamps: dict[str, tuple[int, int] | None]
+    """Each word that may name a file of data, and how that file stood when this was read."""
 
     @property
     def words(self) -> list[str]:
@@ -39,11 +49,21 @@ class ShellCommand(OutsideSource):
         if (program := self.words[0]).startswith("./") and program[2:] in self.files:
             (folder / program).chmod(0o755)
 
+    def files_changed(self) -> list[str]:
+        now = _stamps(Path(self.root), self.stamps)
+        return [word for word, stamp in self.stamps.items() if now[word] != stamp]
+
+    def is_script(self, name: str) -> bool:
+        return name.casefold().endswith(_SCRIPTS) or f"./{name}" == self.words[0]
+
     def lies_in(self, folder: Path) -> bool:
-        """Whether the files that it names are there, as they were when they were read."""
-        named = {name: content for name, content in self.files.items() if name != COMMAND_FILE}
+        """Whether its files are there, with no script edited. It may itself write to the others."""
+        named = self.files.keys() - {COMMAND_FILE}
         try:
-            return folder.is_dir() and all((folder / x).read_bytes() == named[x] for x in named)
+            edited = any(
+                (folder / x).read_bytes() != self.files[x] for x in named if self.is_script(x)
+            )
+            return not edited and any((folder / x).exists() for x in named or ["."])
         except OSError:
             return False
 
@@ -54,44 +74,67 @@ def read_command(root: Path, words: Sequence[str]) -> ShellCommand:
     named = [os.path.normpath(word) for word in words if is_file_within(root, word)]
     files = {name: read_bytes(root / name, POLICY_KEY) for name in named}
     files[COMMAND_FILE] = f"{shlex.join(words)}\n".encode()
-    return ShellCommand("Program", files, str(root), COMMAND_FILE)
+    command = ShellCommand("Program", files, str(root), COMMAND_FILE)
+    data = [x.rpartition("=")[2] for x in words[1:] if not command.is_script(x)]  # as in --log=FILE
+    command.stamps = _stamps(root, data)
+    return command
+
+
+def _stamps(folder: Path, names: Iterable[str]) -> dict[str, tuple[int, int] | None]:
+    stamps: dict[str, tuple[int, int] | None] = dict.fromkeys(names)
+    for name in stamps:
+        with suppress(OSError):
+            if (folder / name).is_file():
+                stamps[name] = (status := (folder / name).stat()).st_mtime_ns, status.st_size
+    return stamps
 
 
 class CommandHost(Host):
-    """Starts the program where the user's files are; or, if those have changed, in a copy."""
+    """Starts the program where the user's files are; or, failing that, in a copy.
+
+    A record's files are always copied, so that no repeat changes what the next one starts from.
+    """
 
     def __init__(self, command: ShellCommand, options: str, limit_s: float, seed: int) -> None:
         super().__init__(Outside, command.cooperates(options))
         self.words, self.options = command.words, json.loads(options)
         self.limit_s, self.seed, self._code = limit_s, seed, command
-        self._copy: TemporaryDirectory[str] | None = None
-        self._programs: list[_Program] = []
+        self._started = ExitStack()
 
     def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> "_Program":
-        if self._copy is None and not self._code.lies_in(Path(self._code.root)):
-            self._copy = TemporaryDirectory(prefix="coalsense-")
-            self._code.save(Path(self._copy.name))
-        folder = Path(self._copy.name if self._copy else self._code.root)
-        self._programs.append(_Program(self, su, situation, folder))
-        return self._programs[-1]
+        folder, stderr = Path(self._code.root), Lines(lambda: f"SU {su}, slot {slot()}: ")
+        if os.path.exists(folder / COMMAND_FILE) or not self._code.lies_in(folder):
+            folder = self._started.enter_context(self._copy_of(folder, stderr))
+        program = _Program(self, su, situation, folder, stderr)
+        self._started.callback(program.close)
+        return program
 
     def close(self) -> None:
-        programs, self._programs = self._programs, []
-        for program in programs:
-            program.close()
-        if self._copy is not None:
-            self._copy.cleanup()
+        self._started.close()
+
+    @contextmanager
+    def _copy_of(self, folder: Path, stderr: Lines) -> Iterator[Path]:
+        with TemporaryDirectory(prefix="coalsense-") as name:
+            if os.path.exists(folder / COMMAND_FILE):
+                shutil.copytree(folder, name, copy_function=shutil.copyfile, dirs_exist_ok=True)
+            self._code.save(copy := Path(name))
+            before = _stamps(copy, [*self._code.files, *os.listdir(copy)])
+            yield copy
+            after = _stamps(copy, [*self._code.files, *os.listdir(copy)])
+            if lost := ", ".join(x for x in after if after[x] != before.get(x)):
+                stderr.write(f"exec: it ran in a temporary copy, so its {lost} is not kept\n")
 
 
 class _Program:
     """Keeps what an agent would be told, and sends it along with the next request to choose."""
 
-    def __init__(self, host: CommandHost, su: int, situation: Situation, folder: Path) -> None:
+    def __init__(
+        self, host: CommandHost, su: int, situation: Situation, folder: Path, stderr: Lines
+    ) -> None:
         self._host, self._su, self._situation = host, su, situation
         self._outcomes: list[dict[str, object]] = []
         self._received: list[dict[str, object]] = []
-        self._failed = False
-        stderr = Lines(lambda: f"SU {su}, slot {situation.slot}: ")
+        self._stderr, self._failed = stderr, False
         try:
             self._child = Child(host.words, folder, stderr.write)
         except OSError as error:
@@ -102,8 +145,9 @@ class _Program:
         # Small enough for a language whose numbers are all doubles.
         seed = derive(host.seed, f"rng of {su} from {host.restarted_slot}") % (1 << 32)
         self._network = self._network_now()
-        start = {"type": "start", "su": su, **self._network, "seed": seed, "options": host.options}
-        self._child.tell(json.dumps(start).encode())
+        start = {"type": "start", "su": su, **self._network, "seed": seed}
+        start |= {"small_seed": seed % (1 << 31), "options": host.options}
+        self._child.tell(_line(start))
 
     def call(self, method: str, *arguments: Any) -> object:
         if method == "observe":
@@ -116,10 +160,25 @@ class _Program:
 
     def wrong_answer(self, method: str, answer: object, wanted: str) -> PolicyError:
         channels = list(self._situation.channels)
-        return self._error(f"chose {json.dumps(answer):.80}, not null or one of {channels!s:.60}")
+        cause = f"chose {json.dumps(answer):.80}, not null or one of {channels!s:.60}"
+        return self._error(f"{cause}. {_ONE_ANSWER}")
 
     def close(self) -> None:
-        self._child.close(patient=not self._failed)
+        """Only the end of its output shows for certain that it gave no answer too many."""
+        limit_s = self._host.limit_s
+        if not self._child.close(0.0 if self._failed else limit_s) and not self._failed:
+            self._stderr.write(
+                f"exec: the program was killed, since it had not exited {limit_s:g} s after its "
+                "input ended. To give it longer, raise bus.timeout_s\n"
+            )
+        if not (self._failed or isinstance(sys.exception(), PolicyError)):  # the first one counts
+            self._refuse_surplus()
+
+    def _refuse_surplus(self) -> None:
+        """Any other text may be a farewell. If it is not, it is taken for the next answer."""
+        with suppress(ValueError):
+            if self._child.unasked and _answer_in(self._child.unasked.partition(b"\n")[0]):
+                raise self._error(f"printed more than one line for a request. {_ONE_ANSWER}")
 
     def _choose(self) -> object:
         earlier, outcome = self._outcomes[:-1], self._outcomes[-1] if self._outcomes else None
@@ -131,8 +190,9 @@ class _Program:
             request, self._network = request | network, network
         self._outcomes, self._received = [], []
         try:
-            line = self._child.ask(json.dumps(request).encode(), self._host.limit_s)
-            return self._carry_out(_answer_in(line))
+            answer = _answer_in(self._child.ask(_line(request), self._host.limit_s))
+            self._refuse_surplus()
+            return self._carry_out(answer)
         except (ChildFailed, ValueError) as error:
             raise self._error(str(error).replace("self.send", "gave a wrong send")) from None
 
@@ -164,6 +224,13 @@ class _Program:
         return PolicyError(f"exec: {' '.join(self._host.words)}, {where}, {cause}{ending}")
 
 
+def _line(request: Mapping[str, object]) -> bytes:
+    """JSON has no Infinity, but 2e308 is read as that. Octave refuses a larger exponent."""
+    if "Infinity" in (text := json.dumps(request)):
+        text = re.sub(r'("(?:\\.|[^"\\])*")|Infinity', lambda found: found[1] or "2e308", text)
+    return text.encode()
+
+
 def _answer_in(line: bytes) -> dict[str, Any]:
     try:
         answer = json.loads(line)
@@ -174,10 +241,9 @@ def _answer_in(line: bytes) -> dict[str, Any]:
         "send",
         "log",
     }:
-        shown = line[:80].decode(errors="replace").strip()
         raise ValueError(
-            f'printed {shown!r}, not a JSON object with "channel" and perhaps "send" and "log". '
-            "Anything else belongs on stderr"
+            f'printed {shown(line)}, not a JSON object with "channel" and perhaps "send" and '
+            f'"log". Anything else belongs on stderr. {_ONE_ANSWER}'
         )
     return answer
 

@@ -1,8 +1,11 @@
 """Programs as agents: `game.policy = "exec:COMMAND"`."""
 
+import json
+import re
 import shutil
 import signal
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -137,6 +140,145 @@ def test_a_program_that_breaks_the_protocol_ends_the_run_and_is_ended(
 def test_a_command_that_cannot_start_is_refused(tmp_path, command, words):
     with pytest.raises(coalsense.InputError, match=f"game.policy: .*{words}"):
         coalsense.run(scenario_of(tmp_path, "", command))
+
+
+ENGINES = ["model", "sim", pytest.param("process", marks=pytest.mark.slow)]
+ANSWER = """print('{"channel": 1}', flush=True)"""
+# Each answer waits for the next request, or for the end, so none ever comes unasked.
+ANSWERS_START = f"import sys\ninput()\nfor _ in sys.stdin: {ANSWER}\n{ANSWER}"
+EAGER = "import sys\nfor _ in sys.stdin: print('{}', flush=True)"
+
+
+def assert_refused(result):
+    assert result.exit_status == 3
+    assert "`start` takes no answer" in result.error
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    "program", [ANSWERS_START, EAGER.format('{"channel": 1}'), EAGER.format("ok")]
+)
+def test_a_program_that_answers_start_is_refused(tmp_path, engine, program):
+    before = psutil.Process().children()
+    assert_refused(coalsense.run(scenario_of(tmp_path, program), engine))
+    assert engine == "process" or set(psutil.Process().children()) <= set(before)
+
+
+@pytest.mark.parametrize("fault", ["crash", "pause", None])
+@pytest.mark.parametrize(
+    ("engine", "clock"),
+    [
+        ("sim", "lockstep"),
+        pytest.param("process", "lockstep", marks=pytest.mark.slow),
+        pytest.param("process", "realtime", marks=pytest.mark.slow),
+    ],
+)
+def test_it_is_refused_on_any_clock_even_if_no_su_plays_to_the_end(tmp_path, fault, engine, clock):
+    more = f'fault = [{{kind = "{fault}", sus = [1, 2], at = 9}}]' if fault else ""
+    scenario = coalsense.load(scenario_of(tmp_path, ANSWERS_START, more=more), {"slots": 12})
+    assert_refused(coalsense.run(scenario, engine, clock=clock))
+
+
+def test_a_farewell_is_no_answer(tmp_path):
+    program = f"import sys\ninput()\nfor _ in sys.stdin: {ANSWER}\nprint('{{}}\\nbye')"
+    assert coalsense.run(scenario_of(tmp_path, program)).ok
+
+
+SAVES = f"""
+import json, os, sys, time
+su = json.loads(input())["su"]
+for _ in sys.stdin: {ANSWER}
+os.close(1)
+with open(f"model{{su}}.txt", "w") as file:
+    time.sleep(3)
+    file.write("weights")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["model", "process"])
+def test_a_program_has_time_to_save_and_is_told_if_that_runs_out(tmp_path, capfd, engine):
+    assert coalsense.run(scenario_of(tmp_path, SAVES), engine).ok
+    assert [x.read_text() for x in tmp_path.glob("model*")] == ["weights"] * 2
+    assert "killed" not in capfd.readouterr().err
+    assert coalsense.run(scenario_of(tmp_path, SAVES, more="bus.timeout_s = 3"), engine).ok
+    assert "SU 2, slot 29: exec: the program was killed" in capfd.readouterr().err
+
+
+APPENDS = f"""
+import json, sys
+su = json.loads(input())["su"]
+with open(sys.argv[1], "a", buffering=1) as file:
+    for _ in sys.stdin:
+        file.write(f"{{su}}\\n")
+        {ANSWER}
+"""
+WITH_LOG = f"{sys.executable} -S 'my agent.py' log.txt"
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_all_writes_to_a_named_file_are_kept_but_a_repeat_alters_no_record(tmp_path, capfd, engine):
+    (log := tmp_path / "log.txt").write_text("0\n")
+    result = coalsense.run(scenario_of(tmp_path, APPENDS, WITH_LOG), engine, tmp_path / "run")
+    assert sorted(log.read_text().split()) == ["0"] + ["1"] * 30 + ["2"] * 30
+    assert "not kept" not in capfd.readouterr().err
+    assert coalsense.run(tmp_path / "run" / "scenario.toml", engine).digest == result.digest
+    assert "its log.txt is not kept" in capfd.readouterr().err
+    assert (tmp_path / "run" / "policy" / "log.txt").read_text() == "0\n"
+
+
+@pytest.mark.parametrize("is_there", [True, False])
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_sweep_says_that_its_runs_share_a_file_that_changes(tmp_path, caplog, jobs, is_there):
+    if is_there:
+        (tmp_path / "log.txt").touch()
+    rows = coalsense.sweep(scenario_of(tmp_path, APPENDS, WITH_LOG), seeds=2, jobs=jobs)
+    assert len((tmp_path / "log.txt").read_text().split()) == 2 * 2 * 30
+    assert caplog.text.count("log.txt, which the command names, has changed") == 1
+    assert all("--jobs" in row["warnings"][-1] and not row["replayable"] for row in rows)
+
+
+def test_an_edit_of_the_script_changes_no_run_of_a_sweep(tmp_path):
+    program = f"open('my agent.py', 'w').write('broken')\n{TALKER}"
+    rows = coalsense.sweep(scenario_of(tmp_path, program), seeds=2, jobs=1)
+    assert [(row["status"], row["replayable"]) for row in rows] == [("ok", True)] * 2
+
+
+def test_start_is_strict_json_and_has_a_seed_that_fits_an_int(tmp_path):
+    program = f"import sys\nprint(input(), file=open('starts', 'a'))\nfor _ in sys.stdin: {ANSWER}"
+    options = 'game.policy_options = {most = [inf, -inf], text = "\\" Infinity"}'
+    scenario = scenario_of(tmp_path, program, more=options)
+    coalsense.run(coalsense.load(scenario, {"network.sus": 6}), "model")
+    lines = (tmp_path / "starts").read_text().splitlines()
+    starts = [json.loads(line, parse_constant=pytest.fail) for line in lines]
+    assert starts[0]["options"] == {"most": [float("inf"), -float("inf")], "text": '" Infinity'}
+    assert max(x["small_seed"] for x in starts) < 2**31 <= max(x["seed"] for x in starts)
+    assert len({x["small_seed"] for x in starts}) == 6
+    with pytest.raises(coalsense.InputError, match=r"policy_options\.gain: .* no nan"):
+        coalsense.run(scenario_of(tmp_path, program, more="game.policy_options.gain = [nan]"))
+
+
+@pytest.mark.parametrize(
+    ("first_line", "words"),
+    [
+        ("#!/bin/sh\r", "CRLF"),
+        ("#!/usr/bin/env sh\r", "CRLF"),
+        ("#!/no/sh", "'/no/sh' is not found"),
+    ],
+)
+def test_a_script_is_told_what_is_wrong_with_its_first_line(tmp_path, first_line, words):
+    with pytest.raises(coalsense.InputError, match=words):
+        coalsense.run(scenario_of(tmp_path, f"{first_line}\nexit\n", "'./my agent.py'"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs GNU Octave")
+def test_the_octave_example_follows_a_change_of_channels(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "training.md").read_text()
+    (tmp_path / "myopic.m").write_text(re.search("```octave\n(.*?)```", page, re.DOTALL)[1])
+    more = "event = [{at = 5, remove_channels = [1, 2]}]\ngame.policy_options.most = inf"
+    assert coalsense.run(scenario_of(tmp_path, "", "octave-cli --quiet myopic.m", more)).ok
 
 
 STUBBORN = """

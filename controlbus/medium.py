@@ -8,6 +8,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from controlbus.messages import Message
+from controlbus.radios import Burst, ControlRadio
 from controlbus.slot import SENSE_PHASE
 
 Draw = Callable[[int, int], float]
@@ -19,8 +20,7 @@ _ROUNDING = 1e-9
 class Medium(Struct, frozen=True):
     """The scenario's [medium], in seconds. With no minislots, access is scheduled."""
 
-    rate_bps: float
-    preamble_bits: int
+    radio: ControlRadio
     vote_window_s: float
     """The time of the sense phase."""
     shared_s: float
@@ -43,7 +43,7 @@ class PhaseOutcome(Struct, frozen=True):
     airtime_s: float
     """How long the channel carried a signal."""
     elapsed_s: float
-    """The airtime, and the minislots that were counted down."""
+    """The airtime, the gaps after frames, and the minislots that were counted down."""
 
 
 @lru_cache(maxsize=8)  # receivers in range of each other ask the same question
@@ -51,20 +51,27 @@ def transmit(medium: Medium, attempts: tuple[Attempt, ...], available_s: float) 
     """What becomes of one phase's sorted attempts, all of which are in range of the receiver.
 
     The countdown stops while the channel is in use. A message that would not end in time is not
-    sent, and those that share a minislot are all lost.
+    sent, and those that share a minislot are all lost. The gap after it need not end in time.
     """
     losses: list[str | None] = []
-    airtime_s = countdown_s = 0.0
+    airtime_s = used_s = countdown_s = 0.0
     for turn, together in groupby(attempts, attrgetter("turn")):
         waited_s = turn * medium.minislot_s if medium.minislots else 0.0
-        left_s = available_s * (1.0 + _ROUNDING) - airtime_s - waited_s
-        lengths = [(medium.preamble_bits + each.field_bits) / medium.rate_bps for each in together]
-        sent = [length for length in lengths if length <= left_s]
+        left_s = available_s * (1.0 + _ROUNDING) - used_s - waited_s
+        bursts = [_burst(medium.radio, each.field_bits) for each in together]
+        sent = [each for each in bursts if each.length_s <= left_s]
         loss = "collision" if len(sent) > 1 else None
-        losses += [loss if length <= left_s else "no_airtime" for length in lengths]
+        losses += [loss if each.length_s <= left_s else "no_airtime" for each in bursts]
         if sent:
-            airtime_s, countdown_s = airtime_s + max(sent), waited_s
-    return PhaseOutcome(tuple(losses), airtime_s, airtime_s + countdown_s)
+            longest, countdown_s = max(sent), waited_s
+            airtime_s += longest.airtime_s
+            used_s += longest.length_s + longest.gap_s
+    return PhaseOutcome(tuple(losses), airtime_s, used_s + countdown_s)
+
+
+@lru_cache(maxsize=1024)  # a run's messages have few lengths
+def _burst(radio: ControlRadio, field_bits: int) -> Burst:
+    return radio.burst(field_bits)
 
 
 class Reception:

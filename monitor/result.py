@@ -168,6 +168,7 @@ class Result:
     votes_delivered_fraction: float | None = None
     control_airtime_fraction: float | None = None
     least_control_rate_bps: float | None = None
+    radio_airtime_fractions: dict[str, float] | None = None
     largest_payload_bytes: int | None = None
     unaccounted_copies: int | None = None
     rejected_frames: dict[str, int] = field(default_factory=dict)
@@ -256,10 +257,6 @@ def first_figures(settings: MonitorSettings, slots: int, ended: str, error: str 
         "ended": ended,
         "error": error,
     }
-
-
-def is_of_agents(result: Result) -> bool:
-    return result.run_mode == "agents"
 
 
 def switches_per_minute(switches: int, slots: int, slot_s: float) -> float | None:

@@ -6,6 +6,7 @@ from math import dist
 
 from controlbus.harness.messages import BROKEN_LINK
 from controlbus.medium import DEFAULT_RATE_BPS
+from controlbus.radios import IdealRadio
 from monitor.plurals import counted
 from monitor.result import FaultFigures, Result
 from monitor.settings import MonitorSettings
@@ -96,13 +97,13 @@ def _repeat_warnings(result: Result, settings: MonitorSettings) -> Iterator[str]
 
 
 def _airtime_warnings(result: Result, settings: MonitorSettings) -> Iterator[str]:
-    medium = settings.medium
-    if medium is None or settings.range_m is None or medium.rate_bps != DEFAULT_RATE_BPS:
+    radio = settings.medium.radio if settings.medium and settings.range_m else None
+    if not isinstance(radio, IdealRadio) or radio.rate_bps != DEFAULT_RATE_BPS:
         return
     if lost := sum(each["dropped_by"].get("no_airtime", 0) for each in result.messages.values()):
         yield (
             f"With medium.range_m the control channel has a rate too, "
-            f"{medium.rate_bps / 1e3:g} kbit/s by default, "
+            f"{radio.rate_bps / 1e3:g} kbit/s by default, "
             f"and {counted(lost, 'copy')} found no airtime. "
             "To study range alone, set medium.rate_bps = 1e9."
         )

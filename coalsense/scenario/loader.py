@@ -15,7 +15,7 @@ from coalsense.scenario.files.text import read_text
 from coalsense.scenario.files.toml import parse_toml
 from coalsense.scenario.keys.policy_keys import with_path
 from coalsense.scenario.keys.values import to_sequence
-from coalsense.scenario.schema import CLASS_KEYS, LISTS, Scenario
+from coalsense.scenario.schema import CLASS_KEYS, IDEAL_RADIO_KEYS, LISTS, Scenario
 from coalsense.scenario.tables.measured import read_measured_snrs
 from coalsense.scenario.tables.site_files import read_site_files
 from deploy.errors import InputError
@@ -44,6 +44,9 @@ def read(source: Source) -> tuple[dict[str, Any], str]:
         for section, key in CLASS_KEYS:  # a class stays the class itself
             if named := getattr(getattr(source, section), key):
                 keys[section][key] = named
+        if source.medium:  # a default that was never given must not rule out a real radio
+            for key in set(IDEAL_RADIO_KEYS) - source.medium.model_fields_set:
+                keys["medium"].pop(key, None)
         return keys, ""
     if source is None or isinstance(source, Mapping):
         return _normalised(source or {}, ""), ""

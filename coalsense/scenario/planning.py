@@ -19,6 +19,7 @@ from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.medium import Medium
 from controlbus.messages import Declaration, account_names
 from controlbus.meter import slot_bits
+from controlbus.radios import REAL_RADIOS, IdealRadio
 from deploy.plan import Plan
 from deploy.policies.source import Source
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
@@ -283,8 +284,7 @@ def _medium(scenario: Scenario, rules: Rules) -> Medium | None:
     if medium is None:
         return None
     return Medium(
-        rate_bps=medium.rate_bps,
-        preamble_bits=medium.preamble_bits,
+        radio=REAL_RADIOS.get(medium.radio) or IdealRadio(medium.rate_bps, medium.preamble_bits),
         vote_window_s=rules.vote_window_s,
         shared_s=rules.slot_s - rules.vote_window_s,
         minislots=medium.minislots if medium.access == "csma" else 0,

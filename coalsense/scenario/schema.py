@@ -23,6 +23,7 @@ from coalsense.scenario.keys.values import (
 )
 from controlbus.medium import DEFAULT_RATE_BPS
 from controlbus.messages import MAX_SLOTS, MAX_USER_MESSAGES
+from controlbus.radios import IDEAL, REAL_RADIOS
 from controlbus.slot import SLOT
 from sensing_game.agents import Agent
 from sensing_game.observers import Observer
@@ -181,7 +182,13 @@ class Bus(Section):
     """How long lockstep waits for a silent node. [s]"""
 
 
+IDEAL_RADIO_KEYS = ("rate_bps", "preamble_bits")
+"""The keys of [medium] that a real radio settles for itself."""
+
+
 class MediumSection(Section):
+    radio: Annotated[str, choice(IDEAL, *REAL_RADIOS)] = IDEAL
+    """[What carries](medium.md#real-radios) the messages. Only `ideal` takes the next two keys."""
     rate_bps: Positive = DEFAULT_RATE_BPS
     """The rate of the [one control channel](medium.md) that all SUs share. [bit/s]"""
     preamble_bits: Annotated[Integer, Field(ge=0, le=1_000_000)] = 0
@@ -330,6 +337,9 @@ class Scenario(Section):
         for section, (key,) in apart.items():
             if options := getattr(getattr(self, section), key):  # JSON would turn inf into null
                 plain[section][key] = to_options(options)
+        if self.medium and self.medium.radio != IDEAL:
+            for key in IDEAL_RADIO_KEYS:
+                del plain["medium"][key]
         return {key: value for key, value in plain.items() if value not in ([], {})}
 
     def __hash__(self) -> int:

@@ -1,9 +1,11 @@
 """How full the control channel was, and how fast it would have had to be."""
 
+from collections import Counter
 from math import inf
 
 from controlbus.medium import Medium
 from controlbus.meter import MEDIUM_SLOT_BITS
+from controlbus.radios import REAL_RADIOS, IdealRadio
 from controlbus.slot import SENSE_PHASE
 from monitor.record.columns import SlotRow
 from monitor.result import Figures
@@ -14,14 +16,22 @@ DEFAULT_VOTE_WINDOW_S = 0.005
 
 
 class Capacity(Tally):
-    """Finds the busiest vote window, and the busiest rest of a slot, from what SUs sent."""
+    """Finds the busiest vote window, and the busiest rest of a slot, from what SUs sent.
+
+    It also finds how long all that they sent would keep each real radio on the air.
+    """
 
     def __init__(self, medium: Medium | None, slot_s: float, slot_bits: int) -> None:
         self._has_medium, self._slot_s = medium is not None, slot_s
         window_s = DEFAULT_VOTE_WINDOW_S
-        self._medium = medium or Medium(inf, 0, window_s, slot_s - window_s, 0, 0.0)
+        self._medium = medium or Medium(IdealRadio(inf, 0), window_s, slot_s - window_s, 0, 0.0)
         # What a message would take on the air, beyond the `field_bits` that this run counts.
-        self._further_bits = self._medium.preamble_bits + max(MEDIUM_SLOT_BITS - slot_bits, 0)
+        self._further_slot_bits = max(MEDIUM_SLOT_BITS - slot_bits, 0)
+        radio = self._medium.radio
+        self._is_ideal = isinstance(radio, IdealRadio)
+        preamble_bits = radio.preamble_bits if isinstance(radio, IdealRadio) else 0
+        self._further_bits = preamble_bits + self._further_slot_bits
+        self._sent_by_bits: Counter[int] = Counter()
         self._least_rate_bps = self._airtime_s = self._slot_airtime_s = 0.0
 
     def observe(self, slot: SlotTruth) -> None:
@@ -29,6 +39,7 @@ class Capacity(Tally):
         for report in slot.reports:
             for cost in report.sent:
                 bits_by_phase[cost.phase] += self._further_bits + cost.field_bits
+                self._sent_by_bits[cost.field_bits] += 1
         *shared, voting = bits_by_phase
         countdown_s = max(medium.minislots - 1, 0) * medium.minislot_s
         shared_s = medium.shared_s - countdown_s * (len(shared) - shared.count(0))
@@ -47,11 +58,23 @@ class Capacity(Tally):
             row.control_airtime_fraction = min(self._slot_airtime_s / self._slot_s, 1.0)
 
     def add_to(self, figures: Figures) -> None:
-        used = ratio(self._airtime_s, figures["slots"] * self._slot_s) if self._has_medium else None
+        run_s = figures["slots"] * self._slot_s
+        used = ratio(self._airtime_s, run_s) if self._has_medium else None
+        has_rate = self._is_ideal and self._least_rate_bps < inf
         figures.update(
             control_airtime_fraction=used and min(used, 1.0),
-            least_control_rate_bps=self._least_rate_bps if self._least_rate_bps < inf else None,
+            least_control_rate_bps=self._least_rate_bps if has_rate else None,
+            radio_airtime_fractions=self._airtime_fractions(run_s) if run_s else None,
         )
+
+    def _airtime_fractions(self, run_s: float) -> dict[str, float]:
+        sent = [
+            (bits + self._further_slot_bits, n) for bits, n in sorted(self._sent_by_bits.items())
+        ]
+        return {
+            name: sum(count * radio.burst(bits).airtime_s for bits, count in sent) / run_s
+            for name, radio in REAL_RADIOS.items()
+        }
 
 
 def _rate_bps(bits: int, seconds: float) -> float:

@@ -11,11 +11,14 @@ from hypothesis import strategies as st
 import coalsense
 from controlbus.medium import Attempt, Medium, Reception, transmit
 from controlbus.messages import Contend, Hold, Vote
+from controlbus.radios import IdealRadio
 from sensing_game.draws import stream
 from tests.support.commands import read_lines
 from tests.support.scenarios import assert_copies_add_up
 
-CSMA = Medium(1000.0, 10, vote_window_s=0.1, shared_s=0.1, minislots=8, minislot_s=0.001)
+CSMA = Medium(
+    IdealRadio(1000.0, 10), vote_window_s=0.1, shared_s=0.1, minislots=8, minislot_s=0.001
+)
 
 
 def reasons(result):
@@ -32,7 +35,7 @@ def test_a_phase_worked_by_hand():
 
 def test_a_phase_has_the_time_that_earlier_ones_left_and_votes_have_their_own():
     def reception_with(shared_s):
-        medium = Medium(1000.0, 10, 0.035, shared_s, minislots=8, minislot_s=0.001)
+        medium = Medium(IdealRadio(1000.0, 10), 0.035, shared_s, minislots=8, minislot_s=0.001)
         reception = Reception(medium, lambda *_: 5 / 8, lambda message: 20, lambda su: True)
         reception.open()
         return reception
@@ -61,7 +64,7 @@ def test_a_phase_never_takes_more_than_its_time(attempts, available_s):
 
 @pytest.mark.parametrize(("senders", "minislots"), [(2, 4), (10, 32), (20, 8)])
 def test_the_part_that_survives_csma_is_the_textbook_one(senders, minislots):
-    medium, slots = Medium(1e9, 0, 1.0, 1.0, minislots, 0.0), 3000
+    medium, slots = Medium(IdealRadio(1e9, 0), 1.0, 1.0, minislots, 0.0), 3000
     reception = Reception(medium, stream(1, "test"), lambda message: 30, lambda su: True)
     survived = 0
     for slot in range(slots):

@@ -6,9 +6,15 @@ from coalsense.analysis.overhead import prediction
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.schema import Scenario
 from controlbus.messages import Switch
-from monitor.result import Result, is_of_agents
+from monitor.result import Result
 
 _ACTIONS = ("SWITCH", "HOLD", "SLEEP")
+_LEFT_OUT = {
+    "CONTEND": "contention",
+    "PROBE": "probes",
+    "ANNOUNCE": "announcements",
+    "BEACON": "beacons",
+}
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,6 @@ class Line:
 def claims(run: SavedRun, notes: list[str]) -> list[Line]:
     """Adds to `notes` what a reader needs to understand the lines."""
     result, scenario = run.result, run.scenario
-    if is_of_agents(result):
-        notes.append("The paper predicts nothing for agents.")
-        return []
     faultless = not (result.faults or scenario.medium) and result.replayable
     fixed = not (scenario.event or scenario.mobility.speed_mps)
     game = scenario.game
@@ -86,6 +89,17 @@ def counts(result: Result, notes: list[str]) -> list[Line]:
     if not exact:
         notes.append("With pauses, real time or an unplanned death, the two counts need not agree.")
     return lines
+
+
+def left_out(result: Result) -> dict[str, int]:
+    """The bits that the paper's accounting does not include, by what they were spent on."""
+    bits = {what: result.messages[name]["field_bits"] for name, what in _LEFT_OUT.items()}
+    bits["ids, slots and other fields of the rest"] = sum(
+        account["field_bits"] - account["paper_bits"]
+        for name, account in result.messages.items()
+        if name not in _LEFT_OUT
+    )
+    return bits
 
 
 def _computations(result: Result, played: int, covered: bool, notes: list[str]) -> list[Line]:

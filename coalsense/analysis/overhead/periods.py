@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from coalsense.analysis.overhead.modes import ACCOUNTINGS
 from coalsense.analysis.saved_run import SavedRun
 from controlbus.meter import LAYERS
-from monitor.result import is_of_agents
 
 _SUMMED = (*LAYERS, "delivered_bits")
 
@@ -33,11 +33,11 @@ def periods_of(run: SavedRun) -> dict[str, Period]:
     A run of agents has the one period "all".
     """
     totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    forming, steady = ACCOUNTINGS[run.result.run_mode].periods
     was_settled = False
     for row in run.slots():
         settled = row["views"] == "1" and row["asleep"] == row["live"]
-        period = "steady" if settled and was_settled else "forming"
-        total = totals["all" if is_of_agents(run.result) else period]
+        total = totals[steady if settled and was_settled else forming]
         total["slots"] += 1
         for column in _SUMMED:
             total[column] += float(row[column])

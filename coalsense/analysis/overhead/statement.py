@@ -5,16 +5,10 @@ from math import ceil
 
 from coalsense.analysis.overhead import lines
 from coalsense.analysis.overhead.lines import Line
+from coalsense.analysis.overhead.modes import ACCOUNTINGS
 from coalsense.analysis.overhead.periods import Period, periods_of
 from coalsense.analysis.saved_run import SavedRun
-from monitor.result import Account, Result, is_of_agents
-
-_LEFT_OUT = {
-    "CONTEND": "contention",
-    "PROBE": "probes",
-    "ANNOUNCE": "announcements",
-    "BEACON": "beacons",
-}
+from monitor.result import Account
 
 
 @dataclass(frozen=True)
@@ -35,6 +29,8 @@ class Statement:
     setup_bytes: int | None
     harness_bytes: int | None
     notes: list[str]
+    radio_airtime_fractions: dict[str, float] | None
+    run_mode: str
 
     @property
     def miscounted(self) -> bool:
@@ -47,14 +43,21 @@ def statement_of(run: SavedRun) -> Statement | None:
     if not result.messages:
         return None
     notes: list[str] = []
-    claims, counts, periods = lines.claims(run, notes), lines.counts(result, notes), periods_of(run)
-    if "steady" not in periods and not is_of_agents(result):
+    accounting = ACCOUNTINGS[result.run_mode]
+    claims, counts = accounting.claims(run, notes), lines.counts(result, notes)
+    periods = periods_of(run)
+    if "steady" in accounting.periods and "steady" not in periods:
         notes.append("This run has no steady state. To measure one, set `slots` past convergence.")
     if result.least_control_rate_bps:
         notes.append(
             f"The busiest phase fits from medium.rate_bps = {ceil(result.least_control_rate_bps):,}"
             + ("" if run.scenario.medium else ", with a vote window of 5 ms and no preamble")
             + ". The rates in the table are means over whole slots, which no real channel can use."
+        )
+    if result.radio_airtime_fractions:
+        notes.append(
+            "A radio's time on the air is a mean over the run. To see whether the busiest slot "
+            "fits, set medium.radio and look for copies that are dropped as no_airtime."
         )
     notes.append(
         "These cost nothing here: the slot clock, the roster, acknowledgements, the shared draw "
@@ -69,20 +72,12 @@ def statement_of(run: SavedRun) -> Statement | None:
         claims=claims,
         counts=counts,
         messages=result.messages,
-        left_out_field_bits={} if is_of_agents(result) else _left_out(result),
+        left_out_field_bits=accounting.left_out(result),
         periods=periods,
         least_rate_bps=result.least_control_rate_bps,
         setup_bytes=result.setup_bytes,
         harness_bytes=result.harness_bytes,
         notes=notes,
+        radio_airtime_fractions=result.radio_airtime_fractions,
+        run_mode=result.run_mode,
     )
-
-
-def _left_out(result: Result) -> dict[str, int]:
-    left_out = {what: result.messages[name]["field_bits"] for name, what in _LEFT_OUT.items()}
-    left_out["ids, slots and other fields of the rest"] = sum(
-        account["field_bits"] - account["paper_bits"]
-        for name, account in result.messages.items()
-        if name not in _LEFT_OUT
-    )
-    return left_out

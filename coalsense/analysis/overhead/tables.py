@@ -1,15 +1,16 @@
 """The overhead statement laid out as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from coalsense.analysis.overhead.lines import Line
+from coalsense.analysis.overhead.modes import ACCOUNTINGS
 from coalsense.analysis.overhead.periods import Period
 from coalsense.analysis.overhead.statement import Statement
 from coalsense.analysis.units import si
-from controlbus.meter import LAYERS
-from monitor.result import Account
 
 Table = tuple[str, Sequence[str], list[Sequence[object]]]
+_IN_WORDS = {3: "three", 4: "four"}
 
 
 def tables(statement: Statement) -> list[Table]:
@@ -26,8 +27,8 @@ def tables(statement: Statement) -> list[Table]:
             for x in lines
         ]
 
-    accounts = statement.messages
-    traffic = {name: _traffic(account) for name, account in accounts.items()}
+    accounts, columns = statement.messages, ("sent", *ACCOUNTINGS[statement.run_mode].layers)
+    traffic = {name: _traffic(account, columns) for name, account in accounts.items()}
     traffic["all"] = tuple(map(sum, zip(*traffic.values(), strict=True)))
     by_type: list[Sequence[object]] = [
         (name, *(f"{count:,}" for count in counts))
@@ -46,7 +47,7 @@ def tables(statement: Statement) -> list[Table]:
             ("", "Senders", "Receivers", "Verdict"),
             compared(statement.counts),
         ),
-        ("The whole run, in four layers", ("Type", "sent", *LAYERS), by_type),
+        (f"The whole run, in {_IN_WORDS[len(columns) - 1]} layers", ("Type", *columns), by_type),
         (
             "What the paper leaves out",
             ("", "field_bits", "Of all"),
@@ -60,12 +61,25 @@ def tables(statement: Statement) -> list[Table]:
             ("Period", "Slots", "field_bits a slot", "Control rate", "Wire rate", "Control/data"),
             [_period_row(name, period) for name, period in statement.periods.items()],
         ),
+        (
+            "The mean time on the air",
+            ("Radio", "Of the run"),
+            [
+                (radio, _percent(fraction))
+                for radio, fraction in (statement.radio_airtime_fractions or {}).items()
+                if fraction
+            ],
+        ),
     ]
     return [(title, header, rows) for title, header, rows in every if rows]
 
 
-def _traffic(a: Account) -> tuple[int, ...]:
-    return a["sent"], a["paper_bits"], a["field_bits"], a["payload_bytes"], a["wire_bytes"]
+def _traffic(account: Mapping[str, Any], columns: Sequence[str]) -> tuple[int, ...]:
+    return tuple(account[column] for column in columns)
+
+
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%" if fraction < 1 else f"{fraction:,.0%}"
 
 
 def _period_row(name: str, period: Period) -> Sequence[object]:

@@ -2,6 +2,7 @@
 
 from coalsense.analysis.units import si
 from coalsense.scenario.schema import Scenario
+from controlbus.radios import IDEAL
 from monitor.result import Result
 
 
@@ -25,8 +26,9 @@ def physical_facts(result: Result, scenario: Scenario) -> dict[str, str]:
         voters = sorted({voter for _, _, voter in result.distrusted or ()})
         facts["Distrusted by the audit"] = ", ".join(f"SU {su}" for su in voters) or "nobody"
     if scenario.medium is not None and result.control_airtime_fraction is not None:
-        rate, used = si(scenario.medium.rate_bps, "bit/s"), result.control_airtime_fraction
-        facts["Control channel"] = f"{rate}, in use {used:.1%} of the time"
+        medium, used = scenario.medium, result.control_airtime_fraction
+        radio = si(medium.rate_bps, "bit/s") if medium.radio == IDEAL else medium.radio
+        facts["Control channel"] = f"{radio}, in use {used:.1%} of the time"
     if scenario.medium is not None and result.votes_delivered_fraction is not None:
         facts["Votes delivered"] = f"{result.votes_delivered_fraction:.1%}"
     return facts

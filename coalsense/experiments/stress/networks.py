@@ -5,10 +5,11 @@ from random import Random
 from typing import Any
 
 from coalsense.scenario.agents import mode_of
-from coalsense.scenario.loader import key_name, load
+from coalsense.scenario.loader import flat, key_name, load
 from coalsense.scenario.policy import options_text, read_code
-from coalsense.scenario.schema import Scenario
+from coalsense.scenario.schema import IDEAL_RADIO_KEYS, Scenario
 from controlbus.messages import KINDS
+from controlbus.radios import IDEAL, REAL_RADIOS
 from sensing_game.modes import AGENTS
 from sensing_game.policies import BUILT_IN
 
@@ -78,6 +79,8 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
     _draw_rule(draw, keys, given, cooperates)
     if agent:  # they never converge, and so have nothing to wait for after the last fault
         keys["slots"] = _LAST_FAULT_SLOT
+    # A generator of its own leaves the rest of a seed's scenario as it is.
+    _draw_radio(Random(f"stress radio {seed}"), keys, given, overrides)
     return load(keys, overrides)
 
 
@@ -94,6 +97,22 @@ def _draw_channel(draw: Random, keys: dict[str, Any]) -> None:
             "range_m": draw.choice([None, None, 60]),
         }
         keys["max_slots"] = 2 * _LAST_FAULT_SLOT + 100  # there may be no recovery to wait for
+
+
+def _draw_radio(
+    draw: Random, keys: dict[str, Any], given: Scenario, overrides: Mapping[str, Any]
+) -> None:
+    """Half of the media that were drawn get a real radio, unless the overrides settle it."""
+    medium = keys.get("medium")
+    fixed = {key_name(key): value for key, value in flat(overrides).items() if value is not None}
+    if medium is None or any(f"medium.{key}" in fixed for key in IDEAL_RADIO_KEYS):
+        return
+    drawn = draw.choice([IDEAL, draw.choice([*REAL_RADIOS])])
+    if str(fixed.get("medium.radio", drawn)).strip().casefold() != IDEAL:
+        del medium["rate_bps"]
+        medium["radio"] = drawn
+        if draw.random() < 0.5:  # a window that a slow radio's vote may fit
+            medium["vote_window_ms"] = 0.7 * (given.network.slot_ms - given.sensing.time_ms)
 
 
 def _draw_sensors(draw: Random, keys: dict[str, Any], sus: int) -> None:

@@ -1,7 +1,8 @@
 """The checks on the keys that describe the PUs, the positions and the medium."""
 
 from coalsense.scenario.checks.consistency import Inconsistent, roster_of
-from coalsense.scenario.schema import Scenario
+from coalsense.scenario.schema import IDEAL_RADIO_KEYS, Scenario
+from controlbus.radios import IDEAL
 from monitor.plurals import counted
 
 POSITION_KEYS = ("pu_positions_m", "su_positions_m", "receiver_positions_m")
@@ -66,6 +67,12 @@ def _check_medium(scenario: Scenario) -> None:
     medium, network = scenario.medium, scenario.network
     if medium is None:
         return
+    for key in IDEAL_RADIO_KEYS:
+        if medium.radio != IDEAL and key in medium.model_fields_set:
+            cause = (
+                f"is only for the ideal radio, not {medium.radio}; leave it out, or set it to none"
+            )
+            raise Inconsistent(f"medium.{key}", cause)
     left_ms = network.slot_ms - scenario.sensing.time_ms
     if medium.vote_window_ms >= left_ms:
         cause = f"must be below the {left_ms:g} ms that sensing leaves of a slot"

@@ -58,6 +58,8 @@ class SilentSlots:
         self.slot, self.played = -1, 0
         self.sus: list[int] = []
         self.channels: list[int] = []
+        self.busy = b""
+        """For each channel, whether its PU was on in the last slot."""
         self.choices = ChosenChannels(plan.monitor)
         self.miss = self.true_miss = 0.0
         """The miss probabilities of the last slot's worst channel."""
@@ -100,7 +102,8 @@ class SilentSlots:
 
     def play(self, channels: Sequence[int]) -> list[Outcome]:
         """Plays the slot. `channels` has the choice of each of `sus`, or 0 to sit out."""
-        slot, busy = self.slot, self._traffic.busy(self.slot)
+        slot = self.slot
+        busy = self.busy = self._traffic.busy(slot)
         votes, senders_on = self._sense(channels, busy)
         counts = Counts()
         delivered = self._transmit(senders_on, busy, counts)

@@ -43,13 +43,17 @@ class Episode:
     """One run that its caller plays. With a `folder`, it keeps a run directory there."""
 
     def __init__(self, plan: Plan, folder: Path | None) -> None:
+        self.busy = b""
+        """For each channel, whether its PU was on in the last slot."""
         self._writer = RunWriter(folder, plan.monitor.scenario_toml, False) if folder else None
+        if folder is not None:
+            plan.save_code(folder)
 
     def play(self, actions: Mapping[int, int]) -> dict[int, Outcome]:
         """Plays a slot. An SU whose channel is absent sits out; one that is down has no outcome."""
         raise NotImplementedError
 
-    def save(self, ended: str) -> Result:
+    def save(self, ended: str, error: str | None = None) -> Result:
         raise NotImplementedError
 
 
@@ -64,10 +68,11 @@ class ModelEpisode(Episode):
         slots = self._slots
         slots.open()
         channels = [actions[su] if actions[su] in slots.channels else 0 for su in slots.sus]
-        return dict(zip(slots.sus, slots.play(channels), strict=True))
+        outcomes, self.busy = slots.play(channels), slots.busy
+        return dict(zip(slots.sus, outcomes, strict=True))
 
-    def save(self, ended: str) -> Result:
-        result = self._slots.result(ended)
+    def save(self, ended: str, error: str | None = None) -> Result:
+        result = self._slots.result(ended, error)
         if self._writer is not None:
             self._writer.result(result)
         return result
@@ -86,13 +91,14 @@ class SimEpisode(Episode):
     def play(self, actions: Mapping[int, int]) -> dict[int, Outcome]:
         self._caller.actions = actions
         slot, channels = self._monitor.observe(next(self._records)), len(self._rules.availability)
+        self.busy = slot.record.busy
         return {
             x.su: Outcome(x.slot, x.channel, x.idle, x.transmitted, x.delivered, x.bits, channels)
             for x in outcome_rows(self._rules, slot)
         }
 
-    def save(self, ended: str) -> Result:
-        return self._monitor.save(ended)
+    def save(self, ended: str, error: str | None = None) -> Result:
+        return self._monitor.save(ended, error)
 
 
 def new_episode(plan: Plan, folder: Path | None) -> Episode:

@@ -1,10 +1,10 @@
 """The PettingZoo environment: names, spaces, rewards and episodes around an `Episode`."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from operator import index
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
@@ -12,16 +12,28 @@ from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
 from coalsense.experiments.episodes import Episode, new_episode, plan_for_env
-from coalsense.scenario.files.folders import claim_run_folder
+from coalsense.scenario.files.folders import claim_run_folder, writing_to
 from coalsense.scenario.loader import load
 from coalsense.scenario.planning import with_seed
 from coalsense.scenario.schema import Scenario
-from deploy.errors import InputError
+from deploy.errors import InputError, RunError
 from monitor.result import Result
 from sensing_game.agents import Outcome
+from sensing_game.host import PolicyError
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
+
+_DRAWN_SEEDS = 1 << 53  # which a spreadsheet's or a page's doubles hold exactly
+
+
+class EnvOptions(NamedTuple):
+    """The checked arguments of `coalsense.env`."""
+
+    reward: str
+    cooperates: bool
+    out: Path | None
+    seeds: str | None
 
 
 class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[misc]
@@ -30,9 +42,9 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
     metadata = {"name": "coalsense_v0", "render_modes": [], "is_parallelizable": True}  # noqa: RUF012
     render_mode = None
 
-    def __init__(self, scenario: Scenario, reward: str, cooperates: bool, out: Path | None) -> None:
-        self._arguments = scenario, reward, cooperates, out
-        self._plan = plan = plan_for_env(scenario, cooperates, recorded=False)
+    def __init__(self, scenario: Scenario, options: EnvOptions, is_copy: bool = False) -> None:
+        self._scenario, self._options, self._has_twins = scenario, options, is_copy
+        self._plan = plan = plan_for_env(scenario, options.cooperates, recorded=False)
         rules, self._slots = plan.agents.rules, plan.world.ending.slots
         self._channels = len(rules.bandwidth_hz)
         self._bits_for_one = [width * rules.slot_s for width in rules.bandwidth_hz]
@@ -41,14 +53,25 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
         shape = (self._channels + 4,)
         self.observation_spaces = {name: Box(0.0, 1.0, shape, np.float32) for name in self._su_of}
         self.action_spaces = {name: Discrete(self._channels + 1) for name in self._su_of}
+        self.state_space = Box(
+            0.0, 1.0, (len(self._su_of) * shape[0] + self._channels,), np.float32
+        )
+        self.np_random = np.random.default_rng()
+        """For wrappers. Each episode's seed starts it, and no run draws from it."""
+        # Libraries seed copy i with seed + i, so the next seed would replay another copy.
+        self._draws_seeds = options.seeds == "drawn" if options.seeds else is_copy
+        self._later_seeds = np.random.default_rng()
         self._seed, self._slot, self._episodes = scenario.seed - 1, 0, 0
+        self._outcomes: dict[str, Outcome] = {}
+        self._busy = b""
         self._episode: Episode | None = None
         self._result: Result | None = None
         self._claim = ExitStack()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As with PettingZoo's own environments, a copy is a new one, which must be reset."""
-        return type(self), self._arguments
+        self._has_twins = True
+        return type(self), (self._scenario, self._options, True)
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -57,10 +80,17 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: object = None) -> tuple[Observations, Infos]:
-        """`seed` is the scenario's. With none it is the scenario's own at first, then the next."""
+        """`seed` is the scenario's. With none, the `seeds` of `coalsense.env` says which it is."""
         self.close()
-        self._seed = self._seed + 1 if seed is None else load({"seed": seed}).seed
-        self._slot, self._result, self.agents = 0, None, list(self._su_of)
+        if seed is not None:
+            self._seed = load({"seed": seed}).seed
+            self._later_seeds = np.random.default_rng([self._seed, 1])
+        elif self._draws_seeds:
+            self._seed = int(self._later_seeds.integers(_DRAWN_SEEDS))
+        else:
+            self._seed += 1
+        self.np_random = np.random.default_rng([self._seed, 2])
+        self._slot, self._outcomes, self.agents = 0, {}, list(self._su_of)
         zeros = {name: np.zeros(self._channels + 4, np.float32) for name in self.agents}
         return zeros, {name: {} for name in self.agents}
 
@@ -70,50 +100,80 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
         if not self.agents:
             raise InputError("step: no episode is under way; call reset first")
         chosen = {su: self._checked(name, actions) for name, su in self._su_of.items()}
-        played = (self._episode or self._begin()).play(chosen)
+        try:
+            episode = self._episode or self._begin()
+            played, self._busy = episode.play(chosen), episode.busy
+        except PolicyError as mistake:
+            self._end("failed", str(mistake))
+            raise RunError(f"the episode has failed: {mistake}") from None
         away = Outcome(self._slot, None, None, False, False, 0.0, self._channels)
-        outcomes = {name: played.get(su, away) for name, su in self._su_of.items()}
+        outcomes = self._outcomes = {name: played.get(su, away) for name, su in self._su_of.items()}
         self._slot += 1
+        at_end = {}
         if is_last := self._slot == self._slots:
             self._end("slots")
+            result = at_end["result"] = self.result()
+            if not result.complete:  # the observer's `metrics` is called only now
+                raise RunError(f"the episode has failed: {result.error}")
         return (
             {name: outcome.to_array() for name, outcome in outcomes.items()},
             {name: self._reward(x) if x.delivered else 0.0 for name, x in outcomes.items()},
             dict.fromkeys(outcomes, False),
             dict.fromkeys(outcomes, is_last),
-            {name: {"outcome": outcome} for name, outcome in outcomes.items()},
+            {name: {"outcome": outcome, **at_end} for name, outcome in outcomes.items()},
         )
 
+    def state(self) -> NDArray[np.float32]:
+        """Each SU's observation in turn, and then a 1 for each channel whose PU was on."""
+        if not self._outcomes:
+            return np.zeros(self.state_space.shape, np.float32)
+        seen = [outcome.to_array() for outcome in self._outcomes.values()]
+        return np.concatenate([*seen, np.array(list(self._busy), np.float32)])
+
     def result(self) -> Result:
-        """That of the present episode: complete once it has been truncated."""
+        """That of the episode in which a slot was last played: complete if it was truncated."""
         result = self._episode.save("running") if self._episode else self._result
         if result is None:
-            raise InputError("result: no slot has been played since the last reset")
+            raise InputError("result: no slot has been played yet")
         return result
+
+    def render(self) -> None:
+        """There is nothing to draw."""
 
     def close(self) -> None:
         self._end("interrupted")
 
     def _begin(self) -> Episode:
         """Only at the first step, so that a reset that nothing follows writes nothing."""
-        scenario, _, cooperates, out = self._arguments
-        if out is None:
+        self._result = None
+        if self._options.out is None:
             self._episode = new_episode(with_seed(self._plan, self._seed), None)
             return self._episode
-        self._episodes += 1
-        out = out.with_name(f"{out.name}-{self._episodes}") if self._episodes > 1 else out
-        plan = plan_for_env(
-            scenario.model_copy(update={"seed": self._seed}), cooperates, recorded=True
-        )
-        self._episode = new_episode(plan, self._claim.enter_context(claim_run_folder(out)))
+        scenario = self._scenario.model_copy(update={"seed": self._seed})
+        plan = plan_for_env(scenario, self._options.cooperates, recorded=True)
+        folder = self._claim.enter_context(claim_run_folder(self._next_folder(self._options.out)))
+        self._episode = new_episode(plan, folder)
         self._episode.save("running")
         return self._episode
 
-    def _end(self, ended: str) -> None:
+    def _next_folder(self, out: Path) -> Path:
+        """Copies may be in other processes, so a name belongs to the one that makes it."""
+        while True:
+            self._episodes += 1
+            folder = out.with_name(f"{out.name}-{self._episodes}") if self._episodes > 1 else out
+            if not self._has_twins:
+                return folder
+            with writing_to(folder):
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                with suppress(FileExistsError):
+                    folder.mkdir()
+                    return folder
+
+    def _end(self, ended: str, error: str | None = None) -> None:
+        episode, self._episode, self.agents = self._episode, None, []
         with self._claim:
-            if self._episode is not None:
-                self._result = self._episode.save(ended)
-        self._episode, self.agents = None, []
+            if episode is not None:
+                self._result = episode.save(ended, error)
 
     def _checked(self, name: str, actions: Mapping[str, int]) -> int:
         try:
@@ -125,7 +185,6 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
         raise InputError(f"step: the action of {name} is {actions.get(name)!r}, not {wanted}")
 
     def _reward(self, delivered: Outcome) -> float:
-        _, reward, _, _ = self._arguments
-        if reward == "success":
+        if self._options.reward == "success":
             return 1.0
         return delivered.bits / self._bits_for_one[(delivered.channel or 0) - 1]

@@ -85,9 +85,29 @@ def _on_cores(
 
 
 @contextmanager
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """Inside this, SIGTERM raises KeyboardInterrupt, unless the caller has its own use for it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        # `timeout` sends two, and the second must not cut the tidying short.
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
 def keeping_workers() -> Iterator[None]:
     """Inside this, one call of `spread` after another uses the same workers."""
-    with ExitStack() as stack:
+    with sigterm_as_ctrl_c(), ExitStack() as stack:
         stack.callback(_kept.reset, _kept.set((stack, {})))
         yield
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from coalsense.analysis import saved_sweep
 from coalsense.analysis.statistics import Row
-from coalsense.experiments.parallel import spread, worker_count
+from coalsense.experiments.parallel import sigterm_as_ctrl_c, spread, worker_count
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.python_names import python_names
 from coalsense.experiments.single_run import execute
@@ -113,7 +113,7 @@ def carry_out(
     runs = partial(_runs, design, worker_count(jobs), scheduler)
     debugs = any(x.mentions("breakpoint", "set_trace") for code in design.codes for x in code.users)
     progress = nullcontext(lambda steps: None) if debugs else progress_bar("Runs", design.size)
-    with progress as advance, rare_collections():
+    with sigterm_as_ctrl_c(), progress as advance, rare_collections():
         if folder is not None:
             with folders.exclusive(folder):
                 return _carry_out_in(folder, design, command, runs, advance)

@@ -53,7 +53,7 @@ def recording(scanner="rtl_power"):
 def run(folder, data, band=BAND, threshold_db=None, scanner=None):
     (folder / "in").write_bytes(data.encode() if isinstance(data, str) else data)
     found = convert(folder / "in", band, threshold_db, folder / "t.csv", True, int, scanner)
-    return found, read_trace(folder / "t.csv")
+    return found, read_trace(folder / "t.csv").slots
 
 
 @pytest.mark.parametrize("scanner", ["rtl_power", "hackrf_sweep", "soapy_power"])
@@ -220,7 +220,7 @@ def test_the_command_prints_the_figures_draws_and_overwrites_nothing(cli):
     assert re.search(rf"1 +100 to 104 MHz +{sum(not x[0] for x in TRUTH) / 40:.3f}", shown)
     assert "Threshold -50 dB" in shown
     assert "Read as rtl_power writes" in shown
-    assert read_trace(cli.folder / "t.csv") == TRUTH
+    assert read_trace(cli.folder / "t.csv").slots == TRUTH
     *command, name = shlex.split(shown.splitlines()[-1])
     scenario = load(cli.folder / name)
     assert command == ["coalsense", "run"]

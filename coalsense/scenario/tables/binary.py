@@ -1,18 +1,19 @@
 """Gets a table out of a workbook, a NumPy file or a MATLAB file, without running any of it."""
 
 import io
+import os
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from itertools import accumulate, islice, zip_longest
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from coalsense.scenario.files.text import tidy
+from coalsense.scenario.files.text import read_bytes, tidy
 from coalsense.scenario.keys.values import MAX_TABLE_VALUES
 from coalsense.scenario.schema import MAX_CHANNELS, MAX_SUS
 from coalsense.scenario.tables.cells import Row, Unreadable
-from coalsense.scenario.tables.header import is_data
 
 _MAX_UNPACKED_BYTES = 256 << 20
 _MAX_SHEET_ROWS, _MAX_SHEET_COLUMNS = 50_000, 2 * MAX_CHANNELS
@@ -20,6 +21,41 @@ _MAX_SHEET_CELLS = MAX_TABLE_VALUES + 10 * MAX_SUS  # with room for labels
 _NEEDS_CALCULATING = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+|logical|sparse")
 _MATLAB_ADVICE = "save the table alone, as a matrix, with save('table.mat', 'NAME', '-v7')"
+_WITH_PART = re.compile(r"(.*\.(?:xlsx|xlsm|mat|npz)):([^:]+)", re.I | re.S)
+
+
+class TableFile(NamedTuple):
+    """A file of any kind. `survey.xlsx:NAME` picks a sheet as its `part`, or a variable."""
+
+    path: Path
+    part: str | None
+    data: bytes
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.path.suffix.casefold() in (".xlsx", ".xlsm")
+
+    def array(self, max_values: int) -> Any:
+        """The table of a NumPy or MATLAB file, with rows and columns; or None for any other."""
+        suffix = self.path.suffix.casefold()
+        if suffix == ".npz":
+            raise Unreadable(
+                'is an archive of arrays: save the table alone, with np.save("t.npy", table)'
+            )
+        if self.data.startswith(b"\x93NUMPY") or suffix == ".npy":
+            array = _numpy_array(self.data)
+        elif suffix == ".mat" and b"\0" in self.data:
+            array = _matlab_array(self.data, self.part, max_values)
+        else:
+            return None
+        _check_shape(array.shape, max_values)
+        return array.reshape(len(array), -1)
+
+
+def table_file(path: Path, max_bytes: int) -> TableFile:
+    named = None if os.path.exists(path) else _WITH_PART.fullmatch(str(path))
+    file, part = (Path(named[1]), named[2]) if named else (path, None)
+    return TableFile(file, part, read_bytes(file, max_bytes))
 
 
 @contextmanager
@@ -49,7 +85,7 @@ def cell_text(value: object) -> str:
     return "" if value is None else tidy(str(value))
 
 
-def sheet_rows(data: bytes, name: str | None) -> list[Row]:
+def sheet_rows(data: bytes, name: str | None, is_data: Callable[[Row], bool]) -> list[Row]:
     from openpyxl import load_workbook
 
     with _reading("an Excel workbook"):
@@ -115,11 +151,11 @@ def _filled_rows(sheet: Any) -> Iterator[Row]:
             yield Row(line, cells)
 
 
-def numpy_rows(data: bytes) -> list[Row]:
+def _numpy_array(data: bytes) -> Any:
     import numpy as np
 
     with _reading("a NumPy array of numbers"):
-        return _array_rows(np.lib.format.read_array(io.BytesIO(data), allow_pickle=False))
+        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
 
 
 class _ShortReads(io.BytesIO):
@@ -129,7 +165,7 @@ class _ShortReads(io.BytesIO):
         return super().read(size and min(size, 4096))
 
 
-def matlab_rows(data: bytes, name: str | None) -> list[Row]:
+def _matlab_array(data: bytes, name: str | None, max_values: int) -> Any:
     from scipy.io import loadmat, whosmat
 
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
@@ -144,22 +180,21 @@ def matlab_rows(data: bytes, name: str | None) -> list[Row]:
         chosen = _chosen(name, shapes if name or not tables else tables, "variable")
         if chosen in others:  # known before it is loaded, which could take gigabytes
             raise Unreadable(f"{chosen!r} is a MATLAB {others[chosen]} array: {_MATLAB_ADVICE}")
-        _check_shape(shapes[chosen])
+        _check_shape(shapes[chosen], max_values)
         file = io.BytesIO(data)
         array = loadmat(file, variable_names=[chosen])[chosen]
-        return _array_rows(array.toarray() if hasattr(array, "toarray") else array)
+        return array.toarray() if hasattr(array, "toarray") else array
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def _check_shape(shape: tuple[int, ...], max_values: int) -> None:
     if len(shape) not in (1, 2) or 0 in shape:
-        raise Unreadable(f"has the shape {shape}, not a row for each SU and a column a channel")
-    if shape[0] * (shape[-1] if len(shape) == 2 else 1) > MAX_TABLE_VALUES:
-        raise Unreadable(f"is over the limit of {MAX_TABLE_VALUES:,} values")
+        raise Unreadable(f"has the shape {shape}, not rows with a column for each channel")
+    if shape[0] * (shape[-1] if len(shape) == 2 else 1) > max_values:
+        raise Unreadable(f"is over the limit of {max_values:,} values")
 
 
-def _array_rows(array: Any) -> list[Row]:
-    _check_shape(array.shape)
+def array_rows(array: Any) -> list[Row]:
     if array.dtype.kind not in "iuf":
         raise Unreadable(f"holds {array.dtype.name} values, not real numbers")
-    rows = array.astype(float).reshape(len(array), -1).tolist()
+    rows = array.astype(float).tolist()
     return [Row(line, list(map(repr, row))) for line, row in enumerate(rows, 1)]

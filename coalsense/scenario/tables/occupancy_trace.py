@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice, pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from coalsense.scenario.files.text import encoding_of, parse_number, read_text, text_of
+from coalsense.scenario.files.text import encoding_of, parse_number, text_of
 from coalsense.scenario.keys.pu_keys import MAX_TRACE_VALUES
 from coalsense.scenario.schema import MAX_CHANNELS
+from coalsense.scenario.tables.binary import sheet_rows, table_file
 from coalsense.scenario.tables.cells import Row, Unreadable, order, refuse_summaries, split
+from coalsense.scenario.tables.snrs import from_first_column
 from deploy.errors import InputError
 from monitor.plurals import counted
 
@@ -20,30 +23,59 @@ _SAMPLE_ROWS = 200  # the layout is judged from these, and every later row is he
 # Both true and false have an e.
 _AS_MARKS = bytes.maketrans(b"0eE\r", b"111\n")
 _NOT_MARKS = bytes(set(range(256)) - set(b"01eE\r\n"))
+_TIME = re.compile(
+    r"(time[ _-]?)?(slot|sweep|step|sample|frame)s?([ _-]?(id|no\.?|nr\.?|number|index))?"
+    r"|(t|date|time|timestamp|datetime|elapsed|seconds?)([ _(\[].*)?",
+    re.I,
+)
 _NOT_A_CHANNEL = re.compile(
-    r"(time[ _-]?)?(slot|sweep|step|sample|frame|row)s?([ _-]?(id|no\.?|nr\.?|number|index))?"
-    r"|(t|date|time|timestamp|datetime|elapsed|seconds?)([ _(\[].*)?"
+    _TIME.pattern + r"|(time[ _-]?)?rows?([ _-]?(id|no\.?|nr\.?|number|index))?"
     r"|index|idx|id|no\.?|nr\.?|#|unnamed: 0(\.\d+)?|(note|comment|remark)s?|",
     re.I,
 )
+_CLOCK = re.compile(r"\d[-:/.T ]+\d+[-:/.]\d|\d:\d\d", re.I)
+_WHICH_CHANNEL = re.compile(r"(ch|chan|channel|pu)([ _-]?(id|no\.?|nr\.?|number|index))?", re.I)
+_WIDE = "it needs one row for each slot, and a column for each channel, headed ch1, ch2 and so on"
+_TOO_WIDE = f"is over the limit of {MAX_CHANNELS:,} channels; each slot needs a row"
 _CHANNEL = re.compile(r"(ch|chan|channel|pu)[ _#.-]*\d+.*", re.I)
 _MISSING = re.compile(r"[+-]?(nan|inf)|n/?a|null|none|#.+|-+|\?|", re.I)
 
 
-def read_trace(path: Path, busy_value: int = 1) -> list[bytes]:
-    """One `bytes` for each slot, with 1 for each busy channel and 0 for each idle one.
+class TraceReading(NamedTuple):
+    """A trace as its file has it, whichever value means busy."""
 
-    `busy_value` is the value that means busy in the file, where true counts as 1.
-    """
-    if busy_value not in (0, 1):
-        raise InputError(f"busy_value: must be 0 or 1, not {busy_value!r}")
+    slots: list[bytes]
+    """A 0 or a 1 for each channel. True counts as 1."""
+    headings: list[str]
+    """Those of the channels, if they have any."""
+    choices: list[str]
+    """What the reader decided, in words for the user."""
+
+
+def read_trace(path: Path) -> TraceReading:
     try:
         with suppress(OSError):  # reading it will name the cause
             _refuse_a_long_file(path)
-        rows, _ = split(read_text(path, MAX_TRACE_BYTES))
-        return _slots(rows, busy_value)
+        file = table_file(path, MAX_TRACE_BYTES)
+        if (array := file.array(MAX_TRACE_VALUES)) is not None:
+            return _of_array(array)
+        if file.is_workbook:
+            return _of_rows(iter(from_first_column(sheet_rows(file.data, file.part, _has_bits))))
+        return _of_rows(split(text_of(file.data, path))[0])
     except Unreadable as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _of_array(array: Any) -> TraceReading:
+    """An array has no labels, so every column is a channel."""
+    if array.dtype.kind not in "biuf":
+        raise Unreadable(f"holds {array.dtype.name} values, not 0s and 1s")
+    if array.shape[1] > MAX_CHANNELS:
+        raise Unreadable(_TOO_WIDE)
+    if (wrong := (array != 0) & (array != 1)).any():
+        row, column = divmod(int(wrong.argmax()), array.shape[1])
+        raise Unreadable(f"row {row + 1}, column {column + 1}: {array[row, column]} is not 0 or 1")
+    return TraceReading([row.tobytes() for row in array.astype("u1")], [], [])
 
 
 def _refuse_a_long_file(path: Path) -> None:
@@ -52,6 +84,8 @@ def _refuse_a_long_file(path: Path) -> None:
         return
     with path.open("rb") as file:
         block = file.read(_BLOCK_BYTES)  # which may end inside a character
+        if block.startswith((b"PK\x03\x04", b"\x93NUMPY")) or path.suffix.casefold() == ".mat":
+            return  # their readers check the size
         start = text_of(block.decode(encoding_of(block), "ignore").encode(), path)
         start = start.rpartition("\n")[0] or start
         _, sample, _, columns = _layout(split(start)[0])
@@ -73,18 +107,19 @@ def _layout(rows: Iterator[Row]) -> tuple[Row | None, list[Row], list[str] | Non
     """The header, the first slots, the columns' names, and the columns that are channels."""
     first_rows = list(islice(rows, _SAMPLE_ROWS))
     if any(len(row.cells) > 2 * MAX_CHANNELS for row in first_rows):  # generous, for labels
-        raise Unreadable(f"is over the limit of {MAX_CHANNELS:,} channels; each slot needs a row")
+        raise Unreadable(_TOO_WIDE)
     header, sample = _header_and_data(first_rows)
     names = _names(header, sample)
     return header, sample, names, _channel_columns(names, sample)
 
 
-def _slots(rows: Iterator[Row], busy_value: int) -> list[bytes]:
+def _of_rows(rows: Iterator[Row]) -> TraceReading:
     header, sample, names, columns = _layout(rows)
     last = max(columns)
     width = len(names or sample[0].cells)
     counter = _counter_column(names, sample, columns)
-    busy: dict[str, int] = {}
+    times, times_seen = _times_that_must_differ(names, sample[0], columns), set()
+    bits: dict[str, int] = {}
     patterns: dict[bytes, bytes] = {}  # equal slots share one object
     slots, before = [], float("-inf")
     for row in chain(sample, rows):
@@ -97,6 +132,10 @@ def _slots(rows: Iterator[Row], busy_value: int) -> list[bytes]:
                 f"but line {(header or sample[0]).line} has {width}: "
                 "the table is ragged, or its last cell is empty"
             )
+        if times:
+            if (time := " ".join([cells[n] for n in times])) in times_seen:
+                raise Unreadable(f"line {row.line}: the time {time[:40]} repeats: {_WIDE}")
+            times_seen.add(time)
         if counter is not None and (now := parse_number(cells[counter])) is not None:
             if now < before:
                 raise Unreadable(
@@ -105,13 +144,41 @@ def _slots(rows: Iterator[Row], busy_value: int) -> list[bytes]:
                 )
             before = now
         try:
-            slot = bytes([busy[cells[column]] for column in columns])
+            slot = bytes([bits[cells[column]] for column in columns])
         except KeyError:
-            busy |= {cells[n]: int(_checked_bit(row, n) == busy_value) for n in columns}
-            slot = bytes([busy[cells[column]] for column in columns])
+            bits |= {cells[n]: _checked_bit(row, n) for n in columns}
+            slot = bytes([bits[cells[column]] for column in columns])
         slots.append(patterns.setdefault(slot, slot))
     refuse_summaries([sample[0], row])
-    return slots
+    headings = [names[n] for n in columns] if names else []
+    of_header = [f"line {header.line} taken as a header"] if header and names else []
+    return TraceReading(slots, headings, of_header + _choices(names, width, columns))
+
+
+def _choices(names: list[str] | None, width: int, columns: list[int]) -> list[str]:
+    choices = []
+    for n in sorted(set(range(width)) - set(columns)):
+        name = f" ({names[n][:40]!r})" if names and names[n] else ""
+        choices.append(f"column {n + 1}{name} left out")
+    return choices + ["channels put in the order of their headings"] * (columns != sorted(columns))
+
+
+def _times_that_must_differ(names: list[str] | None, first: Row, channels: list[int]) -> list[int]:
+    """The columns of time, in a table that could have a row for each slot and channel.
+
+    In any other, a time repeats only because the clock is coarse.
+    """
+    if names and any(_CHANNEL.fullmatch(names[n]) for n in channels):
+        return []
+    if len(channels) > 1 and "id" not in [name.casefold() for name in (names or [])[1:]]:
+        return []
+    labels = [
+        n for n, cell in enumerate(first.cells[: max(channels)]) if cell and n not in channels
+    ]
+    times = [
+        n for n in labels if _CLOCK.search(first.cells[n]) or (names and _TIME.fullmatch(names[n]))
+    ]
+    return times or labels[:1]
 
 
 def _bit(cell: str) -> int | None:
@@ -199,7 +266,7 @@ def _names(header: Row | None, sample: list[Row]) -> list[str] | None:
 
 def _is_time(cells: list[str]) -> bool:
     """Whether a column that has no telling heading counts the slots or gives their times."""
-    if all(re.search(r"\d[-:/.T ]+\d+[-:/.]\d|\d:\d\d|^[a-z]+[ _]?\d+$", x, re.I) for x in cells):
+    if all(_CLOCK.search(x) or re.fullmatch(r"[a-z]+[ _]?\d+", x, re.I) for x in cells):
         return True
     numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
     if len(numbers) < len(cells) or set(numbers) <= {0, 1}:
@@ -225,6 +292,8 @@ def _channel_columns(names: list[str] | None, sample: list[Row]) -> list[int]:
         raise Unreadable("looks transposed: it needs a row for each slot")
     if names is None:
         return columns
+    if len(columns) > 1 and (named := [n for n in columns if _WHICH_CHANNEL.fullmatch(names[n])]):
+        raise Unreadable(f"column {named[0] + 1}, {names[named[0]]!r}, names channels: {_WIDE}")
     numbered = [n for n in columns if _CHANNEL.fullmatch(names[n])]
     if numbered and (other := next((n for n in columns if n not in numbered), None)) is not None:
         raise Unreadable(

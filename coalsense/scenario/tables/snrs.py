@@ -1,13 +1,12 @@
 """Reads a table of SNRs, a row for each SU and a column for each channel, and says how it did."""
 
-import os
 import re
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from coalsense.scenario.files.text import read_bytes, text_of
+from coalsense.scenario.files.text import MAX_FILE_BYTES, text_of
 from coalsense.scenario.keys.values import MAX_TABLE_VALUES
 from coalsense.scenario.schema import MAX_SUS
 from coalsense.scenario.tables import binary, columns
@@ -19,7 +18,6 @@ from monitor.plurals import counted
 
 _TOO_LARGE = f"is over the limit of {MAX_SUS:,} SUs or {MAX_TABLE_VALUES:,} values"
 _DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.I)
-_WITH_PART = re.compile(r"(.*\.(?:xlsx|xlsm|mat|npz)):([^:]+)", re.I | re.S)
 
 
 class SnrReading(NamedTuple):
@@ -44,26 +42,15 @@ def read_file(path: Path, in_db: bool, has_header: bool | None = None) -> SnrRea
 
 
 def rows_of(path: Path) -> tuple[list[Row], str | None]:
-    """Text, .xlsx, .npy or .mat, and its delimiter: None for an array, which can have no labels.
-
-    `survey.xlsx:NAME` picks a sheet, and the same a variable. Raises Unreadable.
-    """
-    named = None if os.path.exists(path) else _WITH_PART.fullmatch(str(path))
-    file, part = (Path(named[1]), named[2]) if named else (path, None)
-    data, suffix = read_bytes(file), file.suffix.casefold()
-    if suffix == ".npz":
-        raise Unreadable(
-            'is an archive of arrays: save the table alone, with np.save("t.npy", table)'
-        )
-    if data.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return binary.numpy_rows(data), None
-    if suffix == ".mat" and b"\0" in data:
-        return binary.matlab_rows(data, part), None
-    if suffix in (".xlsx", ".xlsm"):
-        rows, delimiter = _limited(binary.sheet_rows(data, part)), ","
+    """Text, .xlsx, .npy or .mat, and its delimiter: None for an array. Raises Unreadable."""
+    file = binary.table_file(path, MAX_FILE_BYTES)
+    if (array := file.array(MAX_TABLE_VALUES)) is not None:
+        return binary.array_rows(array), None
+    if file.is_workbook:
+        rows, delimiter = _limited(binary.sheet_rows(file.data, file.part, is_data)), ","
     else:
-        rows, delimiter = _text_rows(text_of(data, file))
-    return _from_first_column(rows), delimiter
+        rows, delimiter = _text_rows(text_of(file.data, file.path))
+    return from_first_column(rows), delimiter
 
 
 def read_frame(frame: Any, in_db: bool) -> SnrReading:
@@ -112,7 +99,7 @@ def _limited(rows: Iterable[Row]) -> list[Row]:
     return kept
 
 
-def _from_first_column(rows: list[Row]) -> list[Row]:
+def from_first_column(rows: list[Row]) -> list[Row]:
     """Without the empty columns at the left of a sheet."""
     while rows and all(not row.cells[0] or len(row.cells) == 1 for row in rows):
         if all(len(row.cells) == 1 for row in rows) or any(

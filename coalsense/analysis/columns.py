@@ -7,7 +7,7 @@ class SummaryRow(NamedTuple):
     """A row for each setting and result key. The varied keys come before these columns."""
 
     metric: str
-    """The [result key](results.md). [text]"""
+    """The [result key](results.md), or `metrics.NAME`. [text]"""
     mean: float
     """Over the runs that have a value. [that of the key]"""
     ci_low: float | None

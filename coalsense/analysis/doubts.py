@@ -5,8 +5,10 @@ interval that misses. So a key that is known to have such values is judged by it
 """
 
 from collections.abc import Mapping, Sequence
-from math import fsum, sqrt
+from math import fsum, hypot, sqrt
 from typing import NamedTuple
+
+from coalsense.analysis.metrics import is_metric
 
 DOUBT_MARK = "?"
 
@@ -50,15 +52,15 @@ def of_mean(key: str, values: Sequence[float]) -> str | None:
         return None
     mean = fsum(values) / count
     gaps = [value - mean for value in values]
-    deviation = sqrt(fsum([gap * gap for gap in gaps]) / count)
-    if not deviation:  # too small to square
+    deviation = hypot(*gaps) / sqrt(count)
+    if not deviation:  # too small for a float
         return None
     spread = deviation > _SPREAD_OF_ONE_PLACEMENT * abs(mean)
-    if key.endswith(_DATA_ENDINGS) and spread and count < _SEEDS_FOR_DATA:
+    if _is_ours(key, *_DATA_ENDINGS) and spread and count < _SEEDS_FOR_DATA:
         return HEAVY_TAIL
     if count < _FEWEST_RUNS:
         return FEW_RUNS
-    if key.endswith("over_limit_slots") and mean / count > 2 * deviation / sqrt(count):
+    if _is_ours(key, "over_limit_slots") and mean / count > 2 * deviation / sqrt(count):
         return ALL_OR_NOTHING
     if count < _SEEDS_WITH_EMPTY_RUNS and 0 <= min(values) < mean / 100:
         return LOPSIDED
@@ -79,6 +81,11 @@ def of_comparison(
     if sum(x != y for x, y in zip(ours, theirs, strict=True)) < _FEWEST_RUNS:
         return FEW_DIFFER, FEW_DIFFER
     doubt = of_mean(key, ours) or of_mean(key, theirs)
-    if doubt and key.endswith(_DATA_ENDINGS):  # the placements' luck mostly cancels in a ratio
+    if doubt and _is_ours(key, *_DATA_ENDINGS):  # the placements' luck mostly cancels in a ratio
         return doubt, HEAVY_TAIL_RATIO if len(seeds) < _SEEDS_FOR_DATA_RATIO else None
     return doubt, doubt
+
+
+def _is_ours(key: str, *endings: str) -> bool:
+    """Whether it is a result key with one of these endings. A user's name tells nothing."""
+    return key.endswith(endings) and not is_metric(key)

@@ -24,7 +24,11 @@ class Presentation:
     """The result keys that a sweep prints unless it is told others."""
     template: str
     """The report's page."""
+    recovers: bool
+    """Whether there is a settled state to come back to after a fault."""
     why_no_payoffs: str | None = None
+    order_note: str = ""
+    """What a reader of a trace must know of the order within a slot."""
 
     def success(self, result: Result) -> str:
         """The verdict on a run that passed, up to "within the PU limit"."""
@@ -42,8 +46,8 @@ class Presentation:
         """The headline figures by name, for the report."""
         raise NotImplementedError
 
-    def top_layer(self, scenario: Scenario) -> str:
-        """The name of what decides who goes where."""
+    def players(self, result: Result, scenario: Scenario, policy: str) -> dict[str, str]:
+        """What decided who goes where, for the report."""
         raise NotImplementedError
 
     def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
@@ -63,6 +67,7 @@ class GamePresentation(Presentation):
         "true_over_limit_slots",
     )
     template = "game.html"
+    recovers = True
 
     def success(self, result: Result) -> str:
         first, last = result.first_converged_slot, result.converged_slot
@@ -105,8 +110,11 @@ class GamePresentation(Presentation):
             facts["Delivered"] = si(result.net_throughput_bps, "bit/s")
         return facts
 
-    def top_layer(self, scenario: Scenario) -> str:
-        return scenario.game.search
+    def players(self, result: Result, scenario: Scenario, policy: str) -> dict[str, str]:
+        return {
+            "Game": f"{scenario.game.mac}, {scenario.game.search}, {policy}",
+            "Protocol": scenario.bus.protocol if result.messages else "none",
+        }
 
     def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
         for event in run.events():
@@ -126,6 +134,8 @@ class AgentsPresentation(Presentation):
         "true_over_limit_slots",
     )
     template = "agents.html"
+    recovers = False
+    order_note = "An agent chooses its channel before it hears the messages of that slot."
     why_no_payoffs = "agents have no payoffs; see its slots, or its outcomes"
 
     def success(self, result: Result) -> str:
@@ -157,8 +167,8 @@ class AgentsPresentation(Presentation):
             facts["Control traffic"] = si(result.field_bits, "bit")
         return facts
 
-    def top_layer(self, scenario: Scenario) -> str:
-        return "agent"
+    def players(self, result: Result, scenario: Scenario, policy: str) -> dict[str, str]:
+        return {"Agent": policy, "MAC": scenario.game.mac}
 
     def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
         last: dict[int, int] = {}

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
+from zlib import crc32
 
 from coalsense.analysis.columns import SummaryRow
 from coalsense.analysis.doubts import DOUBT_MARK, Doubts
+from coalsense.analysis.metrics import metric_keys
 from coalsense.analysis.spreadsheet import write_csv
 from coalsense.analysis.statistics import CAVEATS, Estimate, Row, Summary, summarise
 from coalsense.scenario.files import folders
@@ -15,6 +17,7 @@ from deploy.errors import InputError
 from monitor.result import SCALAR_KEYS
 
 MANIFEST, JOURNAL = "sweep.json", "runs.jsonl"
+_LONGEST_NAME_BYTES = 200
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -52,7 +55,7 @@ def journal(folder: Path) -> Iterator[TextIO]:
 
 def run_rows(keys: list[str], rows: list[Row]) -> tuple[list[str], list[list[object]]]:
     """The header and rows of runs.csv."""
-    columns = list(dict.fromkeys([*keys, "seed", "status", *SCALAR_KEYS]))
+    columns = list(dict.fromkeys([*keys, "seed", "status", *SCALAR_KEYS, *metric_keys(rows)]))
     return [*columns, "warnings"], [
         [*map(row.get, columns), " ".join(row.get("warnings", ()))] for row in rows
     ]
@@ -88,7 +91,13 @@ def write_summary(folder: Path, keys: list[str], rows: list[Row]) -> None:
     write_csv(folder / "summary.csv", *summary_rows(keys, summaries))
     (folder / "plots").mkdir(exist_ok=True)
     for metric, figure in sweep_plots(keys, summaries):
-        save(figure, folder / "plots" / metric)
+        save(figure, folder / "plots" / f"{_file_name(metric)}.png")
+
+
+def _file_name(key: str) -> str:
+    """A metric's name can be too long for a file."""
+    spelt = key.encode()
+    return key if len(spelt) <= _LONGEST_NAME_BYTES else f"{key[:40]}-{crc32(spelt):08x}"
 
 
 def _note(metric: str, doubts: Doubts) -> str | None:

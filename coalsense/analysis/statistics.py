@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from math import exp, fsum, inf, log, sqrt
+from math import exp, frexp, fsum, inf, log, sqrt
 from operator import sub, truediv
 from typing import Any, NamedTuple, Protocol, Self
 
 from coalsense.analysis import doubts
 from coalsense.analysis.doubts import Doubts
 from coalsense.analysis.limits import limits
+from coalsense.analysis.metrics import is_flag, is_metric, is_too_large, metric_keys
 from monitor.result import SCALAR_KEYS, Result
 
 Row = dict[str, Any]
@@ -73,8 +74,10 @@ def estimate(values: Sequence[float]) -> Estimate:
         return Estimate(mean, *_wilson(mean, float(ndtri(0.975)) ** 2 / count), count)
     if count < 2:
         return Estimate(mean, None, None, count)
-    variance = fsum([(value - mean) ** 2 for value in values]) / (count - 1)
-    half = _student(count) * sqrt(variance / count)
+    # In units of a power of two, which changes no digit, no square is too large or too small.
+    unit = 2.0 ** frexp(max(map(abs, values)))[1]
+    variance = fsum([((value - mean) / unit) ** 2 for value in values]) / (count - 1)
+    half = _student(count) * sqrt(variance / count) * unit
     return Estimate(mean, mean - half, mean + half, count)
 
 
@@ -126,8 +129,10 @@ class Sample(NamedTuple):
         """A result key of one setting's runs, less those that failed or have no value for it."""
         runs = [row for row in rows if row.get(key) is not None and row["status"] != "error"]
         values = {run["seed"]: run[key] for run in runs}
-        if not runs:
-            return cls(values)
+        if is_metric(key) and is_too_large(runs, key):
+            return cls({})
+        if not runs or is_metric(key):  # a user's name says nothing of what a figure can be
+            return cls(values, 0, 1) if is_flag(runs, key) else cls(values)
         least, most = limits(key, runs[0])
         if (least, most) == limits(key, {key: runs[0][key]}):  # the same for a run of any size
             is_below, is_above = min(values.values()) < least, max(values.values()) > most + 1e-9
@@ -243,15 +248,22 @@ class Summary:
     """To the first setting, on the same seeds."""
     doubts: dict[str, Doubts]
     """Only for intervals that there are, and that have a width."""
+    flags: frozenset[str]
+    """The keys that are true or false."""
 
 
 def summarise(
-    keys: Sequence[str], rows: Sequence[Row], metrics: Sequence[str] = NUMERIC_KEYS
+    keys: Sequence[str], rows: Sequence[Row], metrics: Sequence[str] | None = None
 ) -> list[Summary]:
-    """Runs that were not completed are left out of every mean."""
+    """Of all result keys and metrics, by default. It leaves out runs that were not completed."""
+    metrics = [*NUMERIC_KEYS, *metric_keys(rows)] if metrics is None else metrics
+    users = list(filter(is_metric, metrics))
+    flags = TRUE_OR_FALSE_KEYS | {key for key in users if is_flag(rows, key)}
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+        # Among numbers, true is 1.
+        numbers = {x: int(row[x]) for x in users if x not in flags and type(row.get(x)) is bool}
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row | numbers)
     summaries = []
     first: dict[str, Values] = {}
     for setting, group in groups.items():
@@ -265,7 +277,7 @@ def summarise(
             m: _with_width(samples[m].doubts(m, first.get(m)), [each[m] for each in figures])
             for m in metrics
         }
-        summaries.append(Summary(setting, len(group), cut_off, *figures, doubted))
+        summaries.append(Summary(setting, len(group), cut_off, *figures, doubted, flags))
         first = first or samples
     return summaries
 
@@ -287,6 +299,6 @@ def paired_ratio(values: Mapping[int, float], baseline: Mapping[int, float]) -> 
     if not bottom or min(map(min, pairs)) < 0:
         return None
     ratio = top / bottom
-    if any(x >= top or y >= bottom for x, y in pairs):
+    if not 0 < ratio < inf or any(x >= top or y >= bottom for x, y in pairs):
         return Estimate(ratio, None, None, count)
     return _around_ratio(ratio, [(top - x) / (bottom - y) for x, y in pairs])

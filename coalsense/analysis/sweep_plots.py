@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from coalsense.analysis import plotting
 from coalsense.analysis.doubts import DOUBT_MARK
+from coalsense.analysis.metrics import is_metric
 from coalsense.analysis.statistics import CUT_OFF_NOTE, Summary
 from coalsense.analysis.sweep_tables import setting_text
 from coalsense.analysis.units import unit_of
@@ -42,8 +43,8 @@ _WIDTH_INCHES, _FONT_POINTS = 3.5, 8
 
 
 def sweep_plots(keys: Sequence[str], summaries: Sequence[Summary]) -> Iterator[tuple[str, Figure]]:
-    measured = {metric for each in summaries for metric, value in each.estimates.items() if value}
-    for metric in PLOTTED:
+    measured = {key: None for each in summaries for key, value in each.estimates.items() if value}
+    for metric in [*filter(is_metric, measured), *PLOTTED]:
         if metric in measured and _STAND_INS.get(metric) not in measured:
             with rc_context({"font.size": _FONT_POINTS}):
                 figure = _plot(keys, summaries, metric)
@@ -100,7 +101,11 @@ def _plot(keys: Sequence[str], summaries: Sequence[Summary], metric: str) -> Fig
         axes.set_ylim(len(names) - 0.5, -0.5)
     elif all(type(first) is int for first in firsts):
         settings.set_major_locator(MaxNLocator("auto", integer=True))
-    figure.suptitle(PLOTTED[metric], fontsize="medium")  # a second font would double the PDF's time
+    title = PLOTTED.get(
+        metric, f"{metric}, fraction of runs" if metric in summaries[0].flags else metric
+    )
+    # A second font would double the PDF's time.
+    figure.suptitle(_wrapped(title, 48, 2), fontsize="medium")
     if has_legend:
         plotting.legend(figure, axes, columns=1)
     return figure

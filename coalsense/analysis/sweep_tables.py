@@ -3,21 +3,25 @@
 import ast
 from collections import Counter
 from collections.abc import Callable, Container, Sequence
+from types import SimpleNamespace
+from typing import Any
 
 from coalsense.analysis.doubts import DOUBT_MARK
 from coalsense.analysis.markup import Table
+from coalsense.analysis.metrics import LARGEST, is_metric, is_too_large, metric_keys
 from coalsense.analysis.statistics import (
     CAVEATS,
     CUT_OFF_NOTE,
-    TRUE_OR_FALSE_KEYS,
     Estimate,
     Row,
     Summary,
 )
 from coalsense.analysis.units import number, prefix_for, unit_of
+from monitor.checks import CHECKS
 from monitor.plurals import counted
 
 _LISTED_WARNINGS = 10
+_METRICS_IN_A_TABLE = 5
 _MARK_NOTES = {
     "[": "In brackets are 95% intervals.",
     "(": "(n) marks a figure from only the n runs that had one.",
@@ -36,14 +40,27 @@ def summary_tables(keys: Sequence[str], summaries: Sequence[Summary]) -> list[Ta
         return [*map(setting_text, summary.setting), *cells]
 
     metrics = list(summaries[0].estimates) if summaries else []
-    means = [row(each, runs(each), *(_mean_cell(each, m) for m in metrics)) for each in summaries]
-    tables: list[Table] = [("Means", [*keys, "runs", *metrics], means)]
+    tables: list[Table] = []
+    for title, part in _parts("Means", metrics):
+        means = [row(each, runs(each), *(_mean_cell(each, m) for m in part)) for each in summaries]
+        tables.append((title, [*keys, "runs", *part], means))
     if compared := [m for m in metrics if _is_compared(summaries, m)]:
         first, *others = summaries
-        ratios = [row(first, *("1" if first.estimates[m] else "-" for m in compared))]
-        ratios += [row(each, *(_ratio_cell(each, m) for m in compared)) for each in others]
-        tables.append(("Ratio to the first setting, on the same seeds", [*keys, *compared], ratios))
+        for title, part in _parts("Ratio to the first setting, on the same seeds", compared):
+            ratios = [row(first, *("1" if first.estimates[m] else "-" for m in part))]
+            ratios += [row(each, *(_ratio_cell(each, m) for m in part)) for each in others]
+            tables.append((title, [*keys, *part], ratios))
     return tables
+
+
+def _parts(title: str, keys: list[str]) -> list[tuple[str, list[str]]]:
+    """The titles and columns of tables. Metrics that would make one too wide get their own."""
+    users, most = list(filter(is_metric, keys)), _METRICS_IN_A_TABLE
+    if len(keys) <= most:
+        return [(title, keys)]
+    parts = [(title, [key for key in keys if not is_metric(key)])]
+    parts += [(f"{title}: metrics", users[n : n + most]) for n in range(0, len(users), most)]
+    return [(title, part) for title, part in parts if part]
 
 
 def metric_table(
@@ -60,14 +77,14 @@ def metric_table(
 
 
 def _is_compared(summaries: Sequence[Summary], metric: str) -> bool:
-    return metric not in TRUE_OR_FALSE_KEYS and any(each.ratios[metric] for each in summaries)
+    return any(metric not in each.flags and each.ratios[metric] for each in summaries)
 
 
 def _mean_cell(summary: Summary, metric: str) -> str:
     value = summary.estimates[metric]
     if value is None:
         return "-"
-    if metric in TRUE_OR_FALSE_KEYS:
+    if metric in summary.flags:
         return f"{round(value.mean * value.runs)} of {value.runs}{_cut_off_mark(summary)}"
     return _mean_text(metric, value) + _marks(value, summary, summary.doubts[metric].mean)
 
@@ -157,4 +174,25 @@ def sweep_warnings(rows: Sequence[Row], said: Container[str] = ()) -> list[str]:
     ]
     if len(counts) > len(lines):
         lines.append(f"runs.csv has {counted(len(counts) - len(lines), 'more warning')}.")
-    return lines
+    return lines + [
+        f"{key} has no mean in a setting in which it passes {LARGEST:g}; see runs.csv."
+        for key in metric_keys(rows)
+        if is_too_large(rows, key)
+    ]
+
+
+def observer_note(rows: Sequence[Row]) -> str:
+    """How many runs an observer failed. A row does not name its checks, but has our figures."""
+    failed: list[Any] = [
+        SimpleNamespace(**row | {"unplanned": ()})
+        for row in rows
+        if row["status"] == "check_failed"
+    ]
+    alone = sum(not any(check.fails(run) for check in CHECKS) for run in failed)
+    runs = f"{len(failed)} of {counted(len(rows), 'run')}"
+    if alone == len(failed):
+        return f"{runs} failed a check of your observer's."
+    return (
+        f"{runs} failed a check: {alone} only your observer's, "
+        f"and {len(failed) - alone} one of ours and perhaps yours too."
+    )

@@ -1,5 +1,7 @@
 """Numbers as people write them."""
 
+from coalsense.analysis.metrics import is_metric
+
 _UNITS = {"bps": "bit/s", "bpj": "bit/J", "bits": "bit", "bytes": "B"}
 
 
@@ -17,11 +19,12 @@ def prefix_for(value: float) -> tuple[float, str]:
 
 
 def unit_of(key: str) -> str | None:
-    """A result key's name has its unit in it."""
-    return next((_UNITS[word] for word in key.split("_") if word in _UNITS), None)
+    """A result key's name has its unit in it. A user's metric has none that we know."""
+    words = [] if is_metric(key) else key.split("_")
+    return next((_UNITS[word] for word in words if word in _UNITS), None)
 
 
 def number(value: float, digits: int = 4) -> str:
-    """With no exponent unless it is tiny: 12345 and not 1.234e+04."""
+    """With no exponent unless it is tiny or huge: 12345 and not 1.234e+04."""
     text = f"{value:.{digits}g}"
-    return f"{value:.0f}" if "e+" in text else text
+    return f"{value:.0f}" if "e+" in text and abs(value) < 1e15 else text

@@ -1,6 +1,10 @@
 """A result in words, for the terminal and for the report."""
 
+from collections.abc import Sequence
+
+from coalsense.analysis.markup import printable
 from coalsense.analysis.presentations import presentation_of
+from coalsense.analysis.units import number
 from monitor.checks import failed_checks
 from monitor.plurals import counted
 from monitor.result import FaultFigures, Result
@@ -26,26 +30,41 @@ def warnings(result: Result) -> list[str]:
     return [result.error, *result.warnings] if result.error else result.warnings
 
 
-def fault_name(fault: FaultFigures) -> str:
-    """A fault's number and kind. A `partition` is called a split, as that word is the game's."""
-    kind = "network split" if fault["kind"] == "partition" else fault["kind"]
-    return f"{fault['number']} {kind}" if fault["number"] else "bus.loss"
+def fault_kind(fault: FaultFigures) -> str:
+    """A `partition` is called a split, as that word is the game's."""
+    return "network split" if fault["kind"] == "partition" else fault["kind"]
 
 
-def fault_rows(result: Result) -> list[tuple[str, ...]]:
+def fault_table(result: Result) -> tuple[Sequence[str], list[Sequence[str]]]:
     def rate(value: float | None) -> str:
         return "-" if value is None else f"{value:.1%}"
 
-    return [
-        (
-            fault_name(fault),
-            f"{fault['at']} to {'the end' if fault['until'] is None else fault['until']}",
+    def row(fault: FaultFigures) -> Sequence[str]:
+        at, until = fault["at"], fault["until"]
+        return (
+            f"{fault['number']} {fault_kind(fault)}" if fault["number"] else "bus.loss",
+            f"only {at}" if until == at + 1 else f"{at} to {'the end' if until is None else until}",
             rate(fault["configured_rate"]),
             rate(fault["observed_rate"]),
             "-" if fault["recovery_slots"] is None else str(fault["recovery_slots"]),
         )
-        for fault in result.faults
+
+    header = ("Fault", "Slots", "Configured", "Observed", "Slots to recover")
+    end = None if presentation_of(result).recovers else -1
+    return header[:end], [row(fault)[:end] for fault in result.faults]
+
+
+def violation_table(result: Result) -> tuple[Sequence[str], list[Sequence[object]]]:
+    return ("Failed check", "First slot", "Slots", "Detail"), [
+        (each["check"], each["slot"], each["slots"], printable(each["detail"]))
+        for each in result.violations
     ]
 
 
-FAULT_HEADER = ("Fault", "Slots", "Configured", "Observed", "Slots to recover")
+def metric_table(result: Result) -> tuple[Sequence[str], list[Sequence[object]]]:
+    def text(value: float | None) -> str:
+        if isinstance(value, float):
+            return number(value, 6)
+        return "-" if value is None else str(value).lower()
+
+    return ("Metric", "Value"), [(name, text(value)) for name, value in result.metrics.items()]

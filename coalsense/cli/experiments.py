@@ -40,7 +40,10 @@ def sweep(
     ] = None,
     show: Annotated[
         str | None,
-        Option(metavar="KEY,KEY", help="The result keys to print, in place of the main ones."),
+        Option(
+            metavar="KEY,KEY",
+            help="Result keys or metrics.NAME to print, in place of the main ones.",
+        ),
     ] = None,
     table_format: options.TableFormat = "text",
 ) -> None:
@@ -49,9 +52,11 @@ def sweep(
     A failed check is a finding, not an error. Exits 3 if a run could not be completed.
     """
     from coalsense.analysis.markup import FORMATS
+    from coalsense.analysis.metrics import is_metric, metric_keys
     from coalsense.analysis.presentations import default_sweep_keys
-    from coalsense.analysis.statistics import NUMERIC_KEYS, summarise
-    from coalsense.analysis.sweep_tables import sweep_warnings
+    from coalsense.analysis.statistics import summarise
+    from coalsense.analysis.sweep_tables import observer_note, sweep_warnings
+    from coalsense.cli.shown_keys import named_keys, no_such_metric
     from coalsense.cli.terminal.sweep import print_sweep
     from coalsense.cli.terminal.text import Notices, say
     from coalsense.experiments.sweeps.runner import carry_out, design_of
@@ -62,21 +67,28 @@ def sweep(
     varied = [options.split_setting(text, "--vary") for text in vary or ()]
     if len(dict(varied)) < len(varied):
         raise InputError("--vary: a key is given twice; list its values in one option")
-    named = [] if show is None else [option("--show", x, NUMERIC_KEYS) for x in show.split(",")]
     table_format = option("--format", table_format, FORMATS)
     values = {key: split_values(text, key) for key, text in varied}
     design = design_of(scenario_file, values, options.overrides(settings), seeds, engine)
+    has_observer = any(scenario.monitor.observer for scenario in design.scenarios)
+    named = [] if show is None else named_keys(show, has_observer)
     folder = out or folders.new_folder("sweep-")
+    again = f"--out {shlex.quote(str(folder))}"
     try:
         rows = carry_out(design, jobs, scheduler, folder, shlex.join(["coalsense", *sys.argv[1:]]))
     except KeyboardInterrupt:
-        again = f"--out {shlex.quote(str(folder))}"
         say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None
-    shown = named or default_sweep_keys(rows)
+    metrics = metric_keys(rows)
+    unknown = [key for key in named if is_metric(key) and key not in metrics]
+    usual = [*(["ok"] if has_observer else []), *default_sweep_keys(rows), *metrics]
+    shown = [key for key in named if key not in unknown] or usual
     print_sweep(design.keys, summarise(design.keys, rows, shown), table_format)
     say(*(f"coalsense: {line}" for line in sweep_warnings(rows, Notices.said)), error=True)
     lost = sum(row["status"] == "error" for row in rows)
     ending = f"{counted(len(rows), 'run')}, {lost} not completed: {folder / 'runs.csv'}"
-    say(ending, error=table_format != "text")
-    raise Exit(3 if lost else 0)
+    say(*([observer_note(rows)] if has_observer else []), ending, error=table_format != "text")
+    for key in unknown:
+        advice = f"The runs are saved: to print it, correct the name and give {again}"
+        say(f"coalsense: {no_such_metric(key, metrics)}. {advice}", error=True)
+    raise Exit(3 if lost else 2 if unknown else 0)

@@ -81,11 +81,13 @@ def init(
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run or a sweep.")],
     from_slot: Annotated[
-        int,
+        int | None,
         Option(
-            min=0, metavar="SLOT", help="Where the message diagram of a very long trace starts."
+            min=0,
+            metavar="SLOT",
+            help="Where the message diagram starts. Default: at 0, or before a late violation.",
         ),
-    ] = 0,
+    ] = None,
 ) -> None:
     """Write DIR/report.html, one file that needs no network."""
     from coalsense.analysis.report.page import write_report

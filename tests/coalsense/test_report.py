@@ -6,6 +6,10 @@ import pytest
 from selenium import webdriver
 
 import coalsense
+from coalsense.analysis.report import diagram
+from coalsense.analysis.saved_run import SavedRun
+from coalsense.cli.terminal.summary import print_summary
+from tests.support import stories
 from tests.support.commands import wait_for
 
 NASTY = "</script><img src=x onerror=alert(1)> {{7*7}} $HOME `id` \x1b[31m"
@@ -109,7 +113,7 @@ def test_overlapping_faults_are_legible_on_a_desktop_and_on_a_phone(cli, browse)
     faults = [split, {"kind": "crash", "sus": [4], "at": 15, "until": 45}]
     coalsense.run({"bus": {"loss": 0.2}, "fault": faults}, out=cli.folder / "run")
     coalsense.sweep({"slots": 80}, {"fault": [None, faults]}, 2, out=cli.folder / "sweep")
-    for folder, words in (("run", "split: SU 1–3 | 4, 5 | 6–10"), ("sweep", "; crash at=15")):
+    for folder, words in (("run", "split, SU 1–3 | 4, 5 | 6–10"), ("sweep", "; crash at=15")):
         page = browse(folder)
         for width in (1100, 390):
             screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
@@ -165,3 +169,83 @@ def test_a_report_of_agents_shows_regret_and_channels_and_no_convergence(cli, br
     assert ("Regret" in text, "Successes" in text, "onverged" in text) == (True, True, False)
     assert shown_partition(page) == result.channel_of
     assert page.find_elements("css selector", "#regret path.regret_mbit")
+
+
+IS_IN_THE_PANE = """
+const pane = document.querySelector(".pane").getBoundingClientRect();
+return [...document.querySelectorAll(arguments[0])].map((each) => {
+  const box = each.getBoundingClientRect();
+  return box.top >= pane.top && box.bottom <= pane.bottom + 1 && box.right <= innerWidth;
+});
+"""
+
+
+def texts(page, selector):
+    wait_for(lambda: page.find_elements("css selector", ".scene"))
+    script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
+    return page.execute_script(script, selector)
+
+
+@pytest.mark.slow
+def test_the_diagram_opens_on_the_violation_and_its_cause_at_any_width(cli, browse):
+    for name, keys in {"long": stories.standby(300, 200), "short": stories.standby(4, 1)}.items():
+        coalsense.run(keys, out=cli.folder / name, trace=True)
+        page = browse(name)
+        for width in (1100, 390):
+            screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+            page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            page.refresh()
+            assert texts(page, ".missed") == ["SU 1 sends USER(1) missed by SU 2 (lost)"] * 2
+            assert texts(page, ".violation") == ["Violation of exclusive: SUs [1, 2] all hold it"]
+            assert page.execute_script(IS_IN_THE_PANE, ".violation, .lanes .lost") == [True] * 3
+            assert page.execute_script(CUT_OFF_OR_TINY) == []
+
+
+@pytest.mark.slow
+def test_logs_collisions_and_downtime_are_drawn_and_users_text_stays_text(cli, browse):
+    result = coalsense.run(stories.rowdy(), out=cli.folder / "run", trace=True)
+    page = browse("run")
+    for selector in ("h1", "#violations", ".violation", ".message", ".log", "#log-name"):
+        assert stories.NASTY[:50] in texts(page, selector)[0]
+        assert "\u202e" not in texts(page, selector)[0]
+    assert texts(page, "img") == []
+    assert texts(page, "#metrics td") == ["third", "0.333333", "flag", "true", "nothing", "-"]
+    assert len(texts(page, "#logged .curve")) == 4
+    put(page, "from", 0)
+    put(page, "to", 59)
+    assert len(texts(page, "#sequence .su_collision")) == result.su_collisions
+    slots = coalsense.read(cli.folder / "run").slots
+    assert len(texts(page, "#windows .collision")) == sum(slots.su_collisions > 0)
+    assert len(texts(page, "#windows .failing")) == 6
+    assert texts(page, "#lanes .down") == [
+        "SU 2 is paused from slot 12",
+        "SU 3 is crashed from slot 20",
+    ]
+    put(page, "slot", 26)
+    assert "DownSU 2, 3" in texts(page, "#partition p")
+    for empty in ("paper_bits", "Slots to recover"):
+        assert empty not in texts(page, "th")
+
+
+def test_a_diagram_without_room_for_all_slots_has_those_before_the_violation(tmp_path, monkeypatch):
+    coalsense.run(stories.standby(300, 250), out=tmp_path / "run", trace=True)
+    run, pack = SavedRun(tmp_path / "run"), diagram._packed
+
+    def a_hundred_slots(story, first):
+        last, whole, packed = pack(story, first)
+        return min(last, first + 99), whole and last < first + 100, packed
+
+    monkeypatch.setattr(diagram, "_packed", a_hundred_slots)
+    for asked, wanted in ((None, [250, 252]), (0, [0, None])):
+        found = diagram.diagram_data(run, asked)
+        assert [found["first"], found["failure"]] == wanted
+
+
+def test_the_summary_of_agents_has_their_metrics_and_nothing_that_must_be_empty(tmp_path, capsys):
+    result = coalsense.run(stories.rowdy() | {"slots": 8}, out=tmp_path / "run", trace=True)
+    print_summary(result, tmp_path / "run")
+    text = capsys.readouterr().out
+    assert text.replace("\n", "").isprintable()
+    for words in ("third    0.333333", "fussy was violated in 2 slots, first in slot 5", " trace "):
+        assert words in text
+    assert "recover" not in text

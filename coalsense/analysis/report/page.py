@@ -8,10 +8,12 @@ from pathlib import Path
 import jinja2
 
 from coalsense.analysis import saved_sweep, verdict
+from coalsense.analysis.fault_windows import fault_table
+from coalsense.analysis.markup import Table, printable
+from coalsense.analysis.metrics import metric_keys
 from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
 from coalsense.analysis.presentations import presentation_of
-from coalsense.analysis.report.fault_windows import fault_table
 from coalsense.analysis.report.physical import physical_facts
 from coalsense.analysis.report.run_data import run_data
 from coalsense.analysis.saved_run import SavedRun, blaming_the_record
@@ -19,6 +21,7 @@ from coalsense.analysis.statistics import CAVEATS, summarise
 from coalsense.analysis.sweep_tables import (
     mark_notes,
     metric_table,
+    observer_note,
     summary_tables,
     sweep_warnings,
 )
@@ -26,11 +29,11 @@ from coalsense.scenario.files.folders import writing_to
 from monitor.plurals import counted
 from monitor.record.writer import replace_file
 
-_CHECKS = ("converged", "stable", "over_limit_slots", "true_over_limit_slots")
+_CHECKS = ("ok", "converged", "stable", "over_limit_slots", "true_over_limit_slots")
 _LISTED_ERRORS = 20
 
 
-def write_report(folder: Path, from_slot: int = 0) -> Path:
+def write_report(folder: Path, from_slot: int | None = None) -> Path:
     is_sweep = (folder / saved_sweep.MANIFEST).exists()
     with blaming_the_record(folder):
         context = _sweep(folder) if is_sweep else _run(SavedRun(folder), from_slot)
@@ -42,34 +45,48 @@ def write_report(folder: Path, from_slot: int = 0) -> Path:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.get_template(str(context["template"])).render(context)
     with writing_to(folder):
-        replace_file(folder / "report.html", page)
+        replace_file(folder / "report.html", page.encode(errors="backslashreplace").decode())
     return folder / "report.html"
 
 
-def _run(run: SavedRun, from_slot: int) -> dict[str, object]:
+def _run(run: SavedRun, from_slot: int | None) -> dict[str, object]:
     result, scenario, statement = run.result, run.scenario, statement_of(run)
     game, presentation = scenario.game, presentation_of(result)
     policy = str(game.policy).removeprefix(f"{run.folder.absolute()}{os.sep}")
     facts = {
         "Engine": result.engine + (f", {result.clock}" if result.clock else ""),
         "Network": f"{counted(result.sus, 'SU')}, {counted(result.channels, 'channel')}",
-        "Game": f"{game.mac}, {presentation.top_layer(scenario)}, {policy}",
-        "Protocol": scenario.bus.protocol if result.messages else "none",
+        **presentation.players(result, scenario, policy),
         "Seed": result.seed,
         "Slots": result.slots,
     }
+    overhead, notes = (tables(statement), statement.notes) if statement else ([], [])
+    if not result.paper_bits:  # as of agents that do not cooperate
+        overhead = list(map(_without_paper_bits, overhead))
     return {
         "template": presentation.template,
         "name": result.name,
         "standing": "good" if result.ok else "bad" if result.complete else "partial",
-        "headline": verdict.headline(result),
+        "headline": printable(verdict.headline(result)),
         "warnings": verdict.warnings(result),
         "facts": facts | presentation.facts(result) | physical_facts(result, scenario),
         "faults": fault_table(result, scenario),
-        "overhead": tables(statement) if statement else [],
-        "notes": statement.notes if statement else [],
+        "has_observer": bool(scenario.monitor.observer),
+        "violations": verdict.violation_table(result),
+        "metrics": verdict.metric_table(result),
+        "order_note": presentation.order_note,
+        "has_absences": bool(result.absent_fraction),
+        "overhead": overhead,
+        "notes": notes,
         "data": run_data(run, scenario, from_slot),
     }
+
+
+def _without_paper_bits(table: Table) -> Table:
+    title, header, rows = table
+    kept = [column for column, name in enumerate(header) if name != "paper_bits"]
+    title = title.replace("four layers", "three layers")
+    return title, [header[n] for n in kept], [[row[n] for n in kept] for row in rows]
 
 
 def _sweep(folder: Path) -> dict[str, object]:
@@ -79,21 +96,24 @@ def _sweep(folder: Path) -> dict[str, object]:
     keys, planned = manifest["keys"], len(manifest["settings"]) * manifest["seeds"]
     errors = [row for row in rows if row["status"] == "error"]
     failed = sum(row["status"] == "check_failed" for row in rows)
-    plots, shown, plotted = [], [*_CHECKS], summarise(keys, rows, [*PLOTTED, *_CHECKS])
+    plotted = summarise(keys, rows, [*PLOTTED, *_CHECKS, *metric_keys(rows)])
+    plots, shown = [], [*_CHECKS]
     for metric, figure in sweep_plots(keys, plotted):
         shown.append(metric)
         picture = io.BytesIO()
         figure.savefig(picture, format="png")
         plots.append(
             {
-                "title": PLOTTED[metric],
+                "title": PLOTTED.get(metric, metric),
                 "picture": base64.b64encode(picture.getvalue()).decode(),
                 "table": metric_table(keys, plotted, metric),
                 "caveat": CAVEATS.get(metric),
             }
         )
-    done, summaries = len(rows) - len(errors), summarise(keys, rows, _CHECKS)
-    (_, *checks), *_ = summary_tables(keys, summaries)
+    done = len(rows) - len(errors)
+    made = [key for key in _CHECKS if any(each.estimates[key] for each in plotted)]
+    (_, *checks), *_ = summary_tables(keys, summarise(keys, rows, made))
+    has_observer = any(manifest.get("observers", ()))
     return {
         "template": "sweep.html",
         "name": manifest["name"],
@@ -110,6 +130,6 @@ def _sweep(folder: Path) -> dict[str, object]:
             "Seeds": manifest["seeds"],
         },
         "checks": checks,
-        "notes": mark_notes(plotted, shown),
+        "notes": ([observer_note(rows)] if has_observer else []) + mark_notes(plotted, shown),
         "plots": plots,
     }

@@ -1,4 +1,4 @@
-// Each mode's page defines AWAY and drawWorth.
+// Each mode's page defines drawWorth, and AWAY: what an SU with no channel is, unless it is down.
 const cursors = [];
 
 function seatsAt(slot) {
@@ -14,15 +14,23 @@ function openChannels(slot) {
   return data.channel_spans.flatMap(([first, end], i) => (first <= slot && slot < end ? [i + 1] : []));
 }
 
+function placeOf(su, slot, channel) {
+  const down = data.down.find(([each, at, until]) => each === su && at <= slot && slot < until);
+  return channel ? `Channel ${channel}` : !down ? AWAY : down[3] === "not there" ? "Not there" : "Down";
+}
+
 function drawPartition(slot, seats) {
   const box = byId("partition");
   box.replaceChildren();
-  for (const channel of [...openChannels(slot), 0]) {
-    const members = [...seats.keys()].filter((su) => seats.get(su) === channel).sort((a, b) => a - b);
-    if (!channel && !members.length) continue;
+  const places = new Map(openChannels(slot).map((channel) => [`Channel ${channel}`, [colour(channel), []]]));
+  for (const su of [...seats.keys()].sort((a, b) => a - b)) {
+    const place = placeOf(su, slot, seats.get(su));
+    if (!places.has(place)) places.set(place, ["#57606a", []]);
+    places.get(place)[1].push(su);
+  }
+  for (const [place, [background, members]] of places) {
     const row = add(box, "p");
-    const style = `background:${channel ? colour(channel) : "#57606a"}`;
-    add(row, "span", { class: "chip", style }, channel ? `Channel ${channel}` : AWAY);
+    add(row, "span", { class: "chip", style: `background:${background}` }, place);
     row.append(members.length ? `SU ${members.join(", ")}` : "nobody");
   }
 }
@@ -47,7 +55,7 @@ function drawMap(slot, seats) {
   for (const [su, channel] of seats) {
     const [u, v] = placement.transmitters[su - 1];
     const dot = add(svg, "circle", { cx: x(u), cy: y(v), r: radius, fill: channel ? colour(channel) : "#afb8c1" });
-    add(dot, "title", {}, `SU ${su}: ${channel ? `channel ${channel}` : AWAY.toLowerCase()}`);
+    add(dot, "title", {}, `SU ${su}: ${placeOf(su, slot, channel).toLowerCase()}`);
     label(svg, x(u), y(v) + radius * 0.38, su, "middle", `fill:#fff;font-size:${radius + 1}px;pointer-events:none`);
   }
   for (const channel of openChannels(slot)) {
@@ -59,10 +67,10 @@ function drawMap(slot, seats) {
 
 // Marks the faults that come or go, and adds the line that follows the slider.
 function overlay({ svg, x, top, bottom }, shaded = true) {
-  for (const { text, at, until } of data.faults) {
+  for (const { name, what, at, until } of data.faults) {
     if (at === 0 && until === data.slots) continue;
     const area = { x: x(at), y: top, width: Math.max(x(until) - x(at), 1), height: bottom - top };
-    if (shaded) add(add(svg, "rect", { ...area, class: "fault", fill: "#57606a", opacity: 0.13 }), "title", {}, text);
+    if (shaded) add(add(svg, "rect", { ...area, class: "fault", fill: "#57606a", opacity: 0.13 }), "title", {}, `${name}: ${what}`);
     for (const edge of shaded ? [] : [at, until].filter((slot) => 0 < slot && slot < data.slots)) {
       add(svg, "line", { class: "edge", x1: x(edge), x2: x(edge), y1: 0, y2: bottom, stroke: "#1c2128", "stroke-dasharray": "3 3" });
     }
@@ -70,16 +78,25 @@ function overlay({ svg, x, top, bottom }, shaded = true) {
   cursors.push([add(svg, "line", { y1: top - 4, y2: bottom, stroke: "#1c2128" }), x]);
 }
 
-// A line for each fault, on the scale of the lanes under it, so that none hides another.
+// A line for each fault, for collisions and for failed checks, on the scale of the lanes under it.
 function drawWindows({ x, left, right }) {
   const [svg, pitch] = [byId("windows"), 27];
+  const collisions = data.series.filter((point) => point.collisions).map(({ slot }) => [slot, Math.min(slot + data.stride, data.slots)]);
+  const lines = [
+    ...data.faults.map(({ name, what, at, until }) => [`${name}: ${what}`, "fault", "#57606a", [[at, until]]]),
+    ["SUs collide", "collision", "#d55e00", collisions],
+    ["A check fails", "failing", "#c62828", data.failing],
+  ].filter((line) => line[3].length);
   svg.replaceChildren();
-  svg.setAttribute("viewBox", `0 0 ${widthOf(svg)} ${pitch * data.faults.length}`);
-  data.faults.forEach(({ text, at, until }, index) => {
-    const y = pitch * index;
+  svg.style.display = lines.length ? "" : "none";
+  svg.setAttribute("viewBox", `0 0 ${widthOf(svg)} ${pitch * lines.length}`);
+  lines.forEach(([text, kind, fill, spans], index) => {
+    const [y, at] = [pitch * index, spans[0][0]];
     add(svg, "line", { x1: left, x2: right, y1: y + 20, y2: y + 20, stroke: "#d8dee4" });
-    const bar = { x: x(at), y: y + 17, width: Math.max(x(until) - x(at), 2), height: 6 };
-    add(add(svg, "rect", { ...bar, class: "fault", fill: "#57606a" }), "title", {}, `${text}, slots ${at} to ${until}`);
+    for (const [start, until] of spans) {
+      const bar = { x: x(start), y: y + 17, width: Math.max(x(until) - x(start), 2), height: 6 };
+      add(add(svg, "rect", { ...bar, class: kind, fill }), "title", {}, `${text}, from slot ${start}`);
+    }
     const name = label(svg, 0, y + 13, text, "start");
     const room = Math.floor((text.length * right) / name.getComputedTextLength());
     if (room < text.length) name.textContent = `${text.slice(0, room - 3)}…`;
@@ -102,11 +119,20 @@ function drawLanes() {
     add(bar, "title", {}, `SU ${su} on channel ${was} from slot ${start}`);
     if (lane > 10 && width > 5 + 7 * `${was}`.length) label(plot.svg, x + width / 2, y + 13, was, "middle", "fill:#fff");
   }
+  const hatch = add(plot.svg, "pattern", { id: "hatch", width: 6, height: 6, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
+  add(hatch, "rect", { width: 6, height: 6, fill: "#fff" });
+  add(hatch, "rect", { width: 3, height: 6, fill: "#c9d1d9" });
+  for (const [su, at, until, why] of data.down) {
+    const [x, y, width] = [plot.x(at), plot.top + lane * (su - 1), Math.max(plot.x(until) - plot.x(at), 2)];
+    const bar = add(plot.svg, "rect", { class: "down", x, y, width, height: lane - 1, fill: "url(#hatch)" });
+    add(bar, "title", {}, `SU ${su} is ${why} from slot ${at}`);
+    if (lane > 10 && width > 55) label(plot.svg, x + width / 2, y + 13, why);
+  }
   for (let su = 1; su <= data.sus; su++) {
     if (lane > 10 || su % 5 === 0) label(plot.svg, plot.left - 5, plot.top + lane * (su - 0.5) + 4, su, "end");
   }
   overlay(plot, false);
-  if (data.faults.length) drawWindows(plot);
+  drawWindows(plot);
 }
 
 function drawSeries(id, columns, yName, limit = 0) {
@@ -130,6 +156,24 @@ function drawSeries(id, columns, yName, limit = 0) {
     label(plot.svg, plot.right - 3, y - 5, `limit ${limit}`, "end", "fill:#c62828");
   }
   overlay(plot);
+}
+
+function drawLogged() {
+  const [name, curves] = data.logged.curves[byId("log-name").selectedIndex];
+  const values = curves.flatMap(([, points]) => points.map(([, value]) => value));
+  const yBottom = 1.15 * Math.min(0, ...values);
+  const yTop = 1.15 * Math.max(0, ...values) || (yBottom ? 0 : 1);
+  const plot = frame(byId("logged"), { xTop: data.slots, yBottom, yTop, xName: "Slot", yName: name.slice(0, 36) });
+  overlay(plot);
+  byId("log-key").replaceChildren();
+  curves.forEach(([su, points], index) => {
+    const [first, ...steps] = points.map(([slot, value]) => [plot.x(slot).toFixed(1), plot.y(value).toFixed(1)]);
+    const d = `M${first.join(" ")}${steps.map(([x, y]) => `H${x}V${y}`).join("")}H${plot.right}`;
+    // Each of a few lines is thinner than the last, so that SUs that agree all show.
+    const width = curves.length <= 5 ? 1.5 + 2 * (curves.length - 1 - index) : 1.5;
+    add(add(plot.svg, "path", { class: "curve", d, fill: "none", stroke: colour(su), "stroke-width": width }), "title", {}, `SU ${su}`);
+    if (curves.length <= 20) add(byId("log-key"), "b", { style: `color:${colour(su)}` }, `━\u00a0SU\u00a0${su} `);
+  });
 }
 
 function drawContribution() {
@@ -159,11 +203,16 @@ function drawAll() {
   cursors.length = 0;
   drawLanes();
   drawWorth();
+  if (data.logged) drawLogged();
   drawSeries("miss", ["miss", "true_miss"], "Miss probability", data.miss_limit);
   showSlot();
 }
 
 byId("miss-note").hidden = data.series.every((point) => point.true_miss === null);
+if (data.logged) {
+  for (const [name] of data.logged.curves) add(byId("log-name"), "option", {}, name);
+  byId("log-name").addEventListener("input", () => (drawLogged(), showSlot()));
+}
 byId("slot").addEventListener("input", showSlot);
 addEventListener("resize", drawAll);
 drawAll();

@@ -1,28 +1,29 @@
 """What the report's script draws from, kept small however long the run was."""
 
-import base64
-import json
-import zlib
 from dataclasses import asdict, dataclass
 
+from coalsense.analysis.fault_windows import windows_of
 from coalsense.analysis.presentations import presentation_of
-from coalsense.analysis.report.fault_windows import windows_of
+from coalsense.analysis.report.diagram import diagram_data
+from coalsense.analysis.report.logged_numbers import logged_numbers
 from coalsense.analysis.saved_run import SavedRun
+from coalsense.analysis.story.downtime import downtimes
+from coalsense.analysis.story.failures import failing_spans
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.schema import Scenario
 
 _CHART_POINTS = 1200
 _PLACED_POINTS = 40_000
 _AGENTS_MOVES = 20_000
-_TRACE_BYTES = 2_000_000
 
 
-def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, object]:
+def run_data(run: SavedRun, scenario: Scenario, from_slot: int | None) -> dict[str, object]:
     result, roster = run.result, roster_of(scenario)
     placements = [event for event in run.events() if event["event"] == "placement"]
     sus, channels = len(roster.su_spans), len(roster.channel_spans)
     # A killed run's result can be older than its slots.
     slots = max(result.slots, sum(1 for _ in run.slots()), 1)
+    stride = slots // _CHART_POINTS + 1
     moves_stride = max(slots // _CHART_POINTS, slots * sus // _AGENTS_MOVES) + 1
     return {
         "slots": slots,
@@ -34,13 +35,19 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int) -> dict[str, obj
         "moves_stride": moves_stride,
         "placements": placements[:: len(placements) * (2 * sus + channels) // _PLACED_POINTS + 1],
         "faults": [asdict(each) for each in windows_of(result, scenario, slots) if each.at < slots],
-        "series": _series(run, slots // _CHART_POINTS + 1),
+        "down": [
+            x._replace(until=min(x.until, slots)) for x in downtimes(scenario) if x.at < slots
+        ],
+        "failing": failing_spans(run, slots, stride),
+        "series": _series(run, stride),
+        "stride": stride,
+        "logged": logged_numbers(run, slots, sus),
         "final": [
             [su, channel, result.detection[su], result.payoffs[su]]
             for su, channel in result.channel_of.items()
             if su in result.payoffs  # a policy that failed is not asked for them
         ],
-        "trace": _trace(run, from_slot) if run.traced else None,
+        "trace": diagram_data(run, from_slot) if run.traced else None,
     }
 
 
@@ -53,6 +60,7 @@ class _Point:
     regret_mbit: float | None
     miss: float | None = None
     true_miss: float | None = None
+    collisions: int = 0
 
 
 def _series(run: SavedRun, stride: int) -> list[dict[str, object]]:
@@ -63,6 +71,7 @@ def _series(run: SavedRun, stride: int) -> list[dict[str, object]]:
         if slot % stride == 0 or not points:
             payoff_sum, regret_mbit = _rounded(row["payoff_sum"]), _rounded(row["regret_bits"], 1e6)
             points.append(point := _Point(slot, payoff_sum, regret_mbit))
+        point.collisions += int(row["su_collisions"] or 0)
         point.miss = _worse(point.miss, row["max_miss_probability"])
         point.true_miss = _worse(point.true_miss, row.get("max_true_miss_probability", ""))
     return list(map(asdict, points))
@@ -74,25 +83,3 @@ def _rounded(cell: str, unit: float = 1.0) -> float | None:
 
 def _worse(so_far: float | None, cell: str) -> float | None:
     return max(so_far or 0.0, float(f"{float(cell):.6g}")) if cell else so_far
-
-
-def _trace(run: SavedRun, from_slot: int) -> dict[str, object]:
-    """Compressed lines of [slot, type, sender, {fate: receivers}], as many whole slots as fit."""
-    packer, packed = zlib.compressobj(6), bytearray()
-    last_slot, whole = from_slot, True
-    for message in run.messages():
-        if message["slot"] < from_slot or "arrived" in message:
-            continue
-        if message["slot"] > last_slot and len(packed) > _TRACE_BYTES:
-            whole = False
-            break
-        last_slot = message["slot"]
-        line = [last_slot, message["type"], message["sender"], message["receivers"]]
-        packed += packer.compress(json.dumps(line, separators=(",", ":")).encode() + b"\n")
-    packed += packer.flush()
-    return {
-        "first": from_slot,
-        "last": last_slot,
-        "whole": whole,
-        "packed": base64.b64encode(packed).decode(),
-    }

@@ -1,4 +1,8 @@
+// The diagram has a column for each SU. Its lines are the Scenes of story/scenes.py, one for each slot.
 const MAX_MARKS = 30000;
+const [LEAD_UP_ROWS, OPENING_ROWS, SHORT_RUN] = [150, 30, 8];
+const HEARD = ["delivered", "released"];
+const FAILED = { su_collision: "Collision", pu_hit: "PU hit", pu_return: "Cut off by the PU" };
 
 async function unpackTrace() {
   const bytes = Uint8Array.from(atob(data.trace.packed), (char) => char.charCodeAt(0));
@@ -6,51 +10,106 @@ async function unpackTrace() {
   return (await new Response(stream).text()).split("\n").filter(Boolean);
 }
 
-function drawSequence(lines) {
-  const [from, to, routine] = [+byId("from").value, +byId("to").value, byId("routine").checked];
-  const wanted = lines.filter((line) => {
-    const slot = parseInt(line.slice(1));
-    return from <= slot && slot <= to && (routine || !/"(BEACON|VOTE)"/.test(line));
-  });
-  const messages = wanted.slice(0, Math.floor(MAX_MARKS / data.sus)).map((line) => JSON.parse(line));
-  byId("sequence-note").textContent =
-    messages.length < wanted.length ? `Showing the first ${messages.length} of ${wanted.length} messages.` : "";
+const laneOf = (su) => (100 * (su - 0.5)) / data.sus;
 
-  const [svg, left, pitch] = [byId("sequence"), 150, Math.max(Math.min(820 / data.sus, 80), 8)];
-  const [width, height] = [Math.max(left + pitch * data.sus, 970), 30 + 16 * messages.length];
-  const x = (su) => left + pitch * (su - 0.5);
-  svg.replaceChildren();
-  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  svg.style.minWidth = `${width}px`;
-  for (let su = 1; su <= data.sus; su++) {
-    if (pitch > 20 || su % 5 === 0) label(svg, x(su), 12, pitch > 45 ? `SU ${su}` : su);
-    add(svg, "line", { x1: x(su), x2: x(su), y1: 17, y2: height, stroke: "#e6eaee" });
+function mark(lanes, su, kind, title, text = null) {
+  return add(lanes, "span", { class: `mark ${kind}`, style: `left:${laneOf(su)}%`, title }, text);
+}
+
+// A row has words, and then the SUs' lanes.
+function addRow(block, kind, text) {
+  const row = add(block, "div", { class: `row ${kind}` });
+  return [add(row, "div", { class: "words" }, text), add(row, "div", { class: "lanes" }), row];
+}
+
+function drawMessage(block, slot, [sender, , text, sentSlot, receivers]) {
+  const told = sentSlot === slot ? `SU ${sender} sends ${text}` : `SU ${sender}'s ${text} of slot ${sentSlot} arrives`;
+  const [words, lanes, row] = addRow(block, "message", told);
+  const reach = [sender, ...Object.values(receivers).flat()].map(laneOf);
+  add(lanes, "span", { class: "wire", style: `left:${Math.min(...reach)}%;right:${100 - Math.max(...reach)}%` });
+  mark(lanes, sender, "sender", `sent by SU ${sender}`);
+  for (const [fate, sus] of Object.entries(receivers)) {
+    const word = data.trace.fates[fate] ?? fate;
+    const kind = HEARD.includes(fate) ? "heard" : ["delayed", "duplicated"].includes(fate) ? fate : "lost";
+    for (const su of sus) mark(lanes, su, kind, `to SU ${su}: ${word}`);
+    if (kind === "lost") {
+      row.classList.add("missed");
+      add(words, "b", {}, ` missed by SU ${sus.join(", ")} (${word})`);
+    } else if (kind !== "heard") add(words, "i", {}, ` ${word} for SU ${sus.join(", ")}`);
   }
-  messages.forEach(([slot, type, sender, receivers], index) => {
-    const y = 28 + 16 * index;
-    if (index === 0 || messages[index - 1][0] !== slot) {
-      add(svg, "line", { x1: 0, x2: width, y1: y - 8, y2: y - 8, stroke: "#8c959f" });
-      label(svg, 0, y + 4, `slot ${slot}`, "start", "font-weight:700");
-    }
-    label(svg, 75, y + 4, type, "start");
-    const reach = [sender, ...Object.values(receivers).flat()];
-    add(svg, "line", { x1: x(Math.min(...reach)), x2: x(Math.max(...reach)), y1: y, y2: y, stroke: "#8c959f" });
-    add(svg, "rect", { x: x(sender) - 4.5, y: y - 4.5, width: 9, height: 9, fill: "#1c2128" });
-    for (const [fate, sus] of Object.entries(receivers)) {
-      for (const su of fate === "duplicated" ? [] : sus) {
-        const mark =
-          fate === "delivered" || fate === "delayed"
-            ? add(svg, "circle", { cx: x(su), cy: y, r: 3, stroke: colour(1), fill: fate === "delayed" ? "#fff" : colour(1) })
-            : add(svg, "path", { class: "lost", d: `M${x(su) - 4} ${y - 4}l8 8m0 -8l-8 8`, stroke: "#c62828", "stroke-width": 2.2 });
-        add(mark, "title", {}, `${type} from SU ${sender} to SU ${su}: ${fate}`);
-      }
-    }
-  });
 }
 
-if (data.trace) {
-  unpackTrace().then((lines) => {
-    for (const id of ["from", "to", "routine"]) byId(id).addEventListener("input", () => drawSequence(lines));
-    drawSequence(lines);
-  });
+function drawStands(block, stands, busy) {
+  const [words, lanes] = addRow(block, "stands", busy.length ? `PU on: channel ${busy.join(", ")}.` : "No PU is on.");
+  const isRoomy = data.sus <= 5;
+  for (const [su, channel, how, text] of stands) {
+    const deed = how === "delivered" ? "✓" : how in FAILED ? "!" : "";
+    const name = channel ? `${isRoomy ? "ch " : ""}${channel}${deed}` : isRoomy ? how : how === "out" ? "–" : "×";
+    const chip = mark(lanes, su, `seat ${how in FAILED ? `failed ${how}` : how}`, `SU ${su} ${text}`, name);
+    if (channel) chip.style.background = colour(channel);
+  }
+  for (const [cause, word] of Object.entries(FAILED)) {
+    const sus = stands.filter(([, , how]) => how === cause).map(([su]) => su);
+    if (sus.length) add(words, "b", {}, ` ${word}: SU ${sus.join(", ")}.`);
+  }
 }
+
+function drawScene(box, [slot, changes, messages, logs, stands, busy, remarks, failures]) {
+  const block = add(box, "div", { class: "scene", "data-slot": slot });
+  add(block, "div", { class: "number" }, `Slot ${slot}`);
+  const rows = add(block, "div");
+  const banner = (kind, text) => add(add(rows, "div", { class: `banner ${kind}` }), "span", {}, text);
+  for (const [, text] of changes) banner("change", text);
+  for (const message of messages) drawMessage(rows, slot, message);
+  for (const [su, text] of logs) mark(addRow(rows, "log", `SU ${su} logs ${text}`)[1], su, "logged", text);
+  drawStands(rows, stands, busy);
+  for (const [, text] of remarks) banner("remark", text);
+  for (const text of failures) banner("violation", `Violation of ${text}`);
+}
+
+function startDiagram(lines) {
+  const { first, last, failure } = data.trace;
+  const box = byId("sequence");
+  const sceneAt = (slot) => {
+    const scene = JSON.parse(lines[slot - first]);
+    if (!byId("routine").checked) scene[2] = scene[2].filter(([, name]) => !["BEACON", "VOTE"].includes(name));
+    return scene;
+  };
+  const rowsOf = ([, , messages, logs]) => 1 + messages.length + logs.length;
+
+  function draw() {
+    const [from, to] = [Math.max(Math.ceil(+byId("from").value), first), Math.min(+byId("to").value, last)];
+    box.replaceChildren();
+    const heading = add(box, "div", { class: "scene heading" });
+    add(heading, "div", { class: "number" });
+    const [, names] = addRow(add(heading, "div"), "", "");
+    for (let su = 1; su <= data.sus; su++) mark(names, su, "su", `SU ${su}`, data.sus <= 6 ? `SU ${su}` : su);
+    let [slot, marks] = [from, 0];
+    for (; slot <= to && marks < MAX_MARKS; slot++) {
+      const scene = sceneAt(slot);
+      drawScene(box, scene);
+      marks += rowsOf(scene) * data.sus;
+    }
+    byId("sequence-note").textContent = slot <= to ? `There is room to show only slots ${from} to ${slot - 1}.` : "";
+  }
+
+  // How far one can go from a slot, in steps of 1 or -1, until the rows are used up.
+  function reach(slot, step, rows) {
+    rows = Math.min(rows, MAX_MARKS / data.sus) - rowsOf(sceneAt(slot));
+    while (first <= slot + step && slot + step <= last && (rows -= rowsOf(sceneAt(slot + step))) >= 0) slot += step;
+    return slot;
+  }
+
+  const isShort = lines.length <= SHORT_RUN;
+  byId("from").value = failure === null ? first : reach(failure, -1, LEAD_UP_ROWS);
+  byId("to").value = isShort && reach(first, 1, LEAD_UP_ROWS) === last ? last : (failure ?? Math.min(Math.max(reach(first, 1, OPENING_ROWS), first + 2), last));
+  byId("routine").parentNode.hidden = !lines.some((line) => /"(BEACON|VOTE)"/.test(line));
+  for (const id of ["from", "to", "routine"]) byId(id).addEventListener("input", draw);
+  draw();
+  const pane = box.parentNode;
+  if (isShort && box.offsetHeight < 1400) pane.classList.remove("tall");
+  const failed = box.querySelector(`[data-slot="${failure}"]`);
+  if (failed) pane.scrollTop = failed.getBoundingClientRect().bottom - pane.getBoundingClientRect().top - pane.clientHeight;
+}
+
+if (data.trace) unpackTrace().then((lines) => lines.length && startDiagram(lines));

@@ -1,7 +1,8 @@
 """Which checks fail in which slots, from a run's events."""
 
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import groupby, takewhile
+from operator import itemgetter
 
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story.seeking import Entry, entries_from
@@ -15,9 +16,10 @@ class Failing:
     def __init__(self, run: SavedRun, first: int) -> None:
         """Looks back from the slot `first` until it has found the state of every check."""
         result = run.result
-        wanted = {each["check"] for each in result.violations if each["slot"] < first}
+        wanted = {f"yours: {each['check']}" for each in result.violations if each["slot"] < first}
         wanted |= {name for name in _EXCESSES if getattr(result, f"{name}_slots")}
         self._latest: dict[str, Entry] = {}
+        """By check. A user's may have the name of one of our events."""
         end, span = first, 64
         while end > 0 and not wanted <= self._latest.keys():
             start, later, self._latest = max(end - span, 0), self._latest, {}
@@ -31,14 +33,15 @@ class Failing:
     def note(self, events: Iterable[Entry]) -> None:
         for event in events:
             if event["event"] in ("violation", "violation_end"):
-                self._latest[f"{event['check']}"] = event
+                self._latest[f"yours: {event['check']}"] = event
             elif event["event"] in _EXCESSES:
                 self._latest[event["event"]] = event
 
     def sentences(self, slot: int) -> list[str]:
         """What is wrong in the slot whose events were last noted."""
         found = []
-        for name, event in sorted(self._latest.items()):
+        for _, event in sorted(self._latest.items()):
+            name = str(event.get("check", event["event"]))
             if event["event"] == "violation":
                 detail = f": {event['detail']}" if event["detail"] else ""
                 since = f"{name}, still, since slot {event['slot']}"
@@ -57,3 +60,20 @@ def first_failure(run: SavedRun) -> int | None:
         earlier = takewhile(lambda event: slot is None or event["slot"] < slot, run.events())
         return next((event["slot"] for event in earlier if event["event"] in _EXCESSES), slot)
     return max(result.slots - 1, 0) if slot is None and result.ended == "failed" else slot
+
+
+def failing_spans(run: SavedRun, slots: int, least_gap: int) -> list[list[int]]:
+    """Each [first slot, first slot after] in which some check fails, with small gaps closed."""
+    spans: list[list[int]] = []
+    failing = Failing(run, 0)
+    for slot, events in groupby(run.events(), itemgetter("slot")):
+        failing.note(events)
+        is_open = bool(spans) and spans[-1][1] == slots
+        if not failing.sentences(slot):
+            if is_open:
+                spans[-1][1] = slot
+        elif spans and slot < spans[-1][1] + least_gap:
+            spans[-1][1] = slots
+        else:
+            spans.append([slot, slots])
+    return spans

@@ -1,11 +1,14 @@
 """All that happened in each slot of a traced run, joined from its files."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import count
+from operator import itemgetter
 from typing import NamedTuple
 
-from coalsense.analysis.report.fault_windows import windows_of
+from coalsense.analysis.fault_windows import windows_of
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story.downtime import downtimes
 from coalsense.analysis.story.failures import Failing
@@ -34,7 +37,7 @@ FATES = {
 _CAUSES = {
     "su_collision": "collides with another SU",
     "pu_hit": "hits the PU",
-    "pu_return": "the PU returns",
+    "pu_return": "is cut off by the PU's return",
 }
 _REMARKS = {
     "arrive": "SU {su} is now on channel {channel}",
@@ -55,8 +58,8 @@ class Said(NamedTuple):
 
     sender: int
     name: str
-    value: str
-    to: int | str | None
+    words: str
+    """Its name, its value, and to whom it is addressed."""
     sent_slot: int
     receivers: Mapping[str, list[int]]
 
@@ -99,27 +102,23 @@ class Story:
         self.sus = len(self._roster.su_spans)
         self.faults = windows_of(run.result, scenario, FOREVER)
         self._downtimes = downtimes(scenario)
-        self._changes: dict[int, list[Remark]] = {}
+        self._changes: defaultdict[int, list[Remark]] = defaultdict(list)
         for fault in self.faults:
-            self._changes.setdefault(fault.at, []).append(
-                Remark(None, f"Fault begins: {fault.text}")
-            )
-            self._changes.setdefault(fault.until, []).append(
-                Remark(None, f"Fault is over: {fault.text}")
-            )
+            self._changes[fault.until].append(Remark(None, f"{fault.name} is over"))
+        for fault in self.faults:
+            self._changes[fault.at].append(Remark(None, f"{fault.name} begins: {fault.what}"))
         starts = {(each.su, each.at) for each in self._downtimes}
         for su, _, until, why in self._downtimes:
             if (su, until) not in starts:
-                self._changes.setdefault(until, []).append(Remark(su, f"SU {su} {_RETURNS[why]}"))
+                self._changes[until].append(Remark(su, f"SU {su} {_RETURNS[why]}"))
         self._sent_in = lru_cache(maxsize=64)(self._read_sent)
 
     def scenes(self, first: int) -> Iterator[Scene]:
         run, slot = self.run, first - 1
         events, messages = Cursor(run, "events.jsonl", first), Cursor(run, "messages.jsonl", first)
-        log, outcomes = (
-            Cursor(run, name, first) if (run.folder / name).exists() else None
-            for name in ("log.jsonl", "outcomes.csv")
-        )
+        has_outcomes = (run.folder / "outcomes.csv").exists()  # older releases wrote none
+        outcomes = Cursor(run, "outcomes.csv", first) if has_outcomes else None
+        logs = self._logs(first)
         failing = Failing(run, first)
         for slot, row in enumerate(entries_from(run, "slots.csv", first), first):
             happened, said = events.take(slot), messages.take(slot)
@@ -134,13 +133,14 @@ class Story:
                     return
                 raise InputError(f"{run.folder / name}: is damaged: it lacks lines of slot {slot}")
             failing.note(happened)
+            busy = list(map(int, row["busy_channels"].split()))
             yield Scene(
                 slot,
                 self._changes.get(slot, []),
                 list(map(self._said, said)),
-                list(map(_logged, log.take(slot))) if log else [],
-                self._stands(slot, rows) if outcomes else [],
-                list(map(int, row["busy_channels"].split())),
+                next(logs, []),
+                self._stands(slot, rows, busy) if outcomes else [],
+                busy,
                 [
                     Remark(event.get("su"), _REMARKS[event["event"]].format_map(event))
                     for event in happened
@@ -151,6 +151,20 @@ class Story:
         if run.result.complete and slot + 1 < run.result.slots:
             raise InputError(f"{run.folder / 'slots.csv'}: is damaged: it lacks slot {slot + 1}")
 
+    def _logs(self, first: int) -> Iterator[list[Remark]]:
+        """Those of each slot in turn. What `observe` logs is written in the SU's next slot."""
+        if not (self.run.folder / "log.jsonl").exists():
+            return
+        pauses = [x for x in self._downtimes if x.why == "paused" and x.until < FOREVER]
+        start = min([first, *(x.at - 1 for x in pauses if x.at <= first <= x.until + 1)])
+        cursor = Cursor(self.run, "log.jsonl", start - 1)
+        waiting: dict[int, list[Entry]] = {}
+        for slot in count(first):
+            for row in cursor.take(max([slot + 1, *(x.until for x in pauses if x.at == slot + 1)])):
+                if row["slot"] >= first:
+                    waiting.setdefault(max(row["slot"], slot), []).append(row)
+            yield list(map(_logged, sorted(waiting.pop(slot, ()), key=itemgetter("su"))))
+
     def _said(self, line: Entry) -> Said:
         sent = self._sent_in(line["slot"]).get(_identity(line), line) if "arrived" in line else line
         fields = sent.get("fields", {})
@@ -160,23 +174,25 @@ class Story:
             value = str(fields["value"])
         else:
             value = " ".join(f"{name}={_rounded(each)}" for name, each in fields.items())
-        name, to = str(line["type"]), sent.get("to")
-        return Said(line["sender"], name, value, to, line["slot"], line["receivers"])
+        words = f"{line['type']}({value})" if value else str(line["type"])
+        if sent.get("to") is not None:
+            words += " to its channel" if sent["to"] == "channel" else f" to SU {sent['to']}"
+        return Said(line["sender"], line["type"], words, line["slot"], line["receivers"])
 
     def _read_sent(self, slot: int) -> dict[object, Entry]:
         lines = Cursor(self.run, "messages.jsonl", slot).take(slot)
         return {_identity(line): line for line in lines if "arrived" not in line}
 
-    def _stands(self, slot: int, rows: list[Entry]) -> list[Stand]:
+    def _stands(self, slot: int, rows: list[Entry], busy: list[int]) -> list[Stand]:
         down = {each.su: each.why for each in self._downtimes if each.at <= slot < each.until}
-        live = {int(row["su"]): _stand(row) for row in rows}
+        live = {int(row["su"]): _stand(row, busy) for row in rows}
         return [
-            live.get(su) or Stand(su, None, "down", f"down ({down.get(su, FATES['absent'])})")
+            live.get(su) or Stand(su, None, "down", f"is down ({down.get(su, FATES['absent'])})")
             for su in self._roster.sus(slot)
         ]
 
 
-def _stand(row: Entry) -> Stand:
+def _stand(row: Entry, busy: list[int]) -> Stand:
     su = int(row["su"])
     if not row["channel"]:
         return Stand(su, None, "out", "sits out")
@@ -187,7 +203,9 @@ def _stand(row: Entry) -> Stand:
         how, deed = "delivered", "transmits and gets through"
     else:
         how, deed = row["cause"], f"transmits and {_CAUSES.get(row['cause'], 'fails')}"
-    return Stand(su, int(row["channel"]), how, f"{reading}, {deed}")
+    channel = int(row["channel"])
+    place = f"is on channel {channel} (PU {'on' if channel in busy else 'off'})"
+    return Stand(su, channel, how, f"{place}, {reading}, {deed}")
 
 
 def _logged(row: Entry) -> Remark:

@@ -1,5 +1,6 @@
 """The end of a run, on the terminal."""
 
+import shlex
 from pathlib import Path
 
 from coalsense.analysis import verdict
@@ -18,8 +19,15 @@ def print_summary(result: Result, folder: Path) -> None:
             say(f"... and {len(rows) - _LISTED_SUS} more in result.json")
         say("")
     if result.faults:
-        say(*table_lines(verdict.FAULT_HEADER, verdict.fault_rows(result), left=2), "")
-    say(verdict.headline(result), *presentation.sentences(result), f"Record: {folder}")
+        say(*table_lines(*verdict.fault_table(result), left=2), "")
+    if result.metrics:
+        say(*table_lines(*verdict.metric_table(result), left=1), "")
+    say(verdict.headline(result), *presentation.sentences(result))
+    if result.violations and (folder / "messages.jsonl").exists():
+        say(f"To see what led to it: coalsense trace {shlex.quote(str(folder))}")
+    elif result.violations:
+        say("To see what led to it, run it again with --trace, and then use coalsense trace.")
+    say(f"Record: {folder}")
 
 
 def print_warnings(result: Result) -> None:

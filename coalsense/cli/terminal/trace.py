@@ -2,9 +2,10 @@
 
 import shlex
 from collections.abc import Iterable, Iterator
-from itertools import chain, takewhile
+from itertools import takewhile
 
 from coalsense.analysis import verdict
+from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.saved_run import SavedRun, blaming_the_record
 from coalsense.analysis.story.failures import first_failure
 from coalsense.analysis.story.scenes import FATES, Remark, Said, Scene, Story
@@ -33,10 +34,9 @@ def print_trace(run: SavedRun, slots: range | None, su: int | None) -> None:
         if (scene := next(scenes, None)) is None:
             held = counted(run.result.slots, "slot")
             raise InputError(f"{run.folder}: has no slot {window.start}; it has {held}, from 0")
-        say(*_opening(story, window.start))
-        for scene in chain([scene], scenes):  # noqa: B020
-            if not say(*_lines(scene, su)):
-                return
+        is_read = say(*_opening(story, window.start), *_lines(scene, su))
+        while is_read and (later := next(scenes, None)):
+            scene, is_read = later, say(*_lines(later, su))
     if slots is None and (window.start > 0 or scene.slot + 1 < run.result.slots):
         shown = f"{window.start}..{scene.slot} of 0..{run.result.slots - 1}"
         say("", f"Those are slots {shown}. Choose others with --slots A..B, or one SU with --su N.")
@@ -45,7 +45,7 @@ def print_trace(run: SavedRun, slots: range | None, su: int | None) -> None:
 def _default_window(story: Story, su: int | None) -> range:
     """The slots that lead up to the first failure, or else the first screenful."""
     last = first_failure(story.run)
-    if last is None:
+    if last is None or next(story.scenes(last), None) is None:  # the record may be cut off
         return range(_fitting(story.scenes(0), su, _SCREENFUL_LINES) or 1)
     backwards = (next(story.scenes(slot), None) for slot in range(last, -1, -1))
     count = max(_fitting(filter(None, backwards), su, _LEAD_UP_LINES), _LEAST_SLOTS)
@@ -67,11 +67,11 @@ def _opening(story: Story, first: int) -> Iterator[str]:
     yield verdict.headline(result)
     if result.error:
         yield result.error
-    if result.run_mode == "agents":
-        yield "An agent chooses its channel before it hears the messages of that slot."
+    if note := presentation_of(result).order_note:
+        yield note
     for fault in story.faults:
         if fault.at < first < fault.until:
-            yield f"Fault acting since slot {fault.at}: {fault.text}"
+            yield f"{fault.name} has been acting since slot {fault.at}: {fault.what}"
 
 
 def _lines(scene: Scene, su: int | None) -> Iterator[str]:
@@ -81,11 +81,7 @@ def _lines(scene: Scene, su: int | None) -> Iterator[str]:
     lines = [each.words for each in told(scene.changes)]
     lines += filter(None, (_message(each, scene.slot, su) for each in scene.messages))
     lines += [f"SU {each.su} logs {each.words}" for each in told(scene.logs)]
-    for stand in scene.stands:
-        if su in (None, stand.su):
-            pu = "on" if stand.channel in scene.busy else "off"
-            place = f"is on channel {stand.channel} (PU {pu}), " if stand.channel else ""
-            lines.append(f"SU {stand.su} {'is ' * (stand.how == 'down')}{place}{stand.words}")
+    lines += [f"SU {each.su} {each.words}" for each in scene.stands if su in (None, each.su)]
     lines += [each.words for each in told(scene.remarks)]
     lines += [f"VIOLATION of {failure}" for failure in scene.failures]
     yield from ("", f"Slot {scene.slot}", *(f"  {line}" for line in lines))
@@ -100,9 +96,7 @@ def _message(said: Said, slot: int, su: int | None) -> str | None:
     ]
     if not fates and su not in (None, said.sender):
         return None
-    what = f"{said.name} {said.value}".rstrip()
-    if said.to is not None:
-        what += " to its channel" if said.to == "channel" else f" to SU {said.to}"
+    what = said.words
     if said.sent_slot != slot:
         return f"SU {said.sender}'s {what} of slot {said.sent_slot} arrives: {'; '.join(fates)}"
     return f"SU {said.sender} sends {what}: {'; '.join(fates) or 'nobody hears it'}"

@@ -16,26 +16,27 @@ _WORDS = {"sus": "SU", "senders": "from SU", "receivers": "to SU"}
 class Window:
     """The slots in which one fault acts, and its label in the report."""
 
-    text: str
+    name: str
+    what: str
     at: int
     until: int
 
 
 def windows_of(result: Result, scenario: Scenario, slots: int) -> list[Window]:
-    def text(fault: FaultFigures) -> str:
-        rate = fault["configured_rate"]
+    def window(fault: FaultFigures) -> Window:
+        rate, name = fault["configured_rate"], f"Fault {fault['number']}"
         parts = [f"{100 * rate:g}%" if rate and rate < 1 else "", _details(fault, scenario)]
-        return ": ".join(filter(None, [verdict.fault_name(fault), ", ".join(filter(None, parts))]))
+        what = ", ".join(filter(None, [verdict.fault_kind(fault), *parts]))
+        until = min(fault["until"] or slots, slots)
+        return Window(name if fault["number"] else "bus.loss", what, fault["at"], until)
 
-    return [
-        Window(text(fault), fault["at"], min(fault["until"] or slots, slots))
-        for fault in result.faults
-    ]
+    return list(map(window, result.faults))
 
 
 def fault_table(result: Result, scenario: Scenario) -> tuple[list[str], list[list[str]]]:
-    rows = zip(verdict.fault_rows(result), result.faults, strict=True)
-    return [*verdict.FAULT_HEADER, "Details"], [[*row, _details(x, scenario)] for row, x in rows]
+    header, rows = verdict.fault_table(result)
+    pairs = zip(rows, result.faults, strict=True)
+    return [*header, "Details"], [[*row, _details(fault, scenario)] for row, fault in pairs]
 
 
 def _details(fault: FaultFigures, scenario: Scenario) -> str:

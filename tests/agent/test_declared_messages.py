@@ -1,5 +1,6 @@
 """Declared and addressed messages: what they cost, whom they reach, and what is refused."""
 
+import sys
 import tomllib
 from ast import literal_eval
 
@@ -217,6 +218,41 @@ def test_a_sweep_varies_a_width_and_may_still_have_the_heading_message():
     named = {"message": {"lossy": {"bus.loss": 0.1}, "clean": {}}}
     runs = coalsense.sweep(keys, named, seeds=1, jobs=1)
     assert [row["message"] for row in runs] == ["lossy", "clean"]
+
+
+PROGRAM = """
+import json, sys
+su = json.loads(input())["su"]
+# As Octave would write them: any number may be a float, and nothing is [].
+send = [
+    {"kind": "REQ", "value": {"channel": 2.0, "Price": 7}, "to": 3.0 - su, "bits": []},
+    {"kind": "NAK", "to": "channel"},
+    {"kind": "NAK", "value": [], "to": []},
+    {"kind": [], "value": 5, "bits": 3, "to": 3 - su},
+]
+for line in sys.stdin:
+    heard = [each["value"] for each in json.loads(line)["received"]]
+    if heard:
+        send[0]["value"]["Price"] = 256 if su == 2 else 7
+    print(json.dumps({"channel": 1, "send": send, "log": {"heard": heard}}), flush=True)
+"""
+
+
+def test_a_program_sends_and_gets_kinds_and_is_told_of_its_mistakes(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    keys = declared(2, game={"policy": f"exec:{sys.executable} -S {tmp_path / 'program.py'}"})
+    error = coalsense.run(keys).error
+    assert "SU 2 in slot 1, gave a wrong send: REQ.Price takes a whole number" in error
+    (tmp_path / "program.py").write_text(PROGRAM.replace("256", "7"))
+    result = coalsense.run(keys, out=tmp_path / "run")
+    assert list(coalsense.read(tmp_path / "run").log.heard)[-1] == [
+        {"kind": "REQ", "channel": 2, "Price": 7},
+        {"kind": "NAK"},
+        {"kind": "NAK"},
+        5,
+    ]
+    header = 4 + 1 + 2 + 4
+    assert result.field_bits == 2 * 4 * (4 * header + (11 + 2 + 1) + (2 + 2) + 2 + (3 + 1))
 
 
 def test_declarations_in_the_game_get_a_warning_and_change_nothing():

@@ -15,6 +15,7 @@ from sensing_game.policies import BUILT_IN
 
 _LAST_FAULT_SLOT = 160
 _AGENTS_MESSAGES = ["BEACON", "FA", "VOTE", "USER"]
+_GAMES_MESSAGES = [name for name in KINDS if name != "USER"]
 
 
 def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
@@ -23,13 +24,13 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
     low, high = draw.choices([(2, 6), (7, 12), (13, 30)], [80, 17, 3])[0]
     sizes = {"sus": draw.randint(low, high), "channels": draw.choice([1, 2, 2, 3, 3, 4, 5])}
     # Faults and the rule are drawn for the game that will really run, so its overrides come first.
-    sections = ("network", "game", "sensing")
+    sections = ("network", "game", "sensing", "message")
     early = {key: value for key, value in overrides.items() if key_name(key).startswith(sections)}
     given = load({"network": sizes}, early)
     sus, channels = given.network.sus, given.network.channels
     policy = read_code(given).policy
     agent = mode_of(policy) == AGENTS
-    messages = _AGENTS_MESSAGES if agent else [name for name in KINDS if name != "USER"]
+    messages = [*_AGENTS_MESSAGES, *given.message] if agent else _GAMES_MESSAGES
     beacon_slots = draw.choice([1, 2, 4, 4, 4])
     keys: dict[str, Any] = {
         "name": f"stress-{seed}",

@@ -21,6 +21,7 @@ NAMES = (
     "agent",
     "log-linear",
     "gossip",
+    "reservation",
     "observer",
 )
 _FILES_BESIDE = {
@@ -30,6 +31,7 @@ _FILES_BESIDE = {
     "agent": ("learner.py",),
     "log-linear": ("log_linear.py",),
     "gossip": ("gossip.py",),
+    "reservation": ("reservation.py",),
     "observer": ("fairness.py",),
 }
 

@@ -23,6 +23,7 @@ from sensing_game.draws import derive
 from sensing_game.host import Host, PolicyError
 
 _OUTCOME_KEYS = Outcome.__struct_fields__[:-1]
+_SEND_OPTIONS = ("bits", "kind", "to")
 _SCRIPTS = (".py", ".m", ".r", ".jl", ".js", ".rb", ".pl", ".lua", ".sh", ".java", ".jar")
 _ONE_ANSWER = "Each `choose` takes one answer, and `start` takes no answer"
 
@@ -200,10 +201,7 @@ class _Program:
         """MATLAB and Octave write a list of one as the thing itself, and no value as []."""
         sends, row = answer.get("send") or [], answer.get("log") or {}
         for send in sends if isinstance(sends, list) else [sends]:
-            if not isinstance(send, dict) or not {"value"} <= send.keys() <= {"value", "bits"}:
-                _refuse("send", send, 'a list such as [{"value": 5, "bits": 3}]')
-            bits = None if send.get("bits") == [] else _whole(send.get("bits"))
-            self._situation.send(send["value"] if bits is None else _whole(send["value"]), bits)
+            self._situation.send(*_arguments_of(send))
         if not isinstance(row, dict) or row.keys() & {"slot", "su"}:
             _refuse("log", row, 'an object with other names than "slot" and "su"')
         if row:
@@ -246,6 +244,23 @@ def _answer_in(line: bytes) -> dict[str, Any]:
             f'"log". Anything else belongs on stderr. {_ONE_ANSWER}'
         )
     return answer
+
+
+def _arguments_of(send: object) -> tuple[object, ...]:
+    """The value, bits, kind and address in one entry of an answer's `send`."""
+    if not (
+        isinstance(send, dict)
+        and send.keys() & {"value", "kind"}
+        and send.keys() <= {"value", *_SEND_OPTIONS}
+    ):
+        _refuse("send", send, 'a list such as [{"value": 5, "bits": 3}, {"kind": "NAK", "to": 2}]')
+    bits, kind, to = (None if send.get(x) == [] else _whole(send.get(x)) for x in _SEND_OPTIONS)
+    value = send.get("value")
+    if kind is not None and isinstance(value, dict):
+        value = {name: _whole(number) for name, number in value.items()}
+    elif kind is not None and value == []:
+        value = None
+    return value if bits is None else _whole(value), bits, kind, to
 
 
 def _whole(value: Any) -> Any:

@@ -70,9 +70,11 @@ class Plan(Struct, frozen=True):
             initial_channels=self.initial_channels,
             monitor_settings=msgpack.encode(self.monitor),
             relayed=self.monitor.relayed,
-            realtime=self.monitor.labels.clock == "realtime",
+            clock=self.monitor.labels.clock or "lockstep",
             slot_s=self.agents.rules.slot_s,
             timeout_s=self.timeout_s,
             supervised=supervised,
             has_programs=any(source.is_program for source in self.sources),
+            fault_count=sum(fault.number > 0 for fault in self.monitor.faults),
+            declarations=self.agents.declarations,
         )

@@ -14,6 +14,7 @@ from coalsense.experiments.figures.blocks import FIRST_SEEDS
 from coalsense.experiments.figures.catalogue import EXPERIMENTS
 from coalsense.scenario import schema
 from controlbus.codec import Codec
+from controlbus.harness.fault_keys import FAULT_KEYS, LINK_KEYS
 from controlbus.messages import (
     FIELDS,
     MAX_RATES,
@@ -168,9 +169,9 @@ def scenario():
     rows = [
         [
             f"`{kind}`",
-            *(", ".join(f"`{key}`" for key in sorted(keys - schema.LINK_KEYS)) for keys in both),
+            *(", ".join(f"`{key}`" for key in sorted(keys - LINK_KEYS)) for keys in both),
         ]
-        for kind, both in schema.FAULT_KEYS.items()
+        for kind, both in FAULT_KEYS.items()
     ]
     kinds = table(["Kind", "Needs", "May have"], rows)
     return with_tables(

@@ -33,6 +33,7 @@ class ScheduledFault(Struct, frozen=True):
     no_effect: str | None
     """Why it can do nothing, if it cannot."""
     groups: Sequence[Sequence[int]] = ()
+    sus: Sequence[int] = ()
 
 
 class MonitorSettings(Struct, frozen=True):

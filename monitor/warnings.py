@@ -79,7 +79,7 @@ def machine_warnings(result: Result, hosts_a_class: bool = False) -> Iterator[st
             f"{counted(result.overrun_slots or 0, 'slot')}. "
             f"{cause} None of this is counted as injected loss."
         )
-    elif not result.replayable and result.clock == "lockstep":
+    elif not result.replayable and result.clock in ("lockstep", "paced"):
         first = f" ({result.unplanned[0]})" if result.unplanned else ""
         yield f"The run is not replayable: something unplanned happened{first}."
     if result.rejected_frames:

@@ -14,10 +14,11 @@ from controlbus.security import Context, Security
 from pu_emulator.clock.clocks import RealTime
 from pu_emulator.clock.exchange import Exchange, RunFailed
 from pu_emulator.clock.journal import Journal
-from pu_emulator.clock.lockstep import Lockstep
+from pu_emulator.clock.lockstep import Lockstep, Paced
 from pu_emulator.settings import EmulatorSettings
 
 _LINGER_AFTER_INTERRUPT_S = 1.0
+_CLOCKS = {"lockstep": Lockstep, "paced": Paced, "realtime": RealTime}
 
 
 async def emulate(
@@ -32,9 +33,7 @@ async def emulate(
     address, numbers = options.listen or options.pu, settings.node_numbers
     exchange = Exchange(context, security, address, numbers, journal, run_id, settings.supervised)
     journal.append(RunStarted(settings.monitor_settings, security.curve, settings.supervised))
-    clock = (RealTime if settings.realtime else Lockstep)(
-        exchange, settings, run_id, options.patience_s
-    )
+    clock = _CLOCKS[settings.clock](exchange, settings, run_id, options.patience_s)
     listening = f"{exchange.host}:{exchange.port}"
     if settings.supervised or not split_address(address)[1]:  # whoever asks for port 0 reads this
         tell_launcher(Listening(listening))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from controlbus.messages import Declaration
 from pu_emulator.ending import Ending
 from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site
@@ -54,7 +55,7 @@ class EmulatorSettings(Struct, frozen=True):
     initial_channels: Sequence[int | None]
     monitor_settings: bytes
     relayed: bool
-    realtime: bool
+    clock: str
     slot_s: float
     timeout_s: float
     supervised: bool
@@ -64,6 +65,14 @@ class EmulatorSettings(Struct, frozen=True):
     """
     has_programs: bool = False
     """Whether SUs run programs, whose ends must be waited for."""
+    fault_count: int = 0
+    """How many faults the scenario lists. Those that are injected take the next numbers."""
+    declarations: tuple[Declaration, ...] = ()
+    """The agents' kinds of message, which an injected fault may name."""
+
+    @property
+    def realtime(self) -> bool:
+        return self.clock == "realtime"
 
     @property
     def node_numbers(self) -> range:

@@ -22,7 +22,7 @@ Seed = Annotated[str | None, Option(metavar="N", help="Short for --set seed=N.")
 Sus = Annotated[str | None, Option(metavar="N", help="Short for --set network.sus=N.")]
 Channels = Annotated[str | None, Option(metavar="N", help="Short for --set network.channels=N.")]
 Loss = Annotated[str | None, Option(metavar="RATE", help="Short for --set bus.loss=RATE.")]
-Clock = Annotated[str, Option(metavar="lockstep|realtime", help="How slots pass.")]
+Clock = Annotated[str, Option(metavar="lockstep|paced|realtime", help="How slots pass.")]
 Trace = Annotated[
     bool, Option("--trace", help="Also record every message, vote and option weighed.")
 ]

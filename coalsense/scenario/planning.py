@@ -14,10 +14,11 @@ from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, proto
 from coalsense.scenario.keys.policy_keys import class_text
 from coalsense.scenario.messages import declarations_of
 from coalsense.scenario.policy import Code, as_recorded, options_text, read_code
-from coalsense.scenario.schema import PHASES, SENSOR_FAULTS, Fault, Scenario
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
+from controlbus.harness.fault_keys import PROCESS_FAULTS, link_fault
 from controlbus.medium import Medium
-from controlbus.messages import Declaration, account_names
+from controlbus.messages import Declaration
 from controlbus.meter import slot_bits
 from controlbus.radios import REAL_RADIOS, IdealRadio
 from deploy.plan import Plan
@@ -63,7 +64,7 @@ def plan_of(
         process_faults=[
             ProcessFault(fault.kind, fault.sus or (), fault.at, fault.until or FOREVER)
             for fault in scenario.fault
-            if fault.kind in ("crash", "pause")
+            if fault.kind in PROCESS_FAULTS
         ],
         sensor_faults=[_sensor_fault(x, sus) for x in scenario.fault if x.kind in SENSOR_FAULTS],
         ending=ending_of(scenario, roster),
@@ -117,6 +118,7 @@ def plan_of(
                 rate=_rate(fault) if fault.kind in IMPAIRMENTS else None,
                 no_effect=why_no_effect(scenario, roster, number) if number else None,
                 groups=fault.groups or (),
+                sus=fault.sus or (),
             )
             for number, fault in faults.items()
         ],
@@ -309,22 +311,5 @@ def _rate(fault: Fault) -> float:
 
 
 def _link_fault(number: int, fault: Fault, declarations: Sequence[Declaration]) -> LinkFault:
-    accounts = {name: account for account, name in account_names(declarations).items()}
-    plain_delay = 0 if fault.jitter_slots else 1
-    return LinkFault(
-        number=number,
-        kind=fault.kind,
-        at=fault.at,
-        until=fault.until or FOREVER,
-        rate=_rate(fault),
-        senders=fault.senders or (),
-        receivers=fault.receivers or (),
-        kinds=[accounts[name] for name in fault.messages or ()],
-        burst_slots=fault.burst_slots,
-        groups=fault.groups or (),
-        delay_slots=plain_delay if fault.delay_slots is None else fault.delay_slots,
-        jitter_slots=fault.jitter_slots or 0,
-        phase=None if fault.phase is None else PHASES.index(fault.phase),
-        index=fault.index,
-        draws=fault.draws,
-    )
+    keys = fault.model_dump(exclude_none=True)
+    return link_fault(number, keys, fault.at, fault.until or FOREVER, declarations)

@@ -21,10 +21,10 @@ from coalsense.scenario.keys.values import (
     to_rate,
     to_sequence,
 )
+from controlbus.harness.fault_keys import FAULT_KEYS, PHASES
 from controlbus.medium import DEFAULT_RATE_BPS
 from controlbus.messages import MAX_SLOTS, MAX_USER_MESSAGES
 from controlbus.radios import IDEAL, REAL_RADIOS
-from controlbus.slot import SLOT
 from sensing_game.agents import Agent
 from sensing_game.observers import Observer
 from sensing_game.policy import Policy
@@ -33,7 +33,6 @@ FORMAT = 1
 MAX_SUS = 5000
 MAX_CHANNELS = 1000
 DEFAULT_MAX_SLOTS = 100_000
-PHASES = tuple(phase.name for phase in SLOT[:-1])
 CLASS_KEYS = (("game", "policy"), ("monitor", "observer"))
 """The keys that can name a user's class, by section. Beside each is KEY_options."""
 
@@ -229,21 +228,6 @@ class Mobility(Section):
     """How often SUs learn their SNRs. The world moves in every slot. [slots]"""
 
 
-LINK_KEYS = {"senders", "receivers", "messages", "phase", "index", "draws"}
-"""The keys that every fault on messages may have."""
-FAULT_KEYS = {
-    "loss": ({"rate"}, LINK_KEYS | {"burst_slots"}),
-    "partition": ({"groups"}, LINK_KEYS),
-    "crash": ({"sus"}, set()),
-    "pause": ({"sus"}, set()),
-    "delay": (set(), LINK_KEYS | {"rate", "delay_slots", "jitter_slots"}),
-    "duplicate": ({"rate"}, LINK_KEYS),
-    "corrupt": ({"rate"}, LINK_KEYS),
-    "miscalibration": (set(), {"sus", "snr_error_db", "noise_error_db"}),
-    "stuck": ({"sus"}, {"vote"}),
-    "boast": ({"sus", "snr_error_db"}, set()),
-}
-"""For each kind of fault: the keys that it needs, and the others that it may have."""
 SENSOR_FAULTS = ("miscalibration", "stuck", "boast")
 
 

@@ -1,5 +1,6 @@
 """The clock that waits for every SU in every phase, so that the scenario fixes the run."""
 
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import suppress
@@ -86,7 +87,10 @@ class Lockstep(Clock):
                 opening = following
             await self._call(self._members, opening.slot, ACCESS_PHASE)
             yield self._close(opening)
-            opening = following or self.world.open(opening.slot + 1)
+            opening = following or await self._open_after(opening)
+
+    async def _open_after(self, closed: SlotStart) -> SlotStart:
+        return self.world.open(closed.slot + 1)
 
     def _open_next(self, opening: SlotStart) -> SlotStart | None:
         """The next slot, if it is sure to come: no frame may be sent that the record leaves out."""
@@ -192,3 +196,18 @@ class Lockstep(Clock):
             self._exchange.unplanned.append(
                 f"{peer.name} was not silent, as it had said it would be"
             )
+
+
+class Paced(Lockstep):
+    """Lockstep with no slot shorter than its length in real time: slow enough to watch."""
+
+    async def _play(self, opening: SlotStart, silent: set[int]) -> None:
+        self._earliest_end = time.monotonic() + self._settings.slot_s
+        await super()._play(opening, silent)
+
+    def _open_next(self, opening: SlotStart) -> None:
+        """No slot is opened early, so that a fault that is injected meanwhile can act in it."""
+
+    async def _open_after(self, closed: SlotStart) -> SlotStart:
+        await self._exchange.serve_through(self._earliest_end)
+        return await super()._open_after(closed)

@@ -6,12 +6,12 @@ from coalsense.scenario.keys.values import choose
 from coalsense.scenario.messages import message_names
 from coalsense.scenario.schema import (
     DEFAULT_MAX_SLOTS,
-    FAULT_KEYS,
     MAX_CHANNELS,
     MAX_SUS,
     Fault,
     Scenario,
 )
+from controlbus.harness.fault_keys import mistakes_in
 from monitor.plurals import counted
 from sensing_game.fusion import why_unusable
 from sensing_game.policies import BUILT_IN
@@ -154,34 +154,12 @@ def _check_game(scenario: Scenario, sus: int) -> None:
 
 
 def _check_fault(key: str, fault: Fault, sus: int) -> None:
-    needed, optional = FAULT_KEYS[fault.kind]
-    given = set(fault.model_dump(exclude_none=True)) - {"kind", "at", "until"}
-    if extra := sorted(given - needed - optional):
-        takes = ", ".join(["at", "until", *sorted(needed | optional)])
-        raise Inconsistent(f"{key}.{extra[0]}", f"is not a key of a {fault.kind} fault: {takes}")
-    if missing := sorted(needed - given):
-        raise Inconsistent(f"{key}.{missing[0]}", f"is needed for a {fault.kind} fault")
-    if fault.kind == "miscalibration" and not given & {"snr_error_db", "noise_error_db"}:
+    keys = fault.model_dump(exclude_none=True)
+    for name, cause in mistakes_in(keys, sus):
+        raise Inconsistent(f"{key}.{name}", cause)
+    if fault.kind == "miscalibration" and not keys.keys() & {"snr_error_db", "noise_error_db"}:
         raise Inconsistent(key, "needs snr_error_db or noise_error_db")
     _check_window(key, fault.at, fault.until)
-    for name in ("sus", "senders", "receivers", "messages", "groups"):
-        if getattr(fault, name) == ():
-            raise Inconsistent(f"{key}.{name}", "is empty, so the fault would do nothing")
-    for name in ("sus", "senders", "receivers"):
-        _check_ids(f"{key}.{name}", getattr(fault, name) or (), sus, "SU")
-    grouped = [su for group in fault.groups or () for su in group]
-    _check_ids(f"{key}.groups", grouped, sus, "SU")
-    if len(set(grouped)) < len(grouped):
-        raise Inconsistent(f"{key}.groups", "names an SU twice")
-    if fault.groups and len(fault.groups) == 1 and len(grouped) in (0, sus):
-        raise Inconsistent(f"{key}.groups", "separates nobody")
-    if fault.burst_slots and fault.rate and fault.rate < 1.0:
-        shortest = 1.0 / (1.0 - fault.rate)
-        if fault.burst_slots < shortest * (1.0 - 1e-9):
-            raise Inconsistent(
-                f"{key}.burst_slots",
-                f"must be at least {shortest:.4g}, the mean burst that chance gives at this rate",
-            )
 
 
 def _check_types(key: str, names: Iterable[str], scenario: Scenario) -> None:

@@ -12,7 +12,7 @@ from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 
 ENGINES = ("model", "sim", "process", "docker")
-CLOCKS = ("lockstep", "realtime")
+CLOCKS = ("lockstep", "paced", "realtime")
 MAX_SUS = {"model": 5000, "sim": 1000, "process": 1000, "docker": 200, "node": 1000}
 MAX_MESH_SUS = 200
 _INTERPRETER = re.compile(rb"#![ \t]*(\S+)(?:(?<=/env)[ \t]+\S+)?(\r?)")
@@ -25,7 +25,7 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
     sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
     if sus > MAX_SUS[engine]:
         raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
-    if clock == "realtime" and engine in ("model", "sim"):
+    if clock != "lockstep" and engine in ("model", "sim"):
         raise InputError(f"clock: the {engine} engine has no real time; use --engine process")
     if engine == "model":
         for key, given in (("bus.loss", bus.loss), ("fault", scenario.fault)):

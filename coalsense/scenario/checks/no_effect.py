@@ -6,7 +6,8 @@ They get a warning and not a refusal, because earlier releases ran such scenario
 from collections.abc import Iterator
 
 from coalsense.scenario.schema import Fault, Mobility, Scenario, SensingSection
-from sensing_game.rules import FOREVER, Roster
+from monitor.no_effect import unaffected_sus, why_none_is_affected
+from sensing_game.rules import Roster
 
 _NEVER_SENT = {
     ("bus.protocol", "paper"): ("BEACON",),
@@ -24,8 +25,7 @@ def why_no_effect(scenario: Scenario, roster: Roster, number: int) -> str | None
     ):
         return "its error is 0"
     if fault.sus is not None:
-        reasons = _unaffected_sus(scenario, roster, number)
-        return "; ".join(reasons.values()) if reasons.keys() >= set(fault.sus) else None
+        return why_none_is_affected(scenario.fault, number, roster, scenario.slots)
     if fault.rate == 0.0:
         return "its rate is 0"
     if fault.kind == "delay" and fault.delay_slots == 0 and not fault.jitter_slots:
@@ -43,7 +43,7 @@ def scenario_warnings(scenario: Scenario, roster: Roster, by_formulas: bool) -> 
     for number, fault in enumerate(scenario.fault, 1):
         if why_no_effect(scenario, roster, number) is None:
             reasons = [
-                *_unaffected_sus(scenario, roster, number).values(),
+                *unaffected_sus(scenario.fault, number, roster, scenario.slots).values(),
                 *_unsent_messages(scenario, fault).values(),
             ]
             if reasons:
@@ -84,34 +84,3 @@ def _unsent_messages(scenario: Scenario, fault: Fault) -> dict[str, str]:
         for name in fault.messages or ()
         if chosen[key] == value and name in names
     }
-
-
-def _unaffected_sus(scenario: Scenario, roster: Roster, number: int) -> dict[int, str]:
-    fault, reasons = scenario.fault[number - 1], {}
-    until = min(fault.until or FOREVER, scenario.slots or FOREVER)
-    for su in fault.sus or ():
-        arrives, leaves = roster.su_spans[su - 1]
-        if leaves <= fault.at:
-            reasons[su] = f"SU {su} leaves in slot {leaves}"
-        elif arrives >= until:
-            reasons[su] = f"SU {su} does not arrive until slot {arrives}"
-        elif other := _already_down(scenario, number, su):
-            reasons[su] = f"fault {other} keeps SU {su} down for all of that time"
-    return reasons
-
-
-def _already_down(scenario: Scenario, number: int, su: int) -> int | None:
-    """The number of another fault that does all to `su` that this one would."""
-    fault = scenario.fault[number - 1]
-    for other_number, other in enumerate(scenario.fault, 1):
-        covers = other.at <= fault.at and (other.until or FOREVER) >= (fault.until or FOREVER)
-        # Of two equal faults, the first acts.
-        is_twin = (other.kind, other.at, other.until) == (fault.kind, fault.at, fault.until)
-        if (
-            su in (other.sus or ())
-            and (other.kind == "crash" or other.kind == fault.kind == "pause")
-            and covers
-            and (other_number < number or not is_twin)
-        ):
-            return other_number
-    return None

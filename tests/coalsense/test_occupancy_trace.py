@@ -140,6 +140,12 @@ def test_column_numbers_are_a_header_where_the_slots_are_spelt_another_way(tmp_p
         (["time,id,busy,valid", "0,1,0,1", "0,2,1,1"], "line 3: the time 0 repeats"),
         (["9:00,a1,0", "9:01,a1,1", "9:00,a2,0"], "line 3: the time 9:00 repeats"),
         (["slot,channel,busy", "0,0,0", "0,1,1"], "column 2, 'channel', names channels"),
+        ([",1,0", *BODY], "line 1, column 1 is empty"),
+        (["1,,0", *BODY], "line 1, column 2 is empty"),
+        (["time,busy", "9:00,NaN", "9:01,1"], "line 2, column 2: 'NaN' is not 0, 1"),
+        (["time,busy", "9:00,", "9:01,1"], "line 2 has 1 cell but line 1 has 2"),
+        (["slot,ch1", "5,about 1", "6,1"], "line 2, column 2: 'about 1' is not 0, 1"),
+        (["ch1,ch2,ch3", "nan,nan,nan", *BODY], "line 2, column 1: 'nan' is not 0, 1"),
         (["ch1,ch2"], "holds no row of 0s and 1s"),
     ],
 )

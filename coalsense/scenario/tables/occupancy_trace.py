@@ -12,7 +12,7 @@ from coalsense.scenario.files.text import encoding_of, parse_number, text_of
 from coalsense.scenario.keys.pu_keys import MAX_TRACE_VALUES
 from coalsense.scenario.schema import MAX_CHANNELS
 from coalsense.scenario.tables.binary import sheet_rows, table_file
-from coalsense.scenario.tables.cells import Row, Unreadable, order, refuse_summaries, split
+from coalsense.scenario.tables.cells import Row, Unreadable, counts, order, refuse_summaries, split
 from coalsense.scenario.tables.snrs import from_first_column
 from deploy.errors import InputError
 from monitor.plurals import counted
@@ -205,8 +205,10 @@ def _header_and_data(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     has_header = any(len(row.cells) >= len(rows[first].cells) for row in rows[:first])
     if not has_header and rows[first + 1 :] and _numbers_the_channels(*rows[first:]):
         first += 1
+    width = len(rows[first].cells)
+    while first and _is_spoilt_slot(rows[first - 1], rows[first]):
+        first -= 1
     above, data = rows[:first], rows[first:]
-    width = len(data[0].cells)
     headings = [row for row in above if len(row.cells) >= max(width - 1, min(width, 2))]
     named = [row for row in headings if any(map(_CHANNEL.fullmatch, row.cells))]
     header = (named or headings)[-1] if headings else None
@@ -217,6 +219,15 @@ def _header_and_data(rows: list[Row]) -> tuple[Row | None, list[Row]]:
 
 def _has_bits(row: Row) -> bool:
     return any(_bit(cell) is not None for cell in row.cells)
+
+
+def _is_spoilt_slot(row: Row, below: Row) -> bool:
+    """A row with a slot's time, or only NaN, is refused and not skipped as part of the header."""
+    if _has_bits(row) or _CHANNEL.fullmatch(row.cells[0]):
+        return False
+    is_missing = all(map(_MISSING.fullmatch, row.cells)) and len(row.cells) == len(below.cells)
+    is_rule = not "".join(row.cells).strip("-")
+    return (is_missing and not is_rule) or _is_time([row.cells[0], below.cells[0]])
 
 
 def _is_spoilt_data(row: Row) -> bool:
@@ -234,8 +245,12 @@ def _numbers_the_channels(row: Row, *below: Row) -> bool:
         return False
     if len(set(cells)) < len(cells):
         return False
-    if any(row.cells[n] or "".join(x.cells[n : n + 1]) for n in labels for x in below[:1]):
-        return True
+    for n in labels:
+        under = ["".join(each.cells[n : n + 1]) for each in below]
+        if not row.cells[n] and None not in map(_bit, [*cells, *under]) and not counts(under):
+            return False  # a slot with an empty cell
+        if row.cells[n] or under[0]:
+            return True
     rising = all(int(a) < int(b) for a, b in pairwise(cells))
     if rising and int(cells[-1]) > 1:
         return True

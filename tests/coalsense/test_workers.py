@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -10,7 +11,7 @@ import pytest
 
 import coalsense
 from coalsense.experiments import progress
-from coalsense.experiments.parallel import keeping_workers, spread
+from coalsense.experiments.parallel import keeping_workers, sigterm_as_ctrl_c, spread
 from controlbus.harness.release import PACKAGES, release
 from tests.support.commands import ROOT, read_until, wait_for
 from tests.support.imitations import run_first
@@ -45,6 +46,42 @@ def test_a_sweep_runs_inside_a_pool_and_with_jobs_of_minus_one():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         rows = pool.apply(coalsense.sweep, (SMALL, None, 2), {"jobs": 2, "engine": "model"})
     assert rows == coalsense.sweep(SMALL, None, 2, jobs=-1, engine="model")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("jobs", "kill"), [(1, os.kill), (2, os.kill), (2, os.killpg)])
+def test_sigterm_ends_a_sweep_as_ctrl_c_does(cli, jobs, kill):
+    arguments = "--engine", "model", "--seeds", 100_000, "--jobs", jobs, "--out", "sweep"
+    own_group = (
+        sys.executable,
+        "-c",
+        "import os, sys; os.setsid(); os.execv(sys.argv[1], sys.argv[1:])",
+    )
+    sweep = cli.start("sweep", *arguments, prefix=own_group)
+    wait_for(lambda: any(x.stat().st_size for x in cli.folder.glob("sweep/*.jsonl")))
+    kill(sweep.pid, signal.SIGTERM)
+    said = cli.finish(sweep, 3).stderr
+    assert "To resume" in said
+    assert "leaked" not in said
+    assert set(coalsense.read(cli.folder / "sweep").runs["status"]) == {"ok"}
+
+
+@pytest.mark.parametrize("context", [sigterm_as_ctrl_c, keeping_workers])
+def test_sigterm_interrupts_once_and_a_callers_own_handler_stays(context):
+    earlier, caught = signal.signal(signal.SIGTERM, signal.SIG_DFL), []
+    try:
+        with context():
+            assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+            with pytest.raises(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(signal.SIGTERM)
+        assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+        signal.signal(signal.SIGTERM, lambda number, _: caught.append(number))
+        with context():
+            signal.raise_signal(signal.SIGTERM)
+        assert caught == [signal.SIGTERM]
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 @pytest.mark.slow

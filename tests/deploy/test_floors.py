@@ -1,6 +1,7 @@
 """The product works with the lowest version of each dependency that it declares."""
 
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -45,3 +46,12 @@ def test_a_short_run_at_the_lowest_declared_versions(cli):
     assert "Missing option '--id'" in command("node agent", status=2)
     assert "Missing argument" in command("report", status=2)
     assert call("env/bin/python", "-c", ON_DASK).strip() == digest
+
+
+@pytest.mark.slow
+def test_the_lowest_declared_filelock_keeps_writers_apart(tmp_path):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    [lowest] = [each.replace(">=", "==") for each in declared if each.startswith("filelock")]
+    subprocess.run([sys.executable, "-m", "pip", "install", "-t", tmp_path, lowest], check=True)
+    tests = sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "tests/monitor/test_lock.py"
+    subprocess.run(tests, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True)

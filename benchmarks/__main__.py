@@ -5,7 +5,17 @@ import platform
 import sys
 from importlib import import_module
 
-USUAL = ("model", "sim", "agents", "last_release", "large", "lockstep", "scale", "realtime")
+USUAL = (
+    "model",
+    "sim",
+    "agents",
+    "last_release",
+    "checking",
+    "large",
+    "lockstep",
+    "scale",
+    "realtime",
+)
 ON_REQUEST = ("containers", "occupancy")
 
 names = sys.argv[1:] or USUAL

@@ -28,6 +28,7 @@ for command in (
     experiments.sweep,
     figures.figures,
     failures.stress,
+    failures.shrink,
     recordings.occupancy,
     deployment.compose,
     deployment.keys,

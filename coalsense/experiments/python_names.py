@@ -11,7 +11,7 @@ _NAMES = {
     r"--(engine|clock) (\w+) or (\w+)": r'\1="\2" or "\3"',
     r"--(engine|clock) (\w+)": r'\1="\2"',
     r"--jobs (\d+)": r"jobs=\1",
-    r"--(seeds|jobs|vary|scheduler|out|trace)": r"\1",
+    r"--(seeds|jobs|vary|scheduler|out|trace|runs|seed|faults|window|messages|check|drops)": r"\1",
 }
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import coalsense
-from coalsense.experiments.stress.search import try_seed
 from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Dialect, User, Vote
 from sensing_game.rules import FOREVER
@@ -310,8 +309,8 @@ def test_the_audit_takes_no_clash_between_silent_agents_for_a_stuck_detector(pla
 @pytest.mark.parametrize("agent", ["Chatter", "Sharer"])
 def test_random_agents_keep_the_limit_under_random_faults(agent):
     overrides = {"game.policy": f"{CHATTER}:{agent}", "slots": 60}
-    trials = [try_seed(overrides, seed) for seed in range(8)]
-    assert [(trial.slots, trial.complaint) for trial in trials] == [(60, None)] * 8
+    found = coalsense.stress(runs=8, seed=0, set=overrides)
+    assert (found.failures, "480 slots: 0 slots over" in found.summary) == ([], True)
 
 
 @pytest.mark.parametrize(

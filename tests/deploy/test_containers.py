@@ -17,6 +17,7 @@ from deploy.containers.files import BASE_VARIABLE
 from tests.support.commands import ROOT, read_json, sets, wait_for, wait_for_slot
 from tests.support.docker import base_image_or_skip, compose_or_skip, docker, project_of, remains_of
 from tests.support.imitations import answer_info, run_first, wrap_docker
+from tests.support.protocols import lab
 from tests.support.scenarios import assert_copies_add_up
 
 pytestmark = pytest.mark.xdist_group("docker")
@@ -305,3 +306,14 @@ def test_an_observer_gives_the_same_in_containers_and_under_compose(cli, policy)
         results.append(read_json(compose_up(cli, cli.folder)[1]))
     for key in ("violations", "metrics", "digest"):
         assert [result[key] for result in results] == [sim[key]] * len(results)
+
+
+@pytest.mark.slow
+def test_a_shrunk_failure_fails_alike_in_containers(cli):
+    found = coalsense.stress(
+        lab("fragile.py:Reordered"), faults="delay", runs=5, out=cli.folder / "f"
+    )
+    small = found.failures[0].folder
+    real = cli.result(small / "small.toml", "--engine", "docker", status=1)
+    for key in ("digest", "violations"):
+        assert real[key] == read_json(small / "result.json")[key]

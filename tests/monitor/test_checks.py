@@ -6,7 +6,6 @@ from msgspec.structs import replace
 import coalsense
 from agent.knowledge import Knowledge
 from coalsense.analysis.verdict import headline
-from coalsense.experiments.stress.search import try_seed
 from coalsense.scenario.planning import plan_of
 from controlbus.harness.telemetry import MachineSlot
 from controlbus.link import LinkNotes
@@ -133,4 +132,6 @@ def test_a_check_that_joins_the_list_reaches_the_result_the_verdict_and_stress(m
     result = verdict()
     assert (result.failed_checks, result.exit_status) == (["long"], 1)
     assert headline(result).startswith("Failed: 200 is too many.")
-    assert try_seed({"slots": 5}, 1).complaint.endswith("5 is too many")
+    assert (
+        coalsense.stress({"slots": 5}, no_shrink=True).failures[0].cause.endswith("5 is too many.")
+    )

@@ -3,12 +3,12 @@
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.figures.estimates import percent
 from coalsense.experiments.figures.experiment import Data, Experiment, Finding, Runs
-from coalsense.experiments.stress.search import try_seed
+from coalsense.experiments.stress.whole import stress
 
 
 def _trial(seed: int) -> Row:
-    trial = try_seed({}, seed)
-    return {"over": trial.over_limit_slots > 0, "failed": trial.complaint is not None}
+    failed = [x.check for x in stress(runs=1, seed=seed, jobs=1, no_shrink=True).failures]
+    return {"over": "pu_limit" in failed, "failed": bool(failed)}
 
 
 def _findings(data: Data) -> list[Finding]:

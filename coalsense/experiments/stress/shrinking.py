@@ -1,0 +1,170 @@
+"""Shrinks a failing scenario: tries each pass in turn, until none of them helps."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from coalsense.experiments.stress.copies import SINGLE_KINDS, is_single
+from coalsense.experiments.stress.flags import OF_RECOVERY
+from coalsense.experiments.stress.passes import (
+    NARROWING,
+    SIZES,
+    Failing,
+    Pass,
+    one_other_copy,
+    single_copies,
+)
+from coalsense.experiments.stress.trials import Breach, Trial, try_scenario
+from coalsense.experiments.stress.workers import Workers
+from coalsense.scenario.checks import consistency
+from coalsense.scenario.checks.physical import check_physical
+from coalsense.scenario.policy import Code
+from coalsense.scenario.schema import Fault, Scenario
+from deploy.errors import InputError
+from monitor.checks import EXCEPTION
+from monitor.plurals import counted
+from monitor.record.pacing import Pacer
+from sensing_game.rules import FOREVER
+
+_MOST_COPIES = 50
+_SAY_EVERY_S = 3.0
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Says whether a candidate shows the original's failure, and for the same kind of reason."""
+
+    code: Code
+    breach: Breach
+    needs_faults: bool
+    """Whether the original passes the check with no faults."""
+    is_complete: bool
+    slots: int | None
+    last_end: int
+
+    def __call__(self, scenario: Scenario) -> Trial | None:
+        check = self.breach.check
+        if not self._allows(scenario):
+            return None
+        trial = try_scenario(self.code, scenario)
+        if (breach := trial.breach(check)) is None or breach.mark != self.breach.mark:
+            return None
+        if self.is_complete and trial.breach(EXCEPTION):
+            return None
+        return None if self.needs_faults and _fails_anyway(self.code, scenario, check) else trial
+
+    def _allows(self, scenario: Scenario) -> bool:
+        try:
+            check_physical(scenario)
+            consistency.check(scenario)
+        except consistency.Inconsistent:
+            return False
+        # Any run fails to converge if it is cut short, or is disturbed at its very end.
+        has_its_time = scenario.slots == self.slots and _last_end(scenario) <= self.last_end
+        return has_its_time or self.breach.check not in OF_RECOVERY
+
+
+class Shrinker:
+    """Raises InputError if the scenario does not fail, or not in the same way each time.
+
+    `best` is always a scenario that fails, so that Ctrl-C loses nothing.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        code: Code,
+        check: str | None,
+        workers: Workers,
+        say: Callable[[str], object],
+    ) -> None:
+        scenario = _with_fixed_draws(scenario)
+        trial = try_scenario(code, scenario)
+        if try_scenario(code, scenario) != trial:
+            raise InputError(
+                "two runs of the scenario differ, so it cannot be shrunk. A class of yours must "
+                "draw only from self.rng, and use neither the clock nor state from an earlier run"
+            )
+        breach = _chosen_breach(trial, check)
+        self.best = Failing(scenario, trial, breach, code)
+        self.runs, self._original, self._workers = 0, self.best, workers
+        self._progress = Pacer(_SAY_EVERY_S, lambda: say(self._so_far()), at_once=False)
+        needs_faults = not _fails_anyway(code, scenario, breach.check)
+        is_complete = trial.breach(EXCEPTION) is None
+        self._judge = _Judge(
+            code, breach, needs_faults, is_complete, scenario.slots, _last_end(scenario)
+        )
+
+    def shrink(self) -> None:
+        self._repeat(NARROWING)
+        narrowed = self.best
+        self._apply(one_other_copy)  # if that is all it takes, no long list need be thinned out
+        self._repeat([*NARROWING, single_copies, *SIZES, one_other_copy])
+        if sum(map(is_single, self.best.scenario.fault)) > _MOST_COPIES:
+            self.best = narrowed
+            self._repeat([*NARROWING, *SIZES])
+
+    def _repeat(self, ways: Sequence[Pass]) -> None:
+        """After any gain it begins again with the first, so the costly ones come last."""
+        while any(map(self._apply, ways)):
+            pass
+
+    def _apply(self, way: Pass) -> bool:
+        """After a gain it goes on from the same place among the new candidates."""
+        before, place = self.best, 0
+        while True:
+            candidates = islice(way(self.best), place, None)
+            for scenario, trial in self._workers.answers(self._judge, candidates, 2):
+                self.runs += 1
+                self._progress.offer()
+                if trial is not None:
+                    breach = _chosen_breach(trial, self.best.breach.check)
+                    original = self._original
+                    self.best = replace(
+                        original, scenario=scenario, trial=trial, breach=breach, original=original
+                    )
+                    break
+                place += 1
+            else:
+                return self.best is not before
+
+    def _so_far(self) -> str:
+        best = self.best
+        return (
+            f"Shrinking: {counted(len(best.scenario.fault), 'fault')}, "
+            f"{counted(best.trial.slots, 'slot')} and {counted(best.trial.sus, 'SU')} "
+            f"after {counted(self.runs, 'run')}"
+        )
+
+
+def _chosen_breach(trial: Trial, check: str | None) -> Breach:
+    breach = trial.breach(check) if check else next(iter(trial.breaches), None)
+    if breach is None:
+        others = ", ".join(each.check for each in trial.breaches)
+        passes_what = f"the check {check}" if check else "every check"
+        raise InputError(
+            f"the scenario passes {passes_what} in `sim`, so there is nothing to shrink"
+            + f"; it fails {others}" * bool(others)
+        )
+    return breach
+
+
+def _with_fixed_draws(scenario: Scenario) -> Scenario:
+    """The same run, with `bus.loss` as a fault, and draws that survive a change to the list."""
+    faults = dict(enumerate(scenario.fault, 1))
+    if scenario.bus.loss:
+        faults = {0: Fault(kind="loss", rate=scenario.bus.loss)} | faults
+    for number, fault in faults.items():
+        draws = fault.kind in SINGLE_KINDS and (fault.jitter_slots or (fault.rate or 1.0) < 1.0)
+        if draws and fault.draws is None:
+            faults[number] = fault.model_copy(update={"draws": number})
+    bus = scenario.bus.model_copy(update={"loss": 0.0})
+    return scenario.model_copy(update={"bus": bus, "fault": tuple(faults.values())})
+
+
+def _fails_anyway(code: Code, scenario: Scenario, check: str) -> bool:
+    return try_scenario(code, scenario.model_copy(update={"fault": ()})).breach(check) is not None
+
+
+def _last_end(scenario: Scenario) -> int:
+    return max((fault.until or FOREVER for fault in scenario.fault), default=0)

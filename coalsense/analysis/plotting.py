@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from coalsense.analysis.statistics import Estimate
 
@@ -40,8 +41,12 @@ def style(index: int) -> dict[str, Any]:
 
 
 def literal(text: object) -> str:
-    """Matplotlib would take $...$ for mathematics."""
-    return str(text).replace("$", r"\$")
+    """Matplotlib would take $...$ for mathematics, and draw a box for what its font lacks."""
+    font = get_font(findfont(FontProperties()))
+    drawn = (
+        x if x == "\n" or font.get_char_index(ord(x)) else f"(U+{ord(x):04X})" for x in str(text)
+    )
+    return "".join(drawn).replace("$", r"\$")
 
 
 def curve(

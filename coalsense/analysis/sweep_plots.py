@@ -105,7 +105,7 @@ def _plot(keys: Sequence[str], summaries: Sequence[Summary], metric: str) -> Fig
         metric, f"{metric}, fraction of runs" if metric in summaries[0].flags else metric
     )
     # A second font would double the PDF's time.
-    figure.suptitle(_wrapped(title, 48, 2), fontsize="medium")
+    figure.suptitle(_wrapped(plotting.literal(title), 48, 2), fontsize="medium")
     if has_legend:
         plotting.legend(figure, axes, columns=1)
     return figure

@@ -70,6 +70,12 @@ def test_flags_are_counted_and_a_run_without_a_value_is_left_out():
     assert (key, figure.get_suptitle()) == ("metrics.m", "metrics.m, fraction of runs")
 
 
+def test_a_plot_spells_out_what_its_font_lacks():
+    summaries = summarise(["x"], rows_of("λ延", [1, 2]), ["metrics.λ延"])
+    [(_, figure)] = sweep_plots(["x"], summaries)
+    assert figure.get_suptitle() == "metrics.λ(U+5EF6)"
+
+
 def test_an_observers_failures_are_told_from_ours():
     [row] = coalsense.sweep({"network": {"sus": 1}}, seeds=1)
     yours = row | {"status": "check_failed"}

@@ -134,6 +134,22 @@ def test_a_bad_window_is_refused(cli, runs, arguments, complaint):
     assert (complaint in done.stderr, done.stdout) == (True, "")
 
 
+class Mistaken(coalsense.Agent):
+    def __init__(self, at):
+        self.at = at
+
+    def choose(self):
+        return 1 if self.slot < self.at else 1 // 0
+
+
+@pytest.mark.parametrize("at", [0, 70])
+def test_a_mistake_is_told_after_the_slots_that_led_to_it(cli, runs, at):
+    keys = {"network": {"sus": 2}, "game": {"policy": Mistaken, "policy_options": {"at": at}}}
+    coalsense.run(keys, out=runs / f"mistake-{at}", trace=True)
+    story, error = cli("trace", runs / f"mistake-{at}").stdout.split("ended with an error")
+    assert (max(by_slot(story), default=-1), "ZeroDivisionError" in error) == (at - 1, True)
+
+
 def test_an_untraced_run_is_refused(cli):
     coalsense.run({"slots": 2}, out=cli.folder / "run")
     assert "was not traced" in cli("trace", "run", status=2).stderr

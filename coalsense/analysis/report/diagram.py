@@ -9,7 +9,7 @@ from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story.failures import first_failure
 from coalsense.analysis.story.scenes import FATES, Remark, Scene, Story
 
-_PACKED_BYTES = 2_500_000
+_PACKED_BYTES, _UNPACKED_BYTES = 2_500_000, 25_000_000
 _LEAD_UPS = (200, 2)
 """The slots to keep before a failure that is far from the start: the first of these that fits."""
 _LONGEST_TEXT = 200
@@ -36,13 +36,14 @@ def diagram_data(run: SavedRun, from_slot: int | None) -> dict[str, object]:
 def _packed(story: Story, first: int) -> tuple[int, bool, bytes]:
     """The last slot that fits, whether it is the run's last, and a compressed line for each."""
     packer, packed = zlib.compressobj(6), bytearray()
-    last, whole = first, True
+    last, whole, unpacked = first, True, 0
     for scene in story.scenes(first):
-        if len(packed) > _PACKED_BYTES:
+        if len(packed) > _PACKED_BYTES or unpacked > _UNPACKED_BYTES:
             whole = False
             break
-        last = scene.slot
-        packed += packer.compress(json.dumps(_shown(scene), separators=(",", ":")).encode() + b"\n")
+        line = json.dumps(_shown(scene), separators=(",", ":")).encode() + b"\n"
+        last, unpacked = scene.slot, unpacked + len(line)
+        packed += packer.compress(line)
     return last, whole, bytes(packed + packer.flush())
 
 

@@ -25,6 +25,10 @@ def print_trace(run: SavedRun, slots: range | None, su: int | None) -> None:
             f"{run.folder}: this run was not traced; repeat it with: coalsense run "
             f"{shlex.quote(str(run.folder / 'scenario.toml'))} --engine sim --trace"
         )
+    ending = ["", f"The run ended with an error: {run.result.error}"] if run.result.error else []
+    if ending and not run.result.slots:
+        say(verdict.headline(run.result), *ending)
+        return
     with blaming_the_record(run.folder):
         story = Story(run)
         if su is not None and not 1 <= su <= story.sus:
@@ -37,6 +41,7 @@ def print_trace(run: SavedRun, slots: range | None, su: int | None) -> None:
         is_read = say(*_opening(story, window.start), *_lines(scene, su))
         while is_read and (later := next(scenes, None)):
             scene, is_read = later, say(*_lines(later, su))
+    say(*ending)
     if slots is None and (window.start > 0 or scene.slot + 1 < run.result.slots):
         shown = f"{window.start}..{scene.slot} of 0..{run.result.slots - 1}"
         say("", f"Those are slots {shown}. Choose others with --slots A..B, or one SU with --su N.")
@@ -65,8 +70,6 @@ def _fitting(scenes: Iterable[Scene], su: int | None, room: int) -> int:
 def _opening(story: Story, first: int) -> Iterator[str]:
     result = story.run.result
     yield verdict.headline(result)
-    if result.error:
-        yield result.error
     if note := presentation_of(result).order_note:
         yield note
     for fault in story.faults:

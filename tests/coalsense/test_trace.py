@@ -15,6 +15,7 @@ from coalsense.analysis.story import seeking
 from coalsense.analysis.story.downtime import downtimes
 from coalsense.analysis.story.failures import failing_spans
 from coalsense.analysis.story.scenes import Story
+from tests.coalsense.test_docs import DOCS, blocks, run_page
 from tests.support.commands import COMMAND, ROOT, environment, read_lines
 from tests.support.stories import NASTY, arbiter, rowdy, standby
 
@@ -113,11 +114,11 @@ def test_a_message_is_named_by_its_type_and_shows_its_address(cli, runs):
     path = shutil.copytree(runs / "standby", runs / "addressed") / "messages.jsonl"
     lines = read_lines(path)
     lines[0] |= {"type": "REQ", "data": {"price": 7}, "to": 2}
-    lines[1] |= {"to": "channel"}
+    lines[1] |= {"type": "NAK", "data": {}, "to": "channel"}
     path.write_text("".join(json.dumps(line) + "\n" for line in lines))
     slots = by_slot(cli("trace", path.parent).stdout)
     assert 'sends REQ({"price": 7}) to SU 2:' in slots[0]
-    assert "sends USER(1) to its channel:" in slots[1]
+    assert "sends NAK to its channel:" in slots[1]
 
 
 @pytest.mark.parametrize(
@@ -190,3 +191,12 @@ def test_a_late_window_reads_little_and_a_closed_pipe_is_no_error(tmp_path, monk
         assert process.stdout.readline().startswith(b"Failed")
         process.stdout.close()
         assert (process.wait(60), process.stderr.read()) == (0, b"")
+
+
+@pytest.mark.slow
+def test_the_observers_page_leads_from_a_check_to_its_story_and_a_sweep(cli):
+    [observer] = blocks(DOCS / "observers.md", "python")
+    (cli.folder / "checks.py").write_text(observer)
+    printed = run_page(cli, DOCS / "observers.md")
+    for words in ("status 1", "VIOLATION of exclusive", "report.html", "metrics.unused_slots"):
+        assert words in printed

@@ -168,7 +168,9 @@ class Story:
     def _said(self, line: Entry) -> Said:
         sent = self._sent_in(line["slot"]).get(_identity(line), line) if "arrived" in line else line
         fields = sent.get("fields", {})
-        if "data" in sent:
+        if sent.get("data") == {} and line["type"] != "USER":  # a kind without fields
+            value = ""
+        elif "data" in sent:
             value = _text_of(sent["data"])
         elif "value" in fields:  # all that older releases kept of an agent's message
             value = str(fields["value"])

@@ -108,7 +108,7 @@ class SuProcess(BusNode):
         host = self._make_host(settings.rules, settings.draw_seed)
         self._station = Station(su, welcome.initial_channel, settings, self._radio, run.id, host)
         self._inbox = Inbox(su, self._station.link, self.security.curve)
-        self._timed_out = False
+        self._timed_out, self._injected_version = False, 0
         self.uplink.silence_s = run.silence_s
         self._log({"own_snrs": welcome.snrs and structs.asdict(welcome.snrs)})
         self._station.prepare(welcome.first_slot, welcome.snrs)
@@ -118,6 +118,10 @@ class SuProcess(BusNode):
     def _begin(self, begin: Begin) -> list[Message]:
         station = self._station
         assert station is not None
+        if begin.injected is not None and begin.injected[0] != self._injected_version:
+            self._injected_version, faults = begin.injected
+            station.link.set_injected(faults)
+            self._log({"slot": begin.slot, "injected": faults})
         self._radio.advance(begin.slot, begin.spectrum)
         out = station.begin(begin.slot, begin.snrs)
         self._inbox.open(begin.slot)
@@ -201,6 +205,7 @@ class SuProcess(BusNode):
             setup_bytes=self.port.take_setup_bytes(),
             timed_out=self._timed_out,
             heard_from=inbox.take_senders(),
+            injected_version=self._injected_version,
         )
         inbox.socket_bytes, self._timed_out = 0, False
         return report

@@ -90,17 +90,23 @@ class Link:
         self._meter, self._is_filtered = meter, codec.dialect.filters
         self._last_sent: dict[int, tuple[object, Cost]] = {}
         self._trace = trace
-        self._impairments = [
-            impairment(fault, su, draws, codec)
-            for kind, impairment in IMPAIRMENTS.items()
-            for fault in faults
-            if fault.kind == kind and (not fault.receivers or su in fault.receivers)
-        ]
+        self._scheduled, self._draws = faults, draws
+        self.set_injected(())
         self._droppers: list[Dropper] = []
         self._shapers: list[Shaper] = []
         self._held: dict[int, list[Message]] = {}
         self._held_by_sent_slot: dict[int, int] = {}
         self._notes: LinkNotes | None = None
+
+    def set_injected(self, faults: Sequence[LinkFault]) -> None:
+        """Between two slots: take these faults as coming after the scenario's own."""
+        su = self._su
+        self._impairments = [
+            impairment(fault, su, self._draws, self.codec)
+            for kind, impairment in IMPAIRMENTS.items()
+            for fault in (*self._scheduled, *faults)
+            if fault.kind == kind and (not fault.receivers or su in fault.receivers)
+        ]
 
     def open(self, slot: int) -> None:
         self._slot, self._last_channel = slot, self.channel

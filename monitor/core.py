@@ -3,6 +3,7 @@
 from controlbus.harness.telemetry import SlotRecord
 from controlbus.messages import NAMES
 from monitor.record.columns import SlotRow
+from monitor.record.news import News
 from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.result import Result, first_figures
@@ -41,7 +42,9 @@ class Monitor:
         emit: Emit | None = None,
     ) -> None:
         """Events go to `emit`, or else to the writer."""
-        rules, emit = settings.rules, emit or (writer.event if writer else _no_event)
+        self._record_event = emit or (writer.event if writer else _no_event)
+        self._news = News()
+        rules, emit = settings.rules, self._emit
         self._hosts = host, observers_host
         self.slots = 0
         self._settings, self._writer = settings, writer
@@ -84,12 +87,21 @@ class Monitor:
             writer.placement(slot.number, record.placement.positions)
         for tally in self._tallies:
             tally.observe(slot)
+        self._news.see_sus(slot.number, slot.sus, record.down)
         if writer is not None:
             row = SlotRow(slot.number, live=len(slot.sus))
             for tally in self._tallies:
                 tally.fill_row(slot, row)
             writer.slot(row)
         return slot
+
+    def reschedule(self, settings: MonitorSettings) -> None:
+        """Go on with these settings, in which a fault has been injected or healed."""
+        self._settings = settings
+        for tally in self._tallies:
+            tally.reschedule(settings.faults)
+        if self._writer is not None:
+            self._writer.scenario(settings.scenario_toml)
 
     def result(self, ended: str, error: str | None = None) -> Result:
         settings = self._settings
@@ -131,11 +143,18 @@ class Monitor:
             miss_limit=self._settings.rules.miss_limit,
             over_limit_slots=self._pu_limit.over_limit_slots,
             switch_count=seats.switch_count,
-            field_bits=sum(each["field_bits"] for each in self._ledger.by_type().values()),
             converged=slot.converged,
+            up=len(reports),
+            news=self._news.items,
         )
+        for tally in self._tallies:
+            tally.fill_progress(progress)
         self._watch.fill_progress(slot, progress)
         return progress
+
+    def _emit(self, slot: int, event: str, **details: object) -> None:
+        self._record_event(slot, event, **details)
+        self._news.hear(slot, event, details)
 
 
 def _no_event(slot: int, event: str, **details: object) -> None:

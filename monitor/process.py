@@ -8,8 +8,10 @@ from pathlib import Path
 from msgspec import json, msgpack, structs
 
 from controlbus.driver import INCOMPLETE, NodeOptions
+from controlbus.harness.fault_keys import PROCESS_FAULTS
+from controlbus.harness.injection import Decision
 from controlbus.harness.journal import Entry, EntryReader, RunEnded, RunStarted
-from controlbus.harness.messages import Fetch, Finished, JournalChunk, Stop
+from controlbus.harness.messages import Ask, Fetch, Finished, JournalChunk, Stop
 from controlbus.harness.node import Describe
 from controlbus.harness.release import release
 from controlbus.harness.uplink import EmulatorGone, Silence, TurnedAway, Uplink
@@ -18,6 +20,8 @@ from controlbus.limits import naming_a_full_disk
 from controlbus.names import MONITOR
 from controlbus.security import Context, Security, SetupError
 from monitor.core import Monitor
+from monitor.injected import with_injected
+from monitor.record.mailbox import Mailbox
 from monitor.record.pacing import Pacer
 from monitor.record.progress import PROGRESS_FILE, Progress
 from monitor.record.writer import RunWriter, replace_file
@@ -31,7 +35,10 @@ _FULL_CHUNK_BYTES = 1 << 16
 
 
 class MonitorProcess:
-    """Feeds a Monitor with the journal's entries, and saves its record every few seconds."""
+    """Feeds a Monitor with the journal's entries, and saves its record every few seconds.
+
+    It also carries users' requests from the run directory to the emulator, and the decisions back.
+    """
 
     def __init__(
         self,
@@ -51,6 +58,10 @@ class MonitorProcess:
         self._offset = 0
         self._run_id: int | None = None
         self._waiting = ""
+        self._mailbox: Mailbox | None = None
+        self._settings: MonitorSettings | None = None
+        """The settings, with every fault that has been injected so far."""
+        self._decided: set[str] = set()
 
     async def run(
         self, options: NodeOptions, context: Context, security: Security, describe: Describe
@@ -80,11 +91,16 @@ class MonitorProcess:
                 raise
         finally:
             uplink.close(linger_ms=1000)
-            (self._folder / PROGRESS_FILE).unlink(missing_ok=True)
+            if self._mailbox is not None:
+                self._mailbox.close()
+            if self.result is None or not self.result.complete:  # else a launcher shows it last
+                (self._folder / PROGRESS_FILE).unlink(missing_ok=True)
         return INCOMPLETE if self.result is None else self.result.exit_status
 
     async def _read_journal(self, uplink: Uplink) -> None:
         while True:
+            for name, change in self._mailbox.waiting() if self._mailbox else ():
+                uplink.send(Ask(name, change))
             uplink.send(Fetch(self._offset, release()))
             chunk = await uplink.receive()
             if isinstance(chunk, Stop):
@@ -92,12 +108,15 @@ class MonitorProcess:
             if not isinstance(chunk, JournalChunk) or self._run_id not in (None, chunk.run_id):
                 raise EmulatorGone("the PU emulator was replaced by one that began another run")
             self._run_id = chunk.run_id
+            self._mailbox = self._mailbox or Mailbox(self._folder, chunk.run_id)
             self._offset += len(chunk.data)
             if chunk.waiting not in ("", self._waiting):
                 pass_on(MONITOR, chunk.waiting)
             self._waiting = chunk.waiting
             for entry in self._entries.feed(chunk.data):
                 self._take(entry)
+                if not self._offset:
+                    break  # the journal is to be read again
             if self.result is not None:
                 return
             if self._monitor is not None and self._monitor.slots:
@@ -107,7 +126,7 @@ class MonitorProcess:
 
     def _take(self, entry: Entry) -> None:
         if isinstance(entry, RunStarted):
-            settings = structs.replace(
+            settings = self._settings = self._settings or structs.replace(
                 msgpack.decode(entry.monitor_settings, type=MonitorSettings),
                 curve=entry.curve,
                 real_process_faults=entry.real_process_faults,
@@ -121,10 +140,30 @@ class MonitorProcess:
                 Pacer(0.2, lambda: self._show(monitor.progress())),
                 Pacer(2.0, lambda: monitor.save("running"), at_once=False),
             ]
+        elif isinstance(entry, Decision):
+            self._take_decision(entry)
         elif isinstance(entry, RunEnded):
             self._finish(entry.ended, entry.error)
+            if self._monitor is not None and self.result is not None and self.result.complete:
+                self._show(self._monitor.progress())
         elif self._monitor is not None:
             self._monitor.observe(entry)
+
+    def _take_decision(self, decision: Decision) -> None:
+        """The saved scenario has a change before the user hears of it, or the record shows it."""
+        monitor, before = self._monitor, self._settings
+        assert monitor is not None
+        assert before is not None
+        assert self._mailbox is not None
+        if decision.faults and decision.request not in self._decided:
+            self._decided.add(decision.request)
+            self._settings = with_injected(before, decision.faults)
+            monitor.reschedule(self._settings)
+            endless = {x.number for x in before.faults if x.kind in PROCESS_FAULTS and not x.until}
+            if monitor.observer is not None and endless & {x.number for x in decision.faults}:
+                # The observer was told that the slots of this crash were calm, as it had no end.
+                self._entries, self._offset = EntryReader(), 0
+        self._mailbox.answer(decision)
 
     def _save_progress(self, progress: Progress) -> None:
         replace_file(self._folder / PROGRESS_FILE, json.encode(progress).decode())

@@ -24,7 +24,7 @@ from pu_emulator.physics.outcomes import judge, judge_returns
 from pu_emulator.physics.sensors import Sensors
 from pu_emulator.physics.terrain import Terrain
 from pu_emulator.physics.traffic import Interval, traffic_of
-from pu_emulator.settings import WorldSettings
+from pu_emulator.settings import ProcessFault, WorldSettings
 from sensing_game.rules import SnrTable
 from sensing_game.utility import link_rate_bps
 
@@ -56,7 +56,10 @@ class World:
 
     def __init__(self, settings: WorldSettings) -> None:
         self.ended: str | None = None
+        self.next_slot = 0
+        """The first slot that has not been opened."""
         self._settings = settings
+        self._injected: dict[int, ProcessFault] = {}
         self._terrain = Terrain(settings.site, settings.seed)
         self._sensors = Sensors(self._terrain, settings.sensor_faults)
         self._interference = INTERFERENCE[settings.interference](self._terrain)
@@ -72,7 +75,7 @@ class World:
         self._end = EndDetector(settings.ending, settings.site.sus, settings.site.channels)
 
     def open(self, slot: int) -> SlotStart:
-        self._slot = slot
+        self._slot, self.next_slot = slot, slot + 1
         sensors, traffic = self._sensors, self._traffic
         version = sensors.placement.version
         changed = sensors.advance(slot) or slot == 0
@@ -95,6 +98,11 @@ class World:
             self._interference,
             self._terrain.su_snr,
         )
+
+    def schedule(self, number: int, fault: ProcessFault) -> None:
+        """Add an injected fault, or change its end. No slot that has been opened may differ."""
+        self._injected[number] = fault
+        self._change_slots |= {fault.at, fault.until}
 
     def can_open_next(self, slot: int, all_asleep: bool, switched: bool) -> bool:
         """Whether there will be a next slot, and one whose inputs need no report of this one."""
@@ -185,11 +193,10 @@ class World:
     def _apply_schedule(self, slot: int) -> list[tuple[Action, int]]:
         orders = []
         order: Action
+        faults = [*self._settings.process_faults, *self._injected.values()]
         for su, (_, end) in enumerate(self._settings.roster.su_spans, 1):
             kinds = {
-                fault.kind
-                for fault in self._settings.process_faults
-                if su in fault.sus and fault.at <= slot < fault.until
+                fault.kind for fault in faults if su in fault.sus and fault.at <= slot < fault.until
             }
             before = self._states.get(su, "up")
             if slot >= end:

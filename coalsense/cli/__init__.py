@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coalsense import __version__
-from coalsense.cli import deployment, experiments, failures, figures, recordings, runs
+from coalsense.cli import deployment, experiments, failures, figures, injection, recordings, runs
 from coalsense.cli.usage import PlainCommand
 from deploy.errors import InputError, describe_failure
 
@@ -20,6 +20,8 @@ app = typer.Typer(
 )
 for command in (
     runs.run,
+    injection.inject,
+    injection.heal,
     runs.init,
     runs.report,
     runs.trace,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from coalsense.cli.terminal.live import watching
 from coalsense.cli.terminal.summary import print_summary, print_warnings
-from coalsense.cli.terminal.text import write
+from coalsense.cli.terminal.text import say, write
 from coalsense.scenario.files import folders
 from controlbus.driver import NodeOptions, run_node
 from controlbus.security import Context, Security
@@ -27,6 +27,8 @@ def run_monitor_node(
         if as_owner_of is not None:
             _become_owner(as_owner_of)  # after the keys have been read
         folder = out or folders.new_folder()
+        if out is None:  # `inject` needs to be told
+            say(f"Recording in {folder}", error=True)
         try:
             with folders.claim_run_folder(folder, overwrite), watching() as show:
                 hosts = partial(make_monitor_hosts, options, run_folder=folder)

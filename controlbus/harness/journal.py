@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct, msgpack
 
+from controlbus.harness.injection import Decision
 from controlbus.harness.telemetry import SlotRecord
 
 _LENGTH_BYTES = 4
@@ -20,7 +21,7 @@ class RunEnded(Struct, array_like=True, tag="end"):
     error: str | None
 
 
-Entry = RunStarted | SlotRecord | RunEnded
+Entry = RunStarted | SlotRecord | Decision | RunEnded
 
 
 def pack_entry(entry: Entry) -> bytes:

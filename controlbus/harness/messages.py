@@ -8,6 +8,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from controlbus.faults import LinkFault
+from controlbus.harness.injection import Heal, Inject
 from controlbus.harness.release import FIRST_RELEASE
 from controlbus.harness.telemetry import OwnSnrs, Report, Spectrum
 from controlbus.port import Publisher
@@ -87,6 +89,8 @@ class SlotReport(_Message):
     """Whether it gave up waiting for a message."""
     heard_from: bytes | None = None
     """A bit for each SU from which a frame reached its socket. None if it had no time to look."""
+    injected_version: int = 0
+    """The version of the injected link faults that it has."""
 
 
 class Answers(_Message):
@@ -100,6 +104,13 @@ class Fetch(_Message):
 
     offset: Count
     release: str = FIRST_RELEASE
+
+
+class Ask(_Message):
+    """The monitor passes on a user's request. The decision goes into the journal."""
+
+    name: Annotated[str, Meta(max_length=64)]
+    change: Inject | Heal
 
 
 class Finished(_Message):
@@ -116,7 +127,9 @@ class Failed(_Message):
     reason: str
 
 
-ToEmulator = Hello | Ready | Wired | Answers | SlotReport | Fetch | Finished | Present | Failed
+ToEmulator = (
+    Hello | Ready | Wired | Answers | SlotReport | Fetch | Ask | Finished | Present | Failed
+)
 
 
 class RunFacts(Struct, frozen=True):
@@ -163,6 +176,8 @@ class Begin(_Message):
     spectrum: Spectrum
     snrs: OwnSnrs | None
     """The SU's own SNRs, or None if it has them already."""
+    injected: tuple[int, list[LinkFault]] | None = None
+    """The version and the list of the injected link faults, or None if it has them already."""
 
 
 class Step(_Message):

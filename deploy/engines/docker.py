@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from controlbus.harness.launcher import Action, Ended, Exited, News, read_news
+from controlbus.harness.launcher import Action, Ended, Exited, News, Notice, read_news
 from controlbus.harness.waiting import listed
 from controlbus.names import EMULATOR, MONITOR
 from deploy.containers.daemon import daemon_for_engine
@@ -38,6 +38,7 @@ _VERBS = {
 _EXIT = f'{{{{index .Actor.Attributes "{NODE_LABEL}"}}}} {{{{.Actor.Attributes.exitCode}}}}'
 _AT_ONCE = 8
 _SAY_EVERY_S = 2.0
+_NAMED = 3
 
 
 class ContainerSupervisor(Supervisor):
@@ -55,7 +56,7 @@ class ContainerSupervisor(Supervisor):
         self._pool = ThreadPoolExecutor(_AT_ONCE)
 
     def watch(self, interrupted: list[int]) -> None:
-        progress = Pacer(0.2, partial(show_progress, self.job, self._folder))
+        progress = Pacer(0.1, partial(show_progress, self.job, self._folder))
         starting = Pacer(_SAY_EVERY_S, self._say_what_is_starting, at_once=False)
         with suspension(self._suspended) as suspend_if_asked, ExitStack() as followers:
             self._project.create_network()
@@ -72,6 +73,7 @@ class ContainerSupervisor(Supervisor):
                 with suppress(Empty):
                     self.hear(self._news.get(timeout=0.02 if self._starting else 0.1))
                 progress.offer()
+            show_progress(self.job, self._folder)
 
     def close(self) -> None:
         """Let the monitor close its record, and keep every container's log."""
@@ -85,6 +87,8 @@ class ContainerSupervisor(Supervisor):
                 (self._folder / "logs" / f"{name}.log").write_text(log, encoding="utf-8")
 
     def hear(self, news: News) -> None:
+        if isinstance(news, Notice) and (self._unstarted or self._starting):
+            return  # the emulator is waiting for Docker, and one line says that
         if isinstance(news, Exited) and news.status > 0:
             # Exits and the emulator's news come by separate streams, and the exit may be first.
             log = call(["docker", "logs", self._ids[EMULATOR]]).stdout
@@ -131,11 +135,11 @@ class ContainerSupervisor(Supervisor):
             replace_file(self._folder / "containers.json", json.dumps(self._ids))
 
     def _say_what_is_starting(self) -> None:
-        """The emulator counts only nodes that have joined, and they wait for Docker first."""
         if self._starting and self._said_started != len(self._ids):
-            self._said_started = len(self._ids)
-            count = f"{len(self._ids)} of {len(self.job.plan.node_names)} containers"
-            self.job.say(f"Docker has started {count}, and is creating {listed(self._starting)}")
+            self._said_started, total = len(self._ids), len(self.job.plan.node_names)
+            line = f"Docker has started {len(self._ids)} of {total} containers"
+            is_few = total - len(self._ids) <= _NAMED
+            self.job.say(line + f", and is creating {listed(self._starting)}" * is_few)
 
     def _finish_starting(self) -> None:
         wait(self._starting.values())

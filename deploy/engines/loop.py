@@ -54,6 +54,8 @@ def play(job: Job, new_course: Callable[[Plan, RunWriter | None], Course]) -> Re
                     pacer.offer()
                 if interrupted:
                     break
+        if show is not None and (last := course.progress()):  # for the news of the last slots
+            show(last)
         return course.save(course.ended or "interrupted")
     except PolicyError as mistake:
         course.close()  # the mistake may have come from closing one SU, before the others

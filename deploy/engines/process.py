@@ -93,7 +93,7 @@ class ProcessSupervisor(Supervisor):
         assert server.stdout is not None
         orders, news, pending = server.stdin.fileno(), server.stdout.fileno(), b""
         os.set_blocking(orders, False)
-        progress = Pacer(0.2, lambda: show_progress(self.job, self._folder))
+        progress = Pacer(0.1, lambda: show_progress(self.job, self._folder))
         while not (interrupted or self.finished or self.error):
             suspend_if_asked()
             readable, writable, _ = select.select([news], [orders] * bool(self._orders), [], 0.1)
@@ -110,6 +110,7 @@ class ProcessSupervisor(Supervisor):
                 if self._pids != known:
                     replace_file(self._folder / "pids.json", json.dumps(self._pids))
             progress.offer()
+        show_progress(self.job, self._folder)
 
     @contextmanager
     def _suspended(self, server: "subprocess.Popen[bytes]") -> Iterator[None]:

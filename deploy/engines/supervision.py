@@ -25,6 +25,7 @@ from deploy.engines.job import Job
 from deploy.launched import SETTINGS_FILE
 from deploy.roles import save_settings
 from monitor.core import Monitor
+from monitor.record.mailbox import RUN_ID_FILE
 from monitor.record.progress import PROGRESS_FILE, Progress
 from monitor.record.writer import RunWriter, replace_file, result_text
 from monitor.result import Result
@@ -108,6 +109,7 @@ def open_record(job: Job, scratch: Path) -> Path:
     plan, settings = job.plan, job.plan.monitor
     folder = (job.folder or scratch / "run").absolute()
     (folder / "logs").mkdir(parents=True)
+    (folder / RUN_ID_FILE).unlink(missing_ok=True)  # of a run that was killed
     writer = RunWriter(folder, settings.scenario_toml, settings.trace)
     Monitor(settings, writer, *plan.monitor_hosts()).save("running")
     with naming_a_full_disk(scratch):
@@ -126,7 +128,8 @@ def show_progress(job: Job, folder: Path) -> None:
 
 def close_record(folder: Path, error: str | None) -> Result:
     """The monitor's result. If that is unfinished, the launcher adds what it knows of why."""
-    (folder / PROGRESS_FILE).unlink(missing_ok=True)
+    for name in (PROGRESS_FILE, RUN_ID_FILE):
+        (folder / name).unlink(missing_ok=True)
     path = folder / "result.json"
     result = Result.from_dict(json.loads(path.read_text(encoding="utf-8")))
     if not result.complete and result.ended != "failed":

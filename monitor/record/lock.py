@@ -76,3 +76,12 @@ def check_no_monitor(run_folder: Path) -> None:
     if (run_folder / "logs" / LOCK_FILE).exists():
         with locked(run_folder / "logs"):
             pass
+
+
+def is_in_use(folder: Path) -> bool:
+    """Whether a run still holds its directory. One that was killed leaves no other sign."""
+    try:
+        with locked(folder):
+            return False
+    except (InUse, PermissionError):  # the lock may be another user's
+        return True

@@ -24,3 +24,11 @@ class Progress(Struct, kw_only=True):
     switch_count: int
     field_bits: int = 0
     converged: bool = False
+    up: int | None = None
+    """How many SUs took part in this slot."""
+    faults: list[str] = []
+    """The names of the faults that are acting."""
+    delivered_bits: float = 0.0
+    lost_copies: int = 0
+    news: list[tuple[int, str]] = []
+    """The latest things that a live view should tell, each with its slot."""

@@ -45,12 +45,15 @@ class RunWriter:
             self._lines["options.csv"] = [_row(OptionRow._fields)]
             self._lines["outcomes.csv"] = [_row(OutcomeRow._fields)]
         self._placed_slot = -_PLACEMENT_EVERY_SLOTS
-        replace_file(folder / "scenario.toml", scenario_toml)
+        self.scenario(scenario_toml)
         (folder / "log.jsonl").unlink(
             missing_ok=True
         )  # a monitor that restarts writes it all again
         self.flush("w")
         self._lines["log.jsonl"] = []
+
+    def scenario(self, text: str) -> None:
+        replace_file(self.folder / "scenario.toml", text)
 
     def event(self, slot: int, event: str, **details: object) -> None:
         self._add("events.jsonl", _json({"slot": slot, "event": event, **details}))

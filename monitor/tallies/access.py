@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from controlbus.harness.telemetry import NO_VOTE, Placement, Transmission
 from monitor.record.columns import OutcomeRow, SlotRow
+from monitor.record.progress import Progress
 from monitor.result import Figures
 from monitor.tallies.base import Tally, ratio
 from monitor.truth.slot import SlotTruth
@@ -54,6 +55,9 @@ class Access(Tally):
         row.delivered_bits = self._slot_rate_bps * self._data_s
         row.successes = self._slot_successes
         row.su_collisions, row.pu_hits = self._slot_collisions, self._slot_hits
+
+    def fill_progress(self, progress: Progress) -> None:
+        progress.delivered_bits = sum(self._rate_sums.values()) * self._data_s
 
     def add_to(self, figures: Figures) -> None:
         live_slots: Counter[int] = Counter()

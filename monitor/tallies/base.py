@@ -1,9 +1,12 @@
 """What every check and tally of the monitor looks like."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from monitor.record.columns import SlotRow
+from monitor.record.progress import Progress
 from monitor.result import Figures
+from monitor.settings import ScheduledFault
 from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
 
@@ -22,6 +25,12 @@ class Tally:
 
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         """Sets its cells of slots.csv. It is called after `observe`, if that file is written."""
+
+    def fill_progress(self, progress: Progress) -> None:
+        """Sets its figures of the live view."""
+
+    def reschedule(self, faults: Sequence[ScheduledFault]) -> None:
+        """Takes the run's faults anew, since one has been injected or healed."""
 
     def add_to(self, figures: Figures) -> None:
         """Sets its keys of the result. `figures` has those of the tallies before this one."""

@@ -3,19 +3,28 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from monitor.record.news import fault_name
+from monitor.record.progress import Progress
 from monitor.result import FaultFigures, Figures
 from monitor.settings import ScheduledFault
 from monitor.tallies.base import Emit, Tally, ratio
 from monitor.truth.slot import SlotTruth
+from sensing_game.rules import FOREVER
 
 
 class Faults(Tally):
     """Counts the copies that each fault struck, and the slots that the SUs took to recover."""
 
     def __init__(self, faults: Sequence[ScheduledFault], emit: Emit) -> None:
-        self._faults, self._emit = faults, emit
+        self._emit = emit
         self._exposed: Counter[int] = Counter()
         self._struck: Counter[int] = Counter()
+        self._recovery_starts: dict[int, int] = {}
+        self._recovery_slots: dict[int, int] = {}
+        self.reschedule(faults)
+
+    def reschedule(self, faults: Sequence[ScheduledFault]) -> None:
+        self._faults, earlier_starts = faults, self._recovery_starts
         self._edges: dict[int | None, list[tuple[str, ScheduledFault]]] = {}
         for fault in faults:
             self._edges.setdefault(fault.at, []).append(("fault_start", fault))
@@ -26,7 +35,9 @@ class Faults(Tally):
             for fault in faults
             if fault.until is not None or fault.kind in ("crash", "pause")
         }
-        self._recovery_slots: dict[int, int] = {}
+        for number, start in earlier_starts.items():
+            if self._recovery_starts[number] != start:  # it was healed
+                self._recovery_slots.pop(number, None)
 
     def observe(self, slot: SlotTruth) -> None:
         if not self._faults:
@@ -41,6 +52,10 @@ class Faults(Tally):
             for number, start in self._recovery_starts.items():
                 if start <= slot.number:
                     self._recovery_slots.setdefault(number, slot.number - start)
+
+    def fill_progress(self, progress: Progress) -> None:
+        acting = [x for x in self._faults if x.at <= progress.slot < (x.until or FOREVER)]
+        progress.faults = [fault_name(fault.number, fault.kind) for fault in acting]
 
     def add_to(self, figures: Figures) -> None:
         acted = {fault.number for fault in self._faults if self._acted(fault)}

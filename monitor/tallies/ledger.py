@@ -7,6 +7,7 @@ from controlbus.link import LinkNotes
 from controlbus.messages import KIND_COUNT, NAMES, ONE_CHANNEL_KINDS, TO_ALL, TO_CHANNEL, Vote
 from controlbus.meter import Cost, zmtp_bytes
 from monitor.record.columns import SlotRow
+from monitor.record.progress import Progress
 from monitor.result import Account, Figures, Traffic
 from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally, ratio
@@ -69,6 +70,12 @@ class Ledger(Tally):
         row.field_bits = sum([cost.field_bits for cost, _ in sent])
         row.payload_bytes = sum([cost.payload_bytes for cost, _ in sent])
         row.wire_bytes = sum([self.wire_bytes(cost, channel) for cost, channel in sent])
+
+    def fill_progress(self, progress: Progress) -> None:
+        accounts, _ = self._accounts()
+        for each in accounts.values():
+            progress.field_bits += each["field_bits"]
+            progress.lost_copies += each["dropped"] - each["dropped_by"].get("in_flight", 0)
 
     def add_to(self, figures: Figures) -> None:
         accounts, unaccounted = self._accounts()

@@ -17,6 +17,7 @@ class MachineStatistics(Tally):
         self._socket_bytes = self._setup_bytes = self._harness_bytes = 0
         self._slots = self._overrun_slots = self._absent = self._due = 0
         self._unplanned: list[str] = []
+        self._missing: set[int] = set()
 
     def observe(self, slot: SlotTruth) -> None:
         machine = slot.record.machine
@@ -27,9 +28,11 @@ class MachineStatistics(Tally):
         self._harness_bytes += machine.harness_bytes
         self._slots += 1
         self._overrun_slots += machine.overran
-        absent = list(slot.record.down.values()).count("absent")
-        self._absent += absent
-        self._due += absent + len(slot.reports)
+        absent = {su for su, why in slot.record.down.items() if why == "absent"}
+        self._absent += len(absent)
+        self._due += len(absent) + len(slot.reports)
+        if absent or self._missing:
+            self._note_missing(slot, absent)
         for surprise in machine.unplanned:
             self._emit(slot.number, "unplanned", what=surprise)
             if len(self._unplanned) < _LISTED_SURPRISES:
@@ -37,6 +40,13 @@ class MachineStatistics(Tally):
             elif surprise.endswith(BROKEN_LINK) and BROKEN_LINK not in str(self._unplanned):
                 # A warning must be able to name one, however much came before it.
                 self._unplanned[-1] = f"slot {slot.number}: {surprise}"
+
+    def _note_missing(self, slot: SlotTruth, absent: set[int]) -> None:
+        returned = self._missing.intersection(slot.sus)
+        for event, sus in (("missing", absent - self._missing), ("returned", returned)):
+            for su in sorted(sus):
+                self._emit(slot.number, event, su=su)
+        self._missing = (self._missing | absent) - returned
 
     def add_to(self, figures: Figures) -> None:
         if not self._slots:

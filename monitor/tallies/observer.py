@@ -1,13 +1,13 @@
 """The tally that runs a user's observer, and keeps its violations and metrics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from sys import float_info
 from typing import Any
 
 from monitor.checks import OUR_NAMES
 from monitor.result import Figures, Violation, is_complete
-from monitor.settings import MonitorSettings
+from monitor.settings import MonitorSettings, ScheduledFault
 from monitor.tallies.base import Emit, Tally
 from monitor.tallies.shown_slots import SlotMaker
 from monitor.truth.slot import SlotTruth
@@ -41,6 +41,9 @@ class ObserverTally(Tally):
         finally:
             self._failing = None
             self._note(failing)
+
+    def reschedule(self, faults: Sequence[ScheduledFault]) -> None:
+        self._maker.faults = faults
 
     def require(self, holds: bool, name: object, detail: object) -> None:
         """`Observer.require`. What it raises is blamed on the line that called it."""

@@ -15,7 +15,7 @@ class SlotMaker:
     """Keeps what each SU has logged, and how long the run has been free of faults."""
 
     def __init__(self, settings: MonitorSettings) -> None:
-        self._rules, self._faults = settings.rules, settings.faults
+        self._rules, self.faults = settings.rules, settings.faults
         self._event_slots = settings.roster.change_slots - {0}
         self._state: dict[int, dict[str, Any]] = {}
         self._calm_slots = 0
@@ -50,7 +50,7 @@ class SlotMaker:
 
     def _is_disturbed(self, slot: SlotTruth) -> bool:
         """A lasting change, such as a crash with no restart, disturbs only its first slot."""
-        for fault in self._faults:
+        for fault in self.faults:
             ends = fault.until or (fault.at + 1 if fault.rate is None else FOREVER)
             if fault.at <= slot.number < ends:
                 return True

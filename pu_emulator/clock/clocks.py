@@ -8,6 +8,7 @@ from itertools import count
 from controlbus.harness.messages import BROKEN_LINK, Begin, SlotReport
 from controlbus.harness.telemetry import MachineSlot, Report, SlotRecord
 from pu_emulator.clock.exchange import BadMessage, Exchange, Peer
+from pu_emulator.clock.injector import Injector
 from pu_emulator.clock.membership import Membership
 from pu_emulator.settings import EmulatorSettings
 from pu_emulator.world import SlotStart, World
@@ -30,6 +31,8 @@ class Clock:
         self._reports: dict[int, dict[int, Report]] = {}
         self._socket_bytes = 0
         self._channels = range(not settings.world.may_sit_out, settings.world.site.channels + 1)
+        self._injector = Injector(settings, self.world)
+        exchange.decide = self._injector.decide
         exchange.handle(SlotReport, self._on_report)
 
     def slots(self) -> AsyncIterator[SlotRecord]:
@@ -39,7 +42,8 @@ class Clock:
         await self._membership.end_programs([su for su in self._exchange.peers if su])
 
     def _begin(self, opening: SlotStart, peer: Peer) -> Begin:
-        return Begin(opening.slot, *self.world.inputs_of(peer.number, opening, peer.snr_version))
+        inputs = self.world.inputs_of(peer.number, opening, peer.snr_version)
+        return Begin(opening.slot, *inputs, self._injector.news_for(peer.injected_version))
 
     def _close(self, opening: SlotStart, overran: bool = False) -> SlotRecord:
         exchange, wiring = self._exchange, self._membership.wiring
@@ -67,7 +71,7 @@ class Clock:
             or report.origin not in self._channels
         ):
             raise BadMessage("its report names another SU, or a channel that does not exist")
-        peer.snr_version = report.snr_version
+        peer.snr_version, peer.injected_version = report.snr_version, message.injected_version
         self._socket_bytes += message.socket_bytes
         self._membership.wiring.setup_bytes += message.setup_bytes
         if message.heard_from is not None:

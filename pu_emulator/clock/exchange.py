@@ -15,9 +15,11 @@ from msgspec import DecodeError, msgpack
 
 from controlbus import meter
 from controlbus.driver import PULSE_S, Reader, bind, send, split_address
+from controlbus.harness.injection import Decision, Heal, Inject
 from controlbus.harness.launcher import Notice, tell_launcher
 from controlbus.harness.messages import (
     RELEASE_CHECK_OFFSET,
+    Ask,
     Failed,
     Fetch,
     Finished,
@@ -56,6 +58,7 @@ class Peer:
     lost: bool = False
     channel: int = 0
     snr_version: int = -1
+    injected_version: int = 0
 
 
 class RunFailed(Exception):
@@ -85,6 +88,8 @@ class Exchange:
         self.peers: dict[int, Peer] = {}
         self.on_rejoin: list[Callable[[Peer], object]] = []
         """The listeners that are called with the sockets that a node's new ones have replaced."""
+        self.decide: Callable[[str, Inject | Heal], Decision] | None = None
+        """What decides on a user's request, given its name."""
         self.unplanned: list[str] = []
         """What has happened that the scenario did not schedule, until the clock takes it."""
         self.refused: dict[str, str] = {}
@@ -96,6 +101,7 @@ class Exchange:
         self._supervised, self._over = supervised, False
         self._waiting = ""
         self._monitors: set[bytes] = set()
+        self._decided: set[str] = set()
         self._successors: dict[bytes, Hello] = {}
         self._journal, self._run_id, self._curve = journal, run_id, security.curve
         self._by_identity: dict[bytes, Peer] = {}
@@ -236,6 +242,10 @@ class Exchange:
                 self._send(identity, JournalChunk(chunk, self._run_id, self._waiting))
                 # Once the run is over, a monitor that is still reading is worth waiting for.
                 return self._over
+            case Ask(name=name) if identity in self._monitors and name not in self._decided:
+                if self.decide is not None and not self._over:
+                    self._decided.add(name)
+                    self._journal.append(self.decide(name, message.change))
             case Finished():
                 self.journal_read = True
         return False

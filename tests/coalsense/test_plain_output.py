@@ -39,11 +39,10 @@ def test_progress_is_shown_when_it_changes_or_has_stood_for_a_minute(capsys, mon
 
 def test_a_run_that_stands_still_does_not_repeat_its_line(capsys, monkeypatch):
     monkeypatch.setattr(live, "Pacer", lambda _, act: SimpleNamespace(offer=act))
-    monkeypatch.setattr(live, "figures_line", str)
-    monkeypatch.setattr(live, "margin_line", lambda _: "")
+    monkeypatch.setattr(live, "plain_line", lambda state: str(state.slot))
     with live.watching() as show:
         for slot in (1, 1, 1, 2):
-            show(slot)
+            show(SimpleNamespace(slot=slot, news=[]))
     assert capsys.readouterr().err.split() == ["1", "2"]
 
 

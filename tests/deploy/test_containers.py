@@ -6,6 +6,7 @@ import secrets
 import shutil
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -17,6 +18,7 @@ from deploy.containers.files import BASE_VARIABLE
 from tests.support.commands import ROOT, read_json, sets, wait_for, wait_for_slot
 from tests.support.docker import base_image_or_skip, compose_or_skip, docker, project_of, remains_of
 from tests.support.imitations import answer_info, run_first, wrap_docker
+from tests.support.injection import PACED, assert_it_repeats_in_sim, break_and_heal
 from tests.support.protocols import lab
 from tests.support.scenarios import assert_copies_add_up
 
@@ -165,11 +167,10 @@ def test_in_real_time_an_su_rejoins_after_a_kill_a_pause_and_a_new_address(cli):
 def test_a_slow_start_shows_its_count_and_ctrl_z_pauses_every_container(cli):
     wrap_docker(cli, 'case "$*" in run*su-2) until [ -e go ]; do sleep 0.1; done;; esac')
     launcher = cli.start("run", "--engine=docker", "--out=run", "--sus=2", *sets(slots=10**7))
-    unseen = {"3 of 4 up; waiting for su-2", "started 3 of 4 containers, and is creating su-2"}
-    while unseen:  # in either order
-        line = launcher.stderr.readline()
+    last = "started 3 of 4 containers, and is creating su-2"
+    while last not in (line := launcher.stderr.readline()):
         assert line
-        unseen = {words for words in unseen if words not in line}
+        assert "up; waiting" not in line
     (cli.folder / "go").touch()
     folder = cli.folder / "run"
     wait_for_slot(folder, 1)
@@ -317,3 +318,24 @@ def test_a_shrunk_failure_fails_alike_in_containers(cli):
     real = cli.result(small / "small.toml", "--engine", "docker", status=1)
     for key in ("digest", "violations"):
         assert real[key] == read_json(small / "result.json")[key]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["engine", pytest.param("compose", marks=pytest.mark.compose)])
+def test_faults_that_are_injected_into_containers_repeat_in_sim(cli, how):
+    if how == "engine":
+        launcher, folder, _, _ = start_run(cli, *PACED)
+        break_and_heal(cli, folder)
+        cli.finish(launcher, None)
+    else:
+        cli("compose", *PACED, "--out", "docker-compose.yml")
+        with ThreadPoolExecutor() as pool:
+            up = pool.submit(compose_up, cli, cli.folder)
+            [folder] = wait_for(lambda: list(cli.folder.glob("runs/*")) or up.done(), 280)
+            break_and_heal(cli, folder)
+        output, _ = up.result()
+        assert f"Recording in runs/{folder.name}" in output
+        assert "crashed: SU 3" in output
+    live = assert_it_repeats_in_sim(cli, folder)
+    assert (len(live["faults"]), live["faults"][0]["observed_rate"]) == (3, 1.0)
+    assert live["process_faults"] == ("real" if how == "engine" else "simulated")

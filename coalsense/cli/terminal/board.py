@@ -4,7 +4,7 @@ from rich.columns import Columns
 from rich.console import Group
 from rich.text import Text
 
-from coalsense.cli.terminal.status import figures_line, margin_line
+from coalsense.cli.terminal.status import faults_line, figures_line, margin_line, traffic_line
 from monitor.plurals import counted
 from monitor.record.progress import Progress
 
@@ -30,9 +30,9 @@ def board(state: Progress, width: int, height: int) -> Group:
         rows[channel].append(f" {su}{mark}", style)
 
     widest = min(max(len(row) for row in rows.values()) + 2, width)
-    room, across = max(height - 7, 1), 1 if len(rows) <= height - 7 else max(width // widest, 1)
+    room, across = max(height - 9, 1), 1 if len(rows) <= height - 9 else max(width // widest, 1)
     shown = list(rows.values())[: room * across]
-    lines = [Text(figures_line(state), "bold")]
+    lines = [Text(figures_line(state), "bold"), Text(traffic_line(state))]
     lines.append(Text(margin_line(state), "red" if state.over_limit_slots else ""))
     grid = (
         Group(*shown)
@@ -42,6 +42,8 @@ def board(state: Progress, width: int, height: int) -> Group:
     footer = [Text(f"... and {counted(len(rows) - len(shown), 'more channel')}")] * (
         len(shown) < len(rows)
     )
+    if state.faults:
+        footer.append(Text(faults_line(state), "yellow", no_wrap=True, overflow="ellipsis"))
     if state.down:
         words = {"crashed": "dead", "absent": "not answering"}
         down = ", ".join(f"{su} {words.get(why, why)}" for su, why in state.down)

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from coalsense.cli.terminal.status import figures_line, margin_line
+from coalsense.analysis.markup import printable
+from coalsense.cli.terminal.status import plain_line
 from coalsense.cli.terminal.text import say
 from coalsense.experiments.progress import is_interactive
 from monitor.record.pacing import Pacer
@@ -12,16 +13,31 @@ from monitor.record.progress import Progress
 
 @contextmanager
 def watching(plain: bool = False) -> Iterator[Callable[[Progress], None]]:
+    told_slot = -1
+
+    def untold(state: Progress) -> list[str]:
+        """The news since the last call. A monitor that starts again repeats the old."""
+        nonlocal told_slot
+        lines = [f"slot {slot}: {text}" for slot, text in state.news if slot > told_slot]
+        told_slot = max(told_slot, state.slot)
+        return lines
+
     if is_interactive() and not plain:
         from rich.console import Console
         from rich.live import Live
+        from rich.text import Text
 
         from coalsense.cli.terminal.board import board
+
+        def draw(state: Progress) -> None:
+            for line in untold(state):  # these stay, above the view
+                console.print(Text(printable(line)))
+            live.update(board(state, *console.size), refresh=True)
 
         console = Console(stderr=True)
         with Live(console=console, auto_refresh=False, transient=True) as live:
             console.show_cursor()  # or Ctrl-Z would leave the shell without one
-            yield lambda state: live.update(board(state, *console.size), refresh=True)
+            yield draw
         return
     latest = said = ""
 
@@ -34,7 +50,8 @@ def watching(plain: bool = False) -> Iterator[Callable[[Progress], None]]:
 
     def show(state: Progress) -> None:
         nonlocal latest
-        latest = f"{figures_line(state)}  {margin_line(state)}"
+        say(*untold(state), error=True)
+        latest = plain_line(state)
         pacer.offer()
 
     yield show

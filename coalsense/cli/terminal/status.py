@@ -1,15 +1,42 @@
-"""A run's progress in two lines."""
+"""A run's progress in a few lines."""
 
 from coalsense.analysis.units import si
+from monitor.plurals import counted
 from monitor.record.progress import Progress
+
+_LISTED_FAULTS = 4
+
+
+def plain_line(state: Progress) -> str:
+    """All in one line, less what has not changed since the start."""
+    margin = margin_line(state) if state.over_limit_slots else ""
+    parts = figures_line(state), traffic_line(state), faults_line(state), margin
+    return "  ".join(filter(None, parts))
 
 
 def figures_line(state: Progress) -> str:
-    figures = [f"slot {state.slot}", f"switches {state.switch_count}"]
+    figures = [f"slot {state.slot}"]
+    if state.up is not None:
+        figures.append(f"up {state.up}/{state.up + len(state.down)}")
+    figures.append(f"switches {state.switch_count}")
     if state.payoff_sum is not None:
-        asleep = f"asleep {len(state.asleep)}/{len(state.channel_of)}"
-        figures += [asleep, f"payoff sum {state.payoff_sum:.3f}"]
-    return "  ".join([*figures, f"sent {si(state.field_bits, 'bit')}"])
+        figures += [f"asleep {len(state.asleep)}", f"payoff sum {state.payoff_sum:.3f}"]
+    return "  ".join(figures)
+
+
+def traffic_line(state: Progress) -> str:
+    figures = (
+        ("delivered", state.delivered_bits and si(state.delivered_bits, "bit")),
+        ("control", state.field_bits and si(state.field_bits, "bit")),
+        ("lost", state.lost_copies and counted(state.lost_copies, "copy")),
+    )
+    return "  ".join(f"{name} {text}" for name, text in figures if text)
+
+
+def faults_line(state: Progress) -> str:
+    more = len(state.faults) - _LISTED_FAULTS
+    names = ", ".join(state.faults[:_LISTED_FAULTS]) + f" and {more} more" * (more > 0)
+    return names and f"faults: {names}"
 
 
 def margin_line(state: Progress) -> str:

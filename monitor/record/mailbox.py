@@ -1,0 +1,101 @@
+"""The files by which a request to inject or heal a fault reaches the monitor, and is answered.
+
+A request stays until it has been answered, so a monitor that restarts finds it again.
+"""
+
+import os
+import re
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from msgspec import json
+
+from controlbus.harness.injection import Decision, Heal, Inject, Request
+from monitor.record.writer import replace_file
+
+RUN_ID_FILE = ".run-id"
+_REQUEST = re.compile(r"request-([0-9a-f]{16})\.json")
+_LONGEST_BYTES = 1 << 16
+
+
+class Mailbox:
+    """The monitor's end. Whatever lies in the directory, reading it neither fails nor blocks."""
+
+    def __init__(self, folder: Path, run_id: int) -> None:
+        self._folder, self._run_id = folder, run_id
+        self._answered: set[str] = set()
+        replace_file(folder / RUN_ID_FILE, str(run_id))
+
+    def waiting(self) -> Iterator[tuple[str, Inject | Heal]]:
+        """Each unanswered request, with its name. One that is unfit to pass on is refused here."""
+        for name in sorted(self._names() - self._answered):
+            try:
+                request = json.decode(_read(_path(self._folder, "request", name)), type=Request)
+            except FileNotFoundError:
+                continue  # it was withdrawn
+            except (OSError, ValueError, RecursionError) as error:
+                cause = str(error)[:200].encode(errors="replace").decode()
+                self.answer(Decision(name, refusal=f"the request cannot be read: {cause}"))
+                continue
+            if request.run_id == self._run_id:
+                yield name, request.change
+            else:
+                self.answer(Decision(name, refusal="the request was meant for an earlier run"))
+
+    def answer(self, decision: Decision) -> None:
+        name = decision.request
+        self._answered.add(name)
+        if name in self._names():
+            with suppress(OSError):
+                replace_file(_path(self._folder, "answer", name), json.encode(decision).decode())
+                _path(self._folder, "request", name).unlink()
+
+    def close(self) -> None:
+        """Refuses what is still waiting. An answer is left for whoever asked to take away."""
+        with suppress(OSError):
+            (self._folder / RUN_ID_FILE).unlink()
+        for name, _ in self.waiting():
+            self.answer(Decision(name, refusal="the run is over"))
+
+    def _names(self) -> set[str]:
+        with suppress(OSError):
+            return {found[1] for x in os.listdir(self._folder) if (found := _REQUEST.fullmatch(x))}
+        return set()
+
+
+class Letter:
+    """The user's end: one request, and its answer."""
+
+    def __init__(self, folder: Path) -> None:
+        name = secrets.token_hex(8)
+        self._folder, self._is_posted = folder, False
+        self._request, self._answer = _path(folder, "request", name), _path(folder, "answer", name)
+
+    def try_for_answer(self, change: Inject | Heal) -> Decision | None:
+        """Posts the request once the run can take it, and gives the answer once there is one."""
+        with suppress(FileNotFoundError):
+            if not self._is_posted:
+                run_id = json.decode(_read(self._folder / RUN_ID_FILE), type=int)
+                replace_file(self._request, json.encode(Request(run_id, change)).decode())
+                self._is_posted = True
+            return json.decode(self._answer.read_bytes(), type=Decision)
+        return None
+
+    def close(self) -> None:
+        self._request.unlink(missing_ok=True)
+        self._answer.unlink(missing_ok=True)
+
+
+def _path(folder: Path, kind: str, name: str) -> Path:
+    return folder / f"{kind}-{name}.json"
+
+
+def _read(path: Path) -> bytes:
+    status = path.lstat()
+    if not stat.S_ISREG(status.st_mode) or status.st_size > _LONGEST_BYTES:
+        raise ValueError(f"{path.name} is not a plain file of at most {_LONGEST_BYTES} bytes")
+    with open(path, "rb") as file:
+        return file.read(_LONGEST_BYTES)

@@ -1,0 +1,62 @@
+"""Requests in a run directory, good and bad."""
+
+import os
+
+import pytest
+
+from controlbus.harness.injection import Decision, Heal
+from monitor.record.mailbox import Letter, Mailbox
+
+NAME = "0123456789abcdef"
+INJECT = b'{"run_id":7,"change":{"type":"inject","fault":%s}}'
+
+
+def test_a_request_waits_until_it_is_answered_even_for_another_monitor(tmp_path):
+    letter = Letter(tmp_path)
+    assert (letter.try_for_answer(Heal(1)), os.listdir(tmp_path)) == (None, [])
+    first = Mailbox(tmp_path, 7)
+    assert letter.try_for_answer(Heal(1)) is None
+    [(name, change)] = first.waiting()
+    second = Mailbox(tmp_path, 7)
+    assert list(second.waiting()) == [(name, Heal(1))]
+    second.answer(Decision(name))
+    assert (list(second.waiting()), letter.try_for_answer(change)) == ([], Decision(name))
+    letter.close()
+    second.close()
+    assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.parametrize(("run_id", "words"), [(8, "an earlier run"), (7, "the run is over")])
+def test_a_request_for_a_run_that_has_gone_is_refused(tmp_path, run_id, words):
+    Mailbox(tmp_path, 7)
+    letter = Letter(tmp_path)
+    letter.try_for_answer(Heal())
+    Mailbox(tmp_path, run_id).close()
+    assert words in letter.try_for_answer(Heal()).refusal
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        b"\xff\xfe",
+        b"[" * 60_000,
+        b" " * 70_000 + INJECT % b'{"kind":"delay"}',
+        INJECT % b'{"kind":"stuck","sus":[1]}',
+        INJECT % b'{"kind":"loss","rate":NaN}',
+        INJECT % b'{"kind":"loss","rate":1,"at":0}',
+        INJECT % b'{"kind":"crash","sus":[99999999999999999999999]}',
+        INJECT % b'{"kind":"delay","phase":"\\ud800"}',
+        INJECT % b'{"kind":"delay","phase":"\xff"}',
+        INJECT % b'{"kind":"delay","\xff":1}',
+        os.mkfifo,
+        os.mkdir,
+        lambda path: os.symlink(path, path),
+    ],
+    ids=lambda content: str(content)[-30:] if isinstance(content, bytes) else content.__name__,
+)
+def test_a_damaged_request_is_refused(tmp_path, content):
+    path = tmp_path / f"request-{NAME}.json"
+    content(path) if callable(content) else path.write_bytes(content)
+    assert list(Mailbox(tmp_path, 7).waiting()) == []
+    assert "the request cannot be read" in (tmp_path / f"answer-{NAME}.json").read_text()

@@ -1,6 +1,5 @@
 """The options that several commands share."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,14 +41,6 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
     if not (equals and key.strip()):
         raise InputError(f"{option} {text}: write KEY=VALUE")
     return key.strip(), value.strip()
-
-
-def slot_range(text: str, option: str) -> range:
-    """The slots A..B, with both ends. One number is that slot alone."""
-    ends = re.fullmatch(r"([0-9]{1,18})(?:\.\.([0-9]{1,18}))?", text.strip())
-    if not ends or not (slots := range(int(ends[1]), int(ends[2] or ends[1]) + 1)):
-        raise InputError(f"{option} {text}: write the first slot and then the last, as in 10..20")
-    return slots
 
 
 def overrides(

@@ -112,8 +112,9 @@ def trace(
     """Tell a traced run slot by slot: faults, messages, logs, outcomes and violations."""
     from coalsense.analysis.saved_run import SavedRun
     from coalsense.cli.terminal.trace import print_trace
+    from coalsense.scenario.keys.values import slot_range
 
-    window = None if slots is None else options.slot_range(slots, "--slots")
+    window = None if slots is None else slot_range(slots, "--slots")
     print_trace(SavedRun(folder), window, su)
 
 

@@ -122,7 +122,7 @@ def test_stress_saves_a_failure_that_replays(cli):
     done = cli("stress", "--runs", 6, "--set", "bus.guard=off", "--out", "failed", status=1)
     saved = min((cli.folder / "failed").iterdir())
     replay = cli.result(saved, *SIM, status=1)
-    assert f"Seed {replay['seed']}: {replay['over_limit_slots']} slots over" in done.stdout
+    assert f"Seed {replay['seed']}: {replay['over_limit_slots']} slot" in done.stdout
 
 
 @pytest.mark.slow

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from coalsense.scenario.schema import PHASES, Fault
+from coalsense.scenario.schema import Fault
+from controlbus.harness.fault_keys import PHASES
 from controlbus.link import LinkNotes
 from controlbus.messages import NAMES, TYPES, User
 from monitor.settings import MonitorSettings

@@ -1,13 +1,13 @@
 """What a search is asked to do, checked. The names are those of the command's flags."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from coalsense.scenario.keys.values import option, plain
+from coalsense.scenario.keys.values import option, plain, slot_range
 from coalsense.scenario.messages import message_names
-from coalsense.scenario.schema import FAULT_KEYS, Scenario
+from coalsense.scenario.schema import Scenario
+from controlbus.harness.fault_keys import FAULT_KEYS
 from deploy.errors import InputError
 from monitor.checks import CHECKS, OUR_NAMES
 
@@ -100,9 +100,4 @@ def _window(given: str | Iterable[int]) -> range:
     if isinstance(given, range):
         given = given.start, given.stop - 1
     text = "..".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
-    ends = re.fullmatch(r" *(\d{1,9}) *(?:\.\. *(\d{1,9}) *)?", text, re.ASCII)
-    if ends is None or int(ends[2] or ends[1]) < int(ends[1]):
-        raise InputError(
-            f"--window: must be its first slot and its last, as in 1..60, not {text!r}"
-        )
-    return range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return slot_range(text, "--window")

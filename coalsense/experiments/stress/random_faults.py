@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any
 
-from coalsense.scenario.schema import FAULT_KEYS, SENSOR_FAULTS, Fault
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault
+from controlbus.harness.fault_keys import FAULT_KEYS
 
 USUAL_KINDS = tuple(kind for kind in FAULT_KEYS if kind not in SENSOR_FAULTS)
 _RATES = (0.1, 0.3, 0.5, 0.8, 1.0)

@@ -1,6 +1,7 @@
 """The kinds of value in a scenario, each as tolerant as it can be without guessing."""
 
 import math
+import re
 from collections.abc import Callable
 from difflib import SequenceMatcher, get_close_matches
 from numbers import Real
@@ -166,3 +167,11 @@ Rate = Annotated[float, BeforeValidator(to_rate)]
 Flag = Annotated[bool, BeforeValidator(to_flag)]
 Ids = Annotated[tuple[Integer, ...], BeforeValidator(to_sequence)]
 Table = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(to_table)]
+
+
+def slot_range(text: str, flag: str) -> range:
+    """The slots A..B, with both ends. One number is that slot alone."""
+    ends = re.fullmatch(r"([0-9]{1,18})(?:\.\.([0-9]{1,18}))?", text.strip())
+    if not ends or not (slots := range(int(ends[1]), int(ends[2] or ends[1]) + 1)):
+        raise InputError(f"{flag} {text}: write the first slot and then the last, as in 10..20")
+    return slots

@@ -134,7 +134,7 @@ def test_a_search_that_tested_less_than_it_seems_warns(caplog, flags, words):
         ({}, {"drops": 1}, "drops: needs a run of set length"),
         ({"slots": 5}, {"drops": 1, "faults": "crash"}, "only loses copies"),
         ({"slots": 5}, {"window": "5..9"}, "after the run has ended"),
-        ({}, {"window": "9..5"}, "window: must be its first slot and its last"),
+        ({}, {"window": "9..5"}, "window 9..5: write the first slot and then"),
         ({}, {"faults": "los"}, "the nearest is loss"),
         ({}, {"messages": ""}, "at least one name"),
         ({}, {"check": "exclusive"}, "check: must be one of"),

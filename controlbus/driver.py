@@ -15,7 +15,7 @@ import gc
 import signal
 import socket as network
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,10 +49,8 @@ class NodeOptions:
     patience_s: float = 120.0
     log: Path | None = None
     """Where an SU writes all that it was given, if not to standard output."""
-    policy: Path | None = None
-    """This node's own copy of a user's policy. Code never comes over a socket."""
-    observer: Path | None = None
-    """The monitor's own copy of a user's observer."""
+    code: Sequence[Path] = ()
+    """This node's own copies of users' classes. Code never comes over a socket."""
 
 
 def send(socket: Socket, frame: bytes, flags: int = 0) -> None:

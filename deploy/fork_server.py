@@ -33,8 +33,8 @@ class StartNode(Struct, tag=True):
     node: str
     pu: str
     """The emulator's address."""
-    files: dict[str, str]
-    """By role: the file of a user's policy or observer."""
+    files: list[str]
+    """Those of the user's classes."""
 
 
 class SignalNode(Struct, tag=True):
@@ -107,7 +107,7 @@ class ForkServer:
                 os.waitpid(self._pids.pop(name), 0)
 
     def _become(self, order: StartNode) -> NoReturn:
-        name, files = order.node, {role: Path(file) for role, file in order.files.items()}
+        name, files = order.node, list(map(Path, order.files))
         try:
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, signal.SIGTERM):
@@ -127,13 +127,7 @@ class ForkServer:
                 os.dup2(log, 1)
             _set_title(name)
             keys = self._scratch / "keys"
-            options = NodeOptions(
-                name,
-                order.pu,
-                keys=keys if keys.exists() else None,
-                policy=files.get("policy"),
-                observer=files.get("observer"),
-            )
+            options = NodeOptions(name, order.pu, keys=keys if keys.exists() else None, code=files)
             play_and_exit(options, self._scratch / SETTINGS_FILE, self._folder)
         except BaseException:
             traceback.print_exc()

@@ -28,6 +28,8 @@ class Plan(Struct, frozen=True):
     sources: Sequence[Source]
     """What plays on each SU. It is for the launcher, and is never sent to a node."""
     observer: Source | None
+    all_sources: Sequence[Source]
+    """Each that the scenario names, once."""
 
     @property
     def node_names(self) -> list[str]:
@@ -35,25 +37,20 @@ class Plan(Struct, frozen=True):
 
     def host(self, su: int) -> Host | None:
         """What runs this SU's class, if it needs a host. This runs the user's code."""
-        return host_of(self.sources[su - 1], self.agents.rules, self.agents.draw_seed)
+        return host_of(self.sources[su - 1], self.agents.rules, su, self.agents.draw_seed)
 
     def monitor_hosts(self) -> tuple[Host | None, Host | None]:
         """What runs the monitor's own instances of the policy, and what runs the observer."""
-        judges = host_of(self.sources[0], self.agents.rules, None)
+        judges = host_of(self.sources[0], self.agents.rules, 1, None)
         return judges, observers_host(self.observer, self.monitor)
 
     @property
-    def all_sources(self) -> list[Source]:
-        return list(dict.fromkeys(filter(None, [*self.sources, self.observer])))
-
-    @property
-    def node_files(self) -> dict[str, str]:
-        """By role: the file that nodes are given, within the copy that `save_code` makes of it."""
-        return {source.role: source.entry for source in self.all_sources if source.files}
+    def users_sources(self) -> list[Source]:
+        return [source for source in self.all_sources if source.files]
 
     def save_code(self, folder: Path) -> None:
         for source in self.all_sources:
-            source.save(folder / source.role)
+            source.save(folder / source.folder)
 
     @contextmanager
     def hosting(self) -> Iterator[None]:

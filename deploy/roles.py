@@ -10,6 +10,7 @@ from msgspec import msgpack
 from agent.process import SuProcess
 from agent.settings import AgentSettings
 from controlbus.driver import NodeOptions, run_node
+from controlbus.names import node_number
 from controlbus.relay import Relay
 from controlbus.security import Context, Security
 from deploy.errors import describe_failure
@@ -31,22 +32,23 @@ def make_radio(su: int, settings: AgentSettings) -> SimulatedRadio:
     return SimulatedRadio(su, settings.rules, streams, settings.exact_physics)
 
 
-def make_host(file: Path | None, rules: Rules, seed: int) -> Host | None:
-    """An SU's host, for the policy that the rules describe."""
-    return host_of(source_for_node(file, rules.policy), rules, seed)
+def make_host(options: NodeOptions, rules: Rules, seed: int) -> Host | None:
+    """An SU's host, for the policy that the rules give it."""
+    su = node_number(options.name)
+    return host_of(source_for_node(options.code, rules.playing(su)[0]), rules, su, seed)
 
 
 def make_monitor_hosts(
     options: NodeOptions, settings: "MonitorSettings", run_folder: Path | None = None
 ) -> tuple[Host | None, Host | None]:
-    """The hosts of the policy and the observer. A `run_folder` gets a copy of their code."""
-    policy, observer = source_for_node(options.policy, settings.rules.policy), None
-    if settings.observer is not None:
-        observer = source_for_node(options.observer, settings.observer, OBSERVER_KEY)
-    for source in (policy, observer):
-        if source is not None and run_folder is not None:
-            source.save(run_folder / source.role)
-    return host_of(policy, settings.rules, None), observers_host(observer, settings)
+    """The hosts of the policy and the observer. A `run_folder` gets a copy of all the code."""
+    rules = settings.rules
+    sources = {x: source_for_node(options.code, each, x) for x, each in settings.code.items()}
+    if run_folder is not None:
+        for source in sources.values():
+            source.save(run_folder / source.folder)
+    judges = host_of(source_for_node(options.code, rules.policy), rules, 1, None)
+    return judges, observers_host(sources.get(OBSERVER_KEY), settings)
 
 
 def save_settings(path: Path, settings: EmulatorSettings) -> None:
@@ -60,7 +62,7 @@ def load_settings(path: Path) -> EmulatorSettings:
 
 def run_agent(options: NodeOptions) -> int:
     def play(context: Context, security: Security) -> Coroutine[None, None, int]:
-        su = SuProcess(context, security, options, make_radio, partial(make_host, options.policy))
+        su = SuProcess(context, security, options, make_radio, partial(make_host, options))
         return su.run(describe_failure)
 
     return run_node(options, play)

@@ -174,9 +174,8 @@ def scenario():
         for kind, both in FAULT_KEYS.items()
     ]
     kinds = table(["Kind", "Needs", "May have"], rows)
-    return with_tables(
-        "scenario.md", key_table("", *plain), key_table("fault"), kinds, key_table("event")
-    )
+    lists = key_table("fault"), kinds, key_table("event"), key_table("group")
+    return with_tables("scenario.md", key_table("", *plain), *lists)
 
 
 CSV_FILES = {

@@ -53,6 +53,16 @@ class FaultFigures(TypedDict):
     """The sides of a network split."""
 
 
+class GroupFigures(TypedDict):
+    """What the SUs of one group played, delivered and sent."""
+
+    sus: list[int]
+    policy: str
+    successes: int
+    delivered_bits: float
+    field_bits: int
+
+
 class Violation(TypedDict):
     """A check of the user's observer that failed: where it first did, and in how many slots."""
 
@@ -138,6 +148,7 @@ class Result:
     successes: int | None = None
     regret_bits: float | None = None
     guard_cost_bits: float | None = None
+    groups: list[GroupFigures] = field(default_factory=list)
     su_collisions: int | None = None
     missed_opportunities: int | None = None
     pu_busy_slots: int | None = None

@@ -64,8 +64,8 @@ class MonitorSettings(Struct, frozen=True):
     """How often each channel can carry data, for the regret. None if the network changes."""
     review: Review
     """What was known of the users' classes before the run."""
-    observer: str | None
-    """A description of the user's observer, if there is one. Never code."""
+    code: dict[str, str]
+    """By the scenario's key: a description of each of the user's classes. Never the code itself."""
     observer_options: str
     declarations: tuple[Declaration, ...] = ()
     real_process_faults: bool = False

@@ -10,6 +10,7 @@ from monitor.tallies.agents import ChosenChannels, Regret
 from monitor.tallies.base import Emit, Tally
 from monitor.tallies.checks import ConvergenceCheck, StabilityCheck
 from monitor.tallies.formulas import FaComputations, Formulas, Opportunities
+from monitor.tallies.groups import Groups
 from monitor.tallies.history import History
 from monitor.tallies.payoffs import Payoffs
 from monitor.truth.slot import SlotTruth
@@ -80,6 +81,8 @@ class AgentsWatch(Watch):
         if (usable := settings.usable_chances) is not None:
             regret = Regret(settings.rules, usable, settings.exact_physics, game.cooperates)
             self.tallies.append(regret)
+        if settings.rules.groups:
+            self.tallies.append(Groups(settings.rules))
 
 
 WATCHES: dict[str, type[Watch]] = {"game": GameWatch, "agents": AgentsWatch}

@@ -22,6 +22,16 @@ FOREVER = 1 << 62
 
 
 @dataclass(frozen=True)
+class Group:
+    """Some SUs, and what they play. `policy` and `options` are as in Rules."""
+
+    sus: Sequence[int]
+    policy: str
+    options: str
+    label: str
+
+
+@dataclass(frozen=True)
 class Rules:
     """What every SU is told. The fields mean what the scenario's keys do, in SI units."""
 
@@ -45,6 +55,8 @@ class Rules:
     mode: Mode = GAME
     policy_options: str = "{}"
     """Keyword arguments, as JSON."""
+    groups: Sequence[Group] = ()
+    """If SUs play different agents. `policy` is then that of SU 1."""
     policy_limit_s: float = 5.0
     bargaining: str = "fine"
     fa_bits: int = 64
@@ -53,6 +65,11 @@ class Rules:
     vote_window_s: float = 0.0
     sensing_power_w: float = 0.01
     transmit_power_w: float = 0.01
+
+    def playing(self, su: int) -> tuple[str, str]:
+        """The policy of this SU, and its options."""
+        own = [(group.policy, group.options) for group in self.groups if su in group.sus]
+        return own[0] if own else (self.policy, self.policy_options)
 
     @cached_property
     def quantiser(self) -> Quantiser:

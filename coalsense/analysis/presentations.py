@@ -165,10 +165,16 @@ class AgentsPresentation(Presentation):
             facts["Regret of the best fixed assignment under the guard"] = si(cost, "bit")
         if result.field_bits is not None:
             facts["Control traffic"] = si(result.field_bits, "bit")
+        for number, group in enumerate(result.groups):
+            if sus := group["sus"]:
+                facts[f"Group {number}, {counted(len(sus), 'SU')} of {group['policy']}"] = (
+                    f"delivered {si(group['delivered_bits'], 'bit')}, "
+                    f"with {si(group['field_bits'], 'bit')} of control traffic"
+                )
         return facts
 
     def players(self, result: Result, scenario: Scenario, policy: str) -> dict[str, str]:
-        return {"Agent": policy, "MAC": scenario.game.mac}
+        return {"Agent": "by group" if result.groups else policy, "MAC": scenario.game.mac}
 
     def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
         last: dict[int, int] = {}

@@ -10,10 +10,11 @@ from coalsense.scenario.checks.engines import CLOCKS, check_engine
 from coalsense.scenario.checks.medium import medium_warnings
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
+from coalsense.scenario.keys.policy_keys import class_tables
 from coalsense.scenario.keys.values import option
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import naming
-from coalsense.scenario.schema import CLASS_KEYS, Scenario
+from coalsense.scenario.policy import naming_copies, read_code
+from coalsense.scenario.schema import Scenario
 from controlbus.security import Security, SetupError
 from deploy.containers import image as images
 from deploy.containers.daemon import Daemon, find_daemon
@@ -54,19 +55,19 @@ def write_compose(
     context = None
     if image is None:
         context = home if images.is_context(home) else home / "coalsense-image"
-    plan = plan_of(scenario, "docker", recorded=False)
-    cooperates = plan.sources[0].cooperates(plan.agents.rules.policy_options)
-    for warning in medium_warnings(scenario, cooperates):
+    code = read_code(scenario)
+    plan = plan_of(scenario, "docker", recorded=False, code=code)
+    for warning in medium_warnings(scenario, code.cooperates(scenario)):
         notify(warning)
     # Named for their code, so that a file written earlier keeps the code that it was made for.
-    mounted = {x: f"./coalsense-{x.role}-{x.digest}" for x in plan.all_sources if x.files}
+    mounted = {x: f"./coalsense-{x.folder}-{x.digest}{x.data_digest}" for x in code.users}
     for source in mounted:
         if swarm:
             raise InputError(
                 f"--swarm: takes no {source.role} of your own, since other hosts lack the file"
             )
         source.check_python(_python_in_image())
-        scenario = naming(scenario, source.key, source.saved_in(f"/{source.role}"))
+    scenario = naming_copies(scenario, {source: f"/{source.folder}" for source in mounted})
     deployment = Deployment(
         plan.node_names,
         image or "coalsense:local",
@@ -74,7 +75,7 @@ def write_compose(
         keys=_relative(keys, home) if keys else None,
         context=_relative(context, home) if context else None,
         user=_owner_of_files() if (keys or mounted) and not swarm else None,
-        code=[(source.role, folder, source.entry) for source, folder in mounted.items()],
+        code=mounted,
     )
     if keys is not None:
         try:
@@ -121,7 +122,8 @@ def _as_options(scenario: Scenario) -> list[str]:
     """What differs from the defaults, as --set options, so that the file stands alone."""
     defaults = Scenario().to_dict()
     settings: dict[str, object] = {}
-    for key, value in scenario.to_dict().items():
+    keys = scenario.to_dict()
+    for key, value in keys.items():
         if isinstance(value, dict):
             usual = defaults.get(key, {})
             settings |= {f"{key}.{k}": v for k, v in value.items() if v != usual.get(k)}
@@ -130,9 +132,9 @@ def _as_options(scenario: Scenario) -> list[str]:
                 settings |= {f"{key}.{number}.{k}": v for k, v in entry.items()}
         elif value != defaults.get(key):
             settings[key] = value
-    for section, key in CLASS_KEYS:
-        if given := settings.pop(f"{section}.{key}_options", None):
-            settings[section] = {f"{key}_options": given}  # so that no key is split at a dot
+    for dotted, _, key in class_tables(keys):
+        if given := settings.pop(f"{dotted}_options", None):  # so that no key is split at a dot
+            settings[dotted.removesuffix(f".{key}")] = {f"{key}_options": given}
     options = []
     for key, value in settings.items():
         text = value if isinstance(value, str) else _inline(value)

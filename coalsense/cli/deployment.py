@@ -33,7 +33,8 @@ Advertise = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Where peers reach that, behind NAT or a proxy.")
 ]
 PolicyFile = Annotated[
-    Path | None, Option(metavar="FILE", help="The scenario's policy, if it is your own. It is run.")
+    list[Path] | None,
+    Option(metavar="FILE", help="The scenario's policy, or a group's, if your own. It is run."),
 ]
 
 
@@ -113,7 +114,7 @@ def agent(
         except OSError as error:
             raise InputError(f"{log}: cannot be written: {error.strerror}") from None
     node_options = NodeOptions(
-        su_name(su), pu, listen, advertise, keys, insecure, patience, log, policy
+        su_name(su), pu, listen, advertise, keys, insecure, patience, log, policy or ()
     )
     _play(lambda: run_agent(node_options))
 
@@ -192,15 +193,9 @@ def monitor(
     from controlbus.driver import NodeOptions
     from controlbus.names import MONITOR
 
-    _play(
-        lambda: run_monitor_node(
-            NodeOptions(MONITOR, pu, None, None, keys, insecure, patience, None, policy, observer),
-            out,
-            force,
-            as_json,
-            as_owner_of,
-        )
-    )
+    code = [*(policy or ()), *filter(None, [observer])]
+    node_options = NodeOptions(MONITOR, pu, None, None, keys, insecure, patience, None, code)
+    _play(lambda: run_monitor_node(node_options, out, force, as_json, as_owner_of))
 
 
 def _play(role: Callable[[], int]) -> None:

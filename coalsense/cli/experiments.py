@@ -80,8 +80,9 @@ def sweep(
         say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None
     metrics = metric_keys(rows)
-    unknown = [key for key in named if is_metric(key) and key not in metrics]
-    usual = [*(["ok"] if has_observer else []), *default_sweep_keys(rows), *metrics]
+    unknown = [key for key in named if "." in key and key not in metrics]
+    usual = [*(["ok"] if has_observer else []), *default_sweep_keys(rows)]
+    usual += [key for key in metrics if is_metric(key) or key.endswith(".delivered_bits")]
     shown = [key for key in named if key not in unknown] or usual
     print_sweep(design.keys, summarise(design.keys, rows, shown), table_format)
     say(*(f"coalsense: {line}" for line in sweep_warnings(rows, Notices.said)), error=True)

@@ -8,8 +8,9 @@ from msgspec.structs import replace
 from coalsense.scenario.agents import why_not_in_the_model
 from coalsense.scenario.checks.engines import check_engine
 from coalsense.scenario.keys.policy_keys import ENV
+from coalsense.scenario.named_classes import with_key
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import naming, read_code, reviewed
+from coalsense.scenario.policy import read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from deploy.engines.silent_slots import SilentSlots
 from deploy.engines.sim import Simulation
@@ -25,6 +26,8 @@ from sensing_game.agents import Outcome
 
 def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
     """It is for the model's loop wherever that gives what `sim` would."""
+    if scenario.group:
+        raise InputError("group: coalsense.env gives every SU to its caller, so it takes no groups")
     options = {"cooperates": True} if cooperates else {}
     game = scenario.game.model_copy(update={"policy": "random", "policy_options": options})
     scenario = scenario.model_copy(update={"game": game})
@@ -34,7 +37,7 @@ def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
     except InputError:
         engine = "sim"
     check_engine(scenario, engine)
-    scenario = naming(scenario, "game.policy", ENV)
+    scenario = with_key(scenario, "game.policy", ENV)
     code = reviewed(scenario, read_code(scenario))
     return plan_of(scenario, engine, recorded=recorded, code=code)
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from coalsense.scenario.policy import options_text
+from coalsense.scenario.named_classes import players_of
+from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 from deploy.policies.source import Source
@@ -18,14 +19,14 @@ def mode_of(policy: Source) -> Mode:
     return AGENTS if issubclass(policy.user_class, Agent) else GAME
 
 
-def as_played_by(agent: Source, scenario: Scenario, engine: str) -> Scenario:
+def as_played_by(code: Code, scenario: Scenario, engine: str) -> Scenario:
     """The scenario with its length set. Raises InputError for what agents cannot do."""
-    name, bus = agent.name, scenario.bus
-    cooperates = agent.cooperates(options_text(scenario.game.policy_options))
-    if agent.user_class.choose is Agent.choose:
-        raise InputError(f"game.policy: {name} has no method choose, which every Agent needs")
+    bus, cooperates = scenario.bus, code.cooperates(scenario)
+    for key in dict.fromkeys(players_of(scenario)):
+        if (agent := code.by_key[key]).user_class.choose is Agent.choose:
+            raise InputError(f"{key}: {agent.name} has no method choose, which every Agent needs")
     if cause := why_unusable(scenario.sensing.rule, cooperates):
-        raise InputError(f"game.policy: {cause}")
+        raise InputError(f"{code.first_key}: {cause}")
     never_forgets = "a silent SU may be on any channel, and must never be forgotten"
     if bus.protocol == "paper":
         raise InputError(f"bus.protocol: agents need robust or lean, because {never_forgets}")

@@ -1,6 +1,7 @@
 """From a file or a mapping, and overrides, to a checked scenario or one clear complaint."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,10 @@ from coalsense.scenario.checks.consistency import TABLE_KEYS, Inconsistent
 from coalsense.scenario.checks.physical import POSITION_KEYS, check_physical
 from coalsense.scenario.files.text import read_text
 from coalsense.scenario.files.toml import parse_toml
-from coalsense.scenario.keys.policy_keys import with_path
+from coalsense.scenario.keys.policy_keys import class_tables, with_path
 from coalsense.scenario.keys.values import to_sequence
-from coalsense.scenario.schema import CLASS_KEYS, IDEAL_RADIO_KEYS, LISTS, Scenario
+from coalsense.scenario.named_classes import classes_of
+from coalsense.scenario.schema import IDEAL_RADIO_KEYS, LISTS, Scenario
 from coalsense.scenario.tables.measured import read_measured_snrs
 from coalsense.scenario.tables.site_files import read_site_files
 from deploy.errors import InputError
@@ -23,9 +25,9 @@ from deploy.errors import InputError
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
 
 _MESSAGE = "message"
-_USERS_OWN = (*(f"{section}.{key}_options." for section, key in CLASS_KEYS), f"{_MESSAGE}.")
+_USERS_OWN = re.compile(r"((game|group\.\d+)\.policy_options|monitor\.observer_options|message)\.")
 """What a dotted key starts with if the rest of it is a name that the user chose."""
-_TABLES_OF_OPTIONS = [f"{key}_options" for _, key in CLASS_KEYS]
+_TABLES_OF_OPTIONS = ("policy_options", "observer_options")
 
 
 def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -40,10 +42,9 @@ def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> S
 def read(source: Source) -> tuple[dict[str, Any], str]:
     """The keys as given, with CSV paths made absolute, and what to call their source."""
     if isinstance(source, Scenario):
-        keys = source.to_dict()
-        for section, key in CLASS_KEYS:  # a class stays the class itself
-            if named := getattr(getattr(source, section), key):
-                keys[section][key] = named
+        keys, classes = source.to_dict(), classes_of(source)
+        for dotted, table, key in class_tables(keys):  # a class stays the class itself
+            table[key] = classes[dotted].named
         if source.medium:  # a default that was never given must not rule out a real radio
             for key in set(IDEAL_RADIO_KEYS) - source.medium.model_fields_set:
                 keys["medium"].pop(key, None)
@@ -63,10 +64,12 @@ def as_in_file(given: Mapping[str, Any], path: Path) -> tuple[dict[str, Any], st
         for key in file_keys:
             if isinstance(section, dict) and isinstance(section.get(key), str):
                 section[key] = _beside(path, section[key].strip())
-    for name, key in CLASS_KEYS:
-        section = keys.get(name)
-        if isinstance(section, dict) and isinstance(section.get(key), str):
-            section[key] = with_path(section[key].strip(), lambda name: _beside(path, name))
+    for _, table, key in class_tables(keys):
+        if isinstance(table.get(key), str):
+            table[key] = with_path(table[key].strip(), lambda name: _beside(path, name))
+    if isinstance(game := keys.get("game"), dict) and (files := game.get("files")):
+        names = files if isinstance(files, list) else [files]
+        game["files"] = [_beside(path, x.strip()) if isinstance(x, str) else x for x in names]
     return keys, f"{path}: "
 
 
@@ -103,11 +106,12 @@ def key_name(text: object) -> str:
     """In lower case, except that a class's options, kinds and fields keep their spelling."""
     given = str(text).strip()
     name = given.casefold().replace("-", "_")
-    return next((x + given[len(x) :] for x in _USERS_OWN if name.startswith(x)), name)
+    start = _USERS_OWN.match(name)
+    return start[0] + given[start.end() :] if start else name
 
 
 def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    """A copy with keys in lower case, and faults and events as lists."""
+    """A copy with keys in lower case, and faults, events and groups as lists."""
     copy: dict[str, Any] = {}
     for given, value in keys.items():
         key = key_name(given)
@@ -161,7 +165,7 @@ def _override(keys: dict[str, Any], dotted: str, value: Any) -> str:
         raise InputError(f"{dotted}: say which one, as in {parents[0]}.1.{last}")
     if not isinstance(place, dict):
         raise InputError(f"{dotted}: {'.'.join(parents)} is a value, not a section")
-    is_own = dotted.startswith(_USERS_OWN)
+    is_own = _USERS_OWN.match(dotted)
     if value is None and not (is_own or dotted in all_keys() or set(parents[:1]) & {*LISTS}):
         value = ""  # so that the unknown key is reported
     if value is None:

@@ -1,5 +1,6 @@
 """From a Scenario to a Plan, which says what each role may know."""
 
+import json
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -11,9 +12,11 @@ from coalsense.scenario.checks.medium import medium_warnings
 from coalsense.scenario.checks.no_effect import scenario_warnings, why_no_effect
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
+from coalsense.scenario.groups import groups_of
 from coalsense.scenario.keys.policy_keys import class_text
 from coalsense.scenario.messages import declarations_of
-from coalsense.scenario.policy import Code, as_recorded, options_text, read_code
+from coalsense.scenario.named_classes import classes_of, players_of
+from coalsense.scenario.policy import Code, as_recorded, read_code
 from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.harness.fault_keys import PROCESS_FAULTS, link_fault
@@ -22,7 +25,7 @@ from controlbus.messages import Declaration
 from controlbus.meter import slot_bits
 from controlbus.radios import REAL_RADIOS, IdealRadio
 from deploy.plan import Plan
-from deploy.policies.source import Source
+from deploy.policies.source import OBSERVER_KEY, POLICY_KEY
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
 from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site
@@ -30,7 +33,7 @@ from pu_emulator.physics.traffic import TrafficSettings
 from pu_emulator.settings import ProcessFault, WorldSettings
 from sensing_game.draws import derive
 from sensing_game.modes import AGENTS, GAME, Mode
-from sensing_game.rules import FOREVER, Roster, Rules, SnrTable
+from sensing_game.rules import FOREVER, Group, Roster, Rules, SnrTable
 
 _AUTO_MESH_SUS = 16
 
@@ -48,11 +51,11 @@ def plan_of(
     `code` is the scenario's own, if that has been read already.
     """
     code = code or read_code(scenario)
-    policy, mode = code.policy, mode_of(code.policy)
+    groups, mode = groups_of(scenario, code), mode_of(code.policy)
     if agent := mode == AGENTS:
-        scenario = as_played_by(policy, scenario, engine)
+        scenario = as_played_by(code, scenario, engine)
     roster, bus, network = roster_of(scenario), scenario.bus, scenario.network
-    rules, sus = rules_of(scenario, roster, policy, mode), len(roster.su_spans)
+    rules, sus = rules_of(scenario, roster, code, mode, groups), len(roster.su_spans)
     faults, declarations = dict(enumerate(scenario.fault, 1)), declarations_of(scenario)
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
@@ -124,12 +127,12 @@ def plan_of(
         ],
         warnings=[
             *(unused_keys(scenario) if agent else unused_in_the_game(scenario)),
-            *medium_warnings(scenario, policy.cooperates(rules.policy_options)),
+            *medium_warnings(scenario, code.cooperates(scenario)),
             *scenario_warnings(scenario, roster, by_formulas=engine == "model" and not agent),
         ],
         review=code.review,
-        observer=code.observer.description if code.observer else None,
-        observer_options=options_text(scenario.monitor.observer_options),
+        code={source.key: source.description for source in code.users},
+        observer_options=json.dumps(scenario.monitor.observer_options),
         declarations=declarations,
         effect_slots=0
         if agent
@@ -158,8 +161,9 @@ def plan_of(
         monitor,
         bus.timeout_s,
         scenario.game.optimum,
-        [policy] * sus,
-        code.observer,
+        [code.by_key[key] for key in players_of(scenario)],
+        code.by_key.get(OBSERVER_KEY),
+        list(code.by_key.values()),
     )
 
 
@@ -198,7 +202,11 @@ def _draw_seed(seed: int) -> int:
 
 
 def rules_of(
-    scenario: Scenario, roster: Roster, policy: Source | None = None, mode: Mode = GAME
+    scenario: Scenario,
+    roster: Roster,
+    code: Code | None = None,
+    mode: Mode = GAME,
+    groups: Sequence[Group] = (),
 ) -> Rules:
     network, sensing, game = scenario.network, scenario.sensing, scenario.game
 
@@ -221,9 +229,10 @@ def rules_of(
         mac=game.mac,
         search=game.search,
         sharing=game.sharing,
-        policy=class_text(game.policy) if policy is None else policy.description,
+        policy=code.policy.description if code else class_text(game.policy),
         mode=mode,
-        policy_options=options_text(game.policy_options),
+        policy_options=classes_of(scenario)[code.first_key if code else POLICY_KEY].options_text,
+        groups=groups,
         policy_limit_s=scenario.bus.timeout_s / 2,
         bargaining=game.bargaining,
         fa_bits=scenario.bus.fa_bits,

@@ -1,19 +1,20 @@
-"""From the scenario's `game.policy` and `monitor.observer` to the code that they name."""
+"""From the classes that a scenario names to their code."""
 
-import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from coalsense.scenario.checks.medium import medium_warnings
+from coalsense.scenario.data_files import with_data
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in
+from coalsense.scenario.named_classes import classes_of, players_of, with_key
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
+from deploy.policies.source import OBSERVER_KEY, Source
 from deploy.policies.sources import read_source
 from deploy.policies.sources.built_in import BuiltIn
 from deploy.policies.sources.outside import Caller
@@ -26,73 +27,87 @@ from sensing_game.policies import BUILT_IN
 class Code(NamedTuple):
     """The code that a scenario names, read once for any number of runs."""
 
-    policy: Source
-    observer: Source | None
+    by_key: Mapping[str, Source]
+    first_key: str
+    """That of the class which SU 1 plays."""
     review: Review = Review([], replayable=True)
     """What `reviewed` has found."""
 
     @property
+    def policy(self) -> Source:
+        """SU 1's. Any other is of the same mode, and agrees with it on `cooperates`."""
+        return self.by_key[self.first_key]
+
+    @property
     def users(self) -> list[Source]:
         """Those that are a user's own, and so have files."""
-        return [source for source in (self.policy, self.observer) if source and source.files]
+        return [source for source in self.by_key.values() if source.files]
 
     def copied(self) -> "Code":
         """For runs that must share nothing with this process or each other."""
-        return Code(self.policy.copied(), self.observer and self.observer.copied(), self.review)
+        return self._replace(by_key={key: each.copied() for key, each in self.by_key.items()})
+
+    def cooperates(self, scenario: Scenario) -> bool:
+        return self.policy.cooperates(classes_of(scenario)[self.first_key].options_text)
 
 
-def read_code(scenario: Scenario, read: Callable[[str | type, str], Source] | None = None) -> Code:
+Reader = Callable[[str | type, str, tuple[str, ...]], Source]
+
+
+def read_code(scenario: Scenario, read: Reader | None = None) -> Code:
     """The user's code is read, but not executed. `read` stands in for `source_named`."""
-    read = read or source_named
-    policy, observer = read(scenario.game.policy, POLICY_KEY), scenario.monitor.observer
-    return Code(policy, None if observer is None else read(observer, OBSERVER_KEY))
+    files, read = scenario.game.files or (), read or source_named
+    by_key = {key: read(each.named, key, files) for key, each in classes_of(scenario).items()}
+    return Code(by_key, players_of(scenario)[0])
 
 
 def reviewed(scenario: Scenario, code: Code) -> Code:
-    """Import a user's class and try it, so that a mistake shows before a run starts."""
-    policy, options = code.policy, options_text(scenario.game.policy_options)
-    review = policy.review(options, scenario.bus.timeout_s / 2)
-    for warning in medium_warnings(scenario, policy.cooperates(options)):
+    """Import each user's class and try it, so that a mistake shows before a run starts."""
+    used = {*players_of(scenario), OBSERVER_KEY}
+    reviews = [
+        code.by_key[key].review(each.options_text, scenario.bus.timeout_s / 2)
+        for key, each in classes_of(scenario).items()
+        if key in used
+    ]
+    for warning in medium_warnings(scenario, code.cooperates(scenario)):
         notify(warning)
-    cause = why_unusable(scenario.sensing.rule, policy.cooperates(options))
-    if cause and not issubclass(policy.user_class, Agent):
-        raise InputError(f"game.policy: {policy.name}: {cause}")
-    if code.observer is not None:
-        options = options_text(scenario.monitor.observer_options)
-        warnings, replayable = code.observer.review(options, scenario.bus.timeout_s / 2)
-        review = Review(review.warnings + warnings, review.replayable and replayable)
-    return code._replace(review=review)
+    cause = why_unusable(scenario.sensing.rule, code.cooperates(scenario))
+    if cause and not issubclass(code.policy.user_class, Agent):
+        raise InputError(f"{code.first_key}: {code.policy.name}: {cause}")
+    warnings = list(dict.fromkeys(x for review in reviews for x in review.warnings))
+    return code._replace(review=Review(warnings, all(review.replayable for review in reviews)))
 
 
-def source_named(named: str | type, key: str) -> Source:
+def source_named(named: str | type, key: str, data_files: Sequence[str]) -> Source:
+    source = _source(named, key)
+    return source if key == OBSERVER_KEY else with_data(source, data_files)
+
+
+def _source(named: str | type, key: str) -> Source:
     if isinstance(named, type):
         from deploy.policies.sources.given import given_class  # slow, and most runs need none
 
         return given_class(named, key)
     if named in BUILT_IN:
-        return BuiltIn(named)
+        return BuiltIn(named, key=key)
     if named == ENV:
         return Caller(ENV)
     if named.startswith(EXEC):
         from deploy.policies.sources.command import read_command
 
-        return read_command(*command_in(named))
+        return read_command(*command_in(named), key)
     where, _, class_name = named.rpartition(":")
     path = Path(where) if Path(where).is_absolute() else _file_of_module(where, key)
     return read_source(path, class_name, key)
 
 
-def options_text(options: dict[str, Any]) -> str:
-    """Keyword arguments as JSON, so that each instance gets lists of its own."""
-    return json.dumps(options) if options else "{}"
-
-
-def naming(scenario: Scenario, dotted: str, name: str) -> Scenario:
-    """The scenario for a place where the code of that key has another name."""
-    section, key = dotted.split(".")
-    return scenario.model_copy(
-        update={section: getattr(scenario, section).model_copy(update={key: name})}
-    )
+def naming_copies(scenario: Scenario, folders: Mapping[Source, str]) -> Scenario:
+    """The scenario for a place where these sources, and so their data, are saved in `folders`."""
+    files = None
+    for source, folder in folders.items():
+        scenario = with_key(scenario, source.key, source.saved_in(folder))
+        files = files or tuple(f"{folder}/{source.beside(name)}" for name in source.data) or None
+    return with_key(scenario, "game.files", files) if scenario.game.files else scenario
 
 
 def as_recorded(scenario: Scenario, code: Code) -> Scenario:
@@ -100,9 +115,7 @@ def as_recorded(scenario: Scenario, code: Code) -> Scenario:
 
     That suits a worker too, which may be unable to import a class, and is given `code` instead.
     """
-    for source in code.users:
-        scenario = naming(scenario, source.key, source.saved_in(source.role))
-    return scenario
+    return naming_copies(scenario, {source: source.folder for source in code.users})
 
 
 def _file_of_module(module: str, key: str) -> Path:

@@ -6,7 +6,14 @@ import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from coalsense.scenario.keys.message_keys import to_declarations, to_type_name
-from coalsense.scenario.keys.policy_keys import class_text, to_observer, to_options, to_policy
+from coalsense.scenario.keys.policy_keys import (
+    class_tables,
+    class_text,
+    to_files,
+    to_observer,
+    to_options,
+    to_policy,
+)
 from coalsense.scenario.keys.pu_keys import to_trace
 from coalsense.scenario.keys.values import (
     Flag,
@@ -33,18 +40,22 @@ FORMAT = 1
 MAX_SUS = 5000
 MAX_CHANNELS = 1000
 DEFAULT_MAX_SLOTS = 100_000
-CLASS_KEYS = (("game", "policy"), ("monitor", "observer"))
-"""The keys that can name a user's class, by section. Beside each is KEY_options."""
 
 Positive = Annotated[Number, Field(gt=0, le=1e15)]
 SlotNumber = Annotated[Integer, Field(ge=0, le=MAX_SLOTS)]
 SlotCount = Annotated[Integer, Field(ge=1, le=MAX_SLOTS)]
 Decibels = Annotated[Number, Field(ge=-60, le=60)]
 MessageName = Annotated[str, BeforeValidator(to_type_name)]
+PolicyName = Annotated[
+    str | type[Policy | Agent], PlainValidator(to_policy), PlainSerializer(class_text)
+]
+Options = Annotated[dict[str, Any], BeforeValidator(to_options)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, ser_json_inf_nan="constants"
+    )
 
 
 class Network(Section):
@@ -142,20 +153,27 @@ class GameSection(Section):
     """One channel a slot as in the paper, or [all at once](protocol.md#search--eager)."""
     sharing: Annotated[str, choice("random", "tdma")] = "random"
     """An idle slot goes to one SU, drawn by its share, or is divided in time."""
-    policy: Annotated[
-        str | type[Policy | Agent], PlainValidator(to_policy), PlainSerializer(class_text)
-    ] = "two-layer"
+    policy: PolicyName = "two-layer"
     """`two-layer`, `selfish`, `hedonic`, `alone`; the [agents](agents.md) `random`, `myopic`,
     `ucb`, `mctopm`; or your own, [in any language](training.md#other-languages).
     [name, FILE.py:Class or exec:COMMAND]"""
-    policy_options: Annotated[dict[str, Any], BeforeValidator(to_options)] = Field(
-        default_factory=dict
-    )
+    policy_options: Options = Field(default_factory=dict)
     """Keyword arguments for your policy or agent. [table]"""
+    files: Annotated[tuple[str, ...], BeforeValidator(to_files)] | None = None
+    """[Data that your agent reads](training.md#data-files), up to 256 MB in all. [list of files]"""
     bargaining: Annotated[str, choice("fine", "coarse")] = "fine"
     """What an SU that walks out [would face](game.md#variants)."""
     optimum: Flag = False
     """Also find the best partition. Only the model engine can. [true or false]"""
+
+
+class GroupSection(Section):
+    sus: Ids
+    """Those that play this agent, and not `game.policy`. [list of SUs]"""
+    policy: PolicyName
+    """An agent, named as for `game.policy`. [name, FILE.py:Class or exec:COMMAND]"""
+    policy_options: Options = Field(default_factory=dict)
+    """Keyword arguments for it. [table]"""
 
 
 class Bus(Section):
@@ -211,9 +229,7 @@ class MonitorSection(Section):
         PlainSerializer(class_text, when_used="unless-none"),
     ] = None
     """Your own [checks and metrics](observers.md). [FILE.py:Class]"""
-    observer_options: Annotated[dict[str, Any], BeforeValidator(to_options)] = Field(
-        default_factory=dict
-    )
+    observer_options: Options = Field(default_factory=dict)
     """Keyword arguments for your observer. [table]"""
 
 
@@ -313,14 +329,14 @@ class Scenario(Section):
     monitor: MonitorSection = Field(default_factory=MonitorSection)
     fault: Annotated[tuple[Fault, ...], BeforeValidator(to_sequence)] = ()
     event: Annotated[tuple[Event, ...], BeforeValidator(to_sequence)] = ()
+    group: Annotated[tuple[GroupSection, ...], BeforeValidator(to_sequence)] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, in the form that `coalsense.load` takes."""
-        apart = {section: {f"{key}_options"} for section, key in CLASS_KEYS}
-        plain = self.model_dump(mode="json", exclude_none=True, exclude=apart)
-        for section, (key,) in apart.items():
-            if options := getattr(getattr(self, section), key):  # JSON would turn inf into null
-                plain[section][key] = to_options(options)
+        plain = self.model_dump(mode="json", exclude_none=True)
+        for _, table, key in class_tables(plain):
+            if not table[f"{key}_options"]:
+                del table[f"{key}_options"]
         if self.medium and self.medium.radio != IDEAL:
             for key in IDEAL_RADIO_KEYS:
                 del plain["medium"][key]
@@ -344,6 +360,7 @@ SECTIONS: dict[str, type[Section]] = {
     "monitor": MonitorSection,
     "fault": Fault,
     "event": Event,
+    "group": GroupSection,
 }
-LISTS = ("fault", "event")
+LISTS = ("fault", "event", "group")
 """The sections of which a scenario can have many."""

@@ -1,13 +1,14 @@
 """Compose and Swarm files. Only the emulator's service holds the scenario; an SU's holds its id."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import yaml
 
 from controlbus.names import EMULATOR, MONITOR, RELAY, node_number
 from controlbus.security import ALLOW_LIST, secret_file
-from deploy.containers.layout import KEYS, PATIENCE_S, PORT, runs_code
+from deploy.containers.layout import KEYS, PATIENCE_S, PORT, data_of, files_for
+from deploy.policies.source import Source
 
 BASE_VARIABLE = "COALSENSE_BASE_IMAGE"
 DEFAULT_BASE = "python:3.11-slim"
@@ -24,8 +25,8 @@ class Deployment:
     keys: str | None = None
     context: str | None = None
     user: str | None = None
-    code: Sequence[tuple[str, str, str]] = ()
-    """For a user's policy or observer: that role, its directory, and its file in there."""
+    code: Mapping[Source, str] = field(default_factory=dict)
+    """The directory that holds each of the user's classes."""
 
 
 def compose_file(deployment: Deployment) -> str:
@@ -41,11 +42,14 @@ def _compose_service(deployment: Deployment, name: str) -> dict[str, object]:
             _mount(f"{deployment.keys}/{file}", f"{KEYS}/{file}", read_only=True)
             for file in (ALLOW_LIST, secret_file(name))
         ]
-    for role, folder, entry in deployment.code:
-        if runs_code(name, role):
-            command += [f"--{role}", f"/{role}/{entry}"]
-        if runs_code(name, role) or name == EMULATOR:  # which reads the scenario that names it
-            mounts.append(_mount(folder, f"/{role}", read_only=True))
+    code, files = deployment.code, files_for(name, deployment.code)
+    for source, file in files:
+        command += [f"--{source.role}", file]
+    # The emulator reads the scenario, which names them all.
+    sources = list(code) if name == EMULATOR else [source for source, _ in files]
+    mounts += [_mount(code[source], f"/{source.folder}", read_only=True) for source in sources]
+    for target, (source, file) in data_of(sources).items():
+        mounts.append(_mount(f"{code[source]}/{file}", target, read_only=True))
     if name == MONITOR:
         mounts.append(_mount("./runs", "/work/runs"))
         user = "0:0"  # it starts as root only to become whoever owns ./runs
@@ -115,7 +119,12 @@ def _service(deployment: Deployment, command: list[str]) -> dict[str, object]:
 
 
 def _mount(source: str, target: str, read_only: bool = False) -> dict[str, object]:
-    return {"type": "bind", "source": _literal(source), "target": target, "read_only": read_only}
+    return {
+        "type": "bind",
+        "source": _literal(source),
+        "target": _literal(target),
+        "read_only": read_only,
+    }
 
 
 def _literal(text: str) -> str:

@@ -37,6 +37,8 @@ def ensure_image(say: Callable[[str], None], log: Path) -> str:
     """The tag names the code and the base, so an image that is out of date is never used."""
     base, digest = os.environ.get(BASE_VARIABLE) or DEFAULT_BASE, blake2b(digest_size=6)
     digest.update(base.encode())
+    if base != DEFAULT_BASE:  # the user may have built it anew under the same name
+        digest.update(docker("images", "--quiet", base).encode())
     for source in _sources():
         digest.update(source.relative_to(ROOT).as_posix().encode() + source.read_bytes())
     tag = f"coalsense:{digest.hexdigest()}"

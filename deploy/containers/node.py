@@ -26,7 +26,6 @@ def main(name: str, *paths: str) -> None:
     gc.freeze()
     gc.enable()
     keys = Path(KEYS) if Path(KEYS).exists() else None
-    files = {path.parts[1]: path for path in map(Path, paths)}
     options = NodeOptions(
         name,
         f"{EMULATOR}:{PORT}",
@@ -34,8 +33,7 @@ def main(name: str, *paths: str) -> None:
         keys=keys,
         insecure=keys is None,  # the network is internal and publishes no port
         patience_s=PATIENCE_S,
-        policy=files.get("policy"),
-        observer=files.get("observer"),
+        code=list(map(Path, paths)),
     )
     play_and_exit(options, Path(SETTINGS), Path(RUN_FOLDER))
 

@@ -59,6 +59,7 @@ class ContainerSupervisor(Supervisor):
         progress = Pacer(0.1, partial(show_progress, self.job, self._folder))
         starting = Pacer(_SAY_EVERY_S, self._say_what_is_starting, at_once=False)
         with suspension(self._suspended) as suspend_if_asked, ExitStack() as followers:
+            self._project.rehearse()
             self._project.create_network()
             self._ids[EMULATOR] = self._project.start(self._unstarted.popleft())
             # From time 1, so that an exit is not missed while this command is starting.
@@ -202,8 +203,7 @@ def run(job: Job) -> Result:
             return close_record(folder, str(error))
         except KeyboardInterrupt:
             return close_record(folder, None)
-        files = job.plan.node_files
-        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder, files)
+        project = Project(name, image, daemon, scratch.folder, scratch.holding, folder, job.plan)
         supervisor = ContainerSupervisor(job, folder, project)
         with job.interruption() as interrupted:
             job.say(f"Starting {len(job.plan.node_names)} containers as {name}")

@@ -45,7 +45,7 @@ class ProcessSupervisor(Supervisor):
         self._pu = "127.0.0.1:0"
         self._pids: dict[str, int] = {}
         self._orders = b""
-        self._files: dict[str, str] = {}
+        self._files: list[str] = []
 
     def run(self, scratch: Scratch, interrupted: list[int]) -> None:
         plan = self.job.plan
@@ -61,7 +61,7 @@ class ProcessSupervisor(Supervisor):
             modules.append("sensing_game.detectors.chi_square")
         if rules.fading != "none":
             modules.append("sensing_game.detectors.fading")
-        self._files = {x: str(scratch.folder / x / file) for x, file in plan.node_files.items()}
+        self._files = [str(scratch.folder / x.folder / x.entry) for x in plan.users_sources]
         if self._files:
             modules.append("deploy.policies.sources.file")
         server = subprocess.Popen(

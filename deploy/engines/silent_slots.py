@@ -4,8 +4,8 @@ The model engine and `coalsense.env` both play on it. It has its own thresholds,
 and counts of transmissions, hits and bits, so for those it is a reference for `sim`.
 
 It is none for what the two share: the emulator's physics, the detectors, the keyed draws, the
-warnings, and the tallies ChosenChannels, Regret and Digest. Those have witnesses of their own in
-tests/pu_emulator, tests/sensing_game and tests/monitor.
+warnings, and the tallies ChosenChannels, Regret, Groups and Digest. Those have witnesses of their
+own in tests/pu_emulator, tests/sensing_game and tests/monitor.
 """
 
 from collections import defaultdict
@@ -24,6 +24,7 @@ from monitor.result import Result, first_figures
 from monitor.tallies.agents import ChosenChannels, Regret
 from monitor.tallies.base import ratio
 from monitor.tallies.digest import Digest
+from monitor.tallies.groups import Groups
 from monitor.warnings import run_warnings
 from pu_emulator.physics.interference import INTERFERENCE
 from pu_emulator.physics.radio import SimulatedRadio
@@ -75,6 +76,7 @@ class SilentSlots:
         self._regret = None
         if usable is not None:
             self._regret = Regret(rules, usable, world.exact_physics, cooperates=False)
+        self._groups = Groups(rules) if rules.groups else None
         self._digest, self._counts = Digest(), Counts()
         self._sensed_busy = 0
         self._busy_slots = [0] * world.site.channels
@@ -107,6 +109,9 @@ class SilentSlots:
         votes, senders_on = self._sense(channels, busy)
         counts = Counts()
         delivered = self._transmit(senders_on, busy, counts)
+        if self._groups is not None:
+            for su, bits in delivered.items():
+                self._groups.note(su, bits)
         self._record(channels, votes, busy, counts)
         ever = len(busy)
         return [
@@ -140,7 +145,7 @@ class SilentSlots:
             },
             field_bits=0,
         )
-        for tally in filter(None, (self.choices, self._regret, self._digest)):
+        for tally in filter(None, (self.choices, self._regret, self._groups, self._digest)):
             tally.add_to(figures)
         result = Result(**figures)
         result.warnings.extend(run_warnings(result, monitor))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from deploy.errors import InputError
 from deploy.policies.fingerprint import Fingerprint
+from deploy.policies.host import ClassHost
 from sensing_game.agents import Agent, Situation
 from sensing_game.host import GIVEN, PolicyError, Review
 
@@ -50,13 +51,18 @@ def set_up_on_demand(reach: Fingerprint) -> set[str]:
     return stored & tested
 
 
+def trial_instance(host: ClassHost, su: int, sus: int, channels: int) -> object:
+    """An instance that takes no part in any run, on a made-up network of this size."""
+    situation, ones = Situation(lambda *_, **__: None, lambda channel: None), [1.0] * channels
+    situation.set_network(range(1, sus + 1), range(1, channels + 1), ones, ones, [0.5] * channels)
+    host.in_play, host.muted = False, True
+    return host.instance(su, lambda: 0, situation).object
+
+
 def _generators_at_start(source: "UsersClass", options: str, limit_s: float) -> object:
     """The state of every generator that a trial instance holds, or has seeded."""
-    situation = Situation(send=lambda *_, **__: None, option=lambda channel: None)
-    situation.set_network(range(1, 9), range(1, 9), [1.0] * 8, [1.0] * 8, [0.5] * 8)
     host = source.host(options, limit_s, seed=None)
-    host.in_play = False
-    held = source.reach_of(host.instance(1, lambda: 0, situation).object).generators
+    held = source.reach_of(trial_instance(host, 1, 8, 8)).generators
     return source.reach_of(held).digest, host.scopes[0].generators.plain_states()
 
 

@@ -1,10 +1,13 @@
 """The one interface to a policy, agent or observer: describe, save, fingerprint and host it."""
 
 import json
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
+import posixpath
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
-from hashlib import blake2b
+from functools import cached_property
+from hashlib import blake2b, file_digest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,14 +36,30 @@ class Source:
     """The one of `files` that has the class or the command."""
     key: str = POLICY_KEY
     """The scenario's key that names it, for messages."""
+    data: Mapping[str, str] = field(default_factory=dict)
+    """The paths of the data files that are kept beside `entry`, by name."""
+    stamps: Mapping[str, tuple[int, int] | None] = field(default_factory=dict)
+    """How each file that may hold its data stood when this was read."""
+    home: str = ""
+    """Where the files are, on a machine that lacks `root`."""
     is_text = True
     """Whether users can edit its files, so that `fingerprint` is the same in every Python."""
     is_program = False
 
     @property
     def role(self) -> str:
-        """The name of a node's flag for it, and of a saved copy's folder: policy or observer."""
+        """The name of a node's flag for it: policy or observer."""
         return self.key.rpartition(".")[2]
+
+    @property
+    def folder(self) -> str:
+        """Where a record keeps its copy: policy, observer, or as in group-1."""
+        return "-".join(self.key.split(".")[:2]) if self.key.startswith("group") else self.role
+
+    @property
+    def label(self) -> str:
+        """Its name for a reader, which is the same wherever its files lie."""
+        return f"{self.entry}:{self.name}" if self.files and self.is_text else self.name
 
     @property
     def user_class(self) -> type[Any]:
@@ -56,6 +75,9 @@ class Source:
     def review(self, options: str, limit_s: float) -> Review:
         """What can be known before a run. Raises InputError for a mistake."""
         return Review([], replayable=True)
+
+    def try_here(self, options: str, su: int, sus: int, channels: int) -> None:
+        """Raises InputError if this machine lacks a package, a program or a file that it needs."""
 
     def hosting(self) -> AbstractContextManager[object]:
         """The context for a whole run in this process, which spares each call the set-up."""
@@ -76,11 +98,21 @@ class Source:
     @property
     def description(self) -> str:
         """What nodes are told, to check their own copy against and to name the user's file by."""
-        return json.dumps([self.root, self.name, self.digest]) if self.files else self.name
+        parts = self.root, self.name, self.digest, list(self.data)
+        return json.dumps(parts) if self.files else self.name
+
+    @cached_property
+    def data_digest(self) -> str:
+        """A hash of the data files, or nothing if it has none."""
+        digest = blake2b(digest_size=8)
+        for name, path in sorted(self.data.items()):
+            with open(path, "rb") as file:
+                digest.update(name.encode(errors="replace") + file_digest(file, blake2b).digest())
+        return digest.hexdigest() if self.data else ""
 
     def fingerprint(self) -> str | None:
-        """A hash that changes when the user's code does."""
-        return self.digest if self.files else None
+        """A hash that changes when the user's code or its data does."""
+        return self.digest + self.data_digest if self.files else None
 
     def not_in_fingerprint(self) -> list[str]:
         """What could change unseen, in words."""
@@ -92,7 +124,8 @@ class Source:
 
     def files_changed(self) -> list[str]:
         """The files that every run shares, and that have changed since this was read."""
-        return []
+        now = stamps_of(Path(self.root), self.stamps)
+        return [name for name, stamp in self.stamps.items() if now[name] != stamp]
 
     def check_python(self, python: str) -> None:
         """Raises InputError if "Python X.Y" could not load the files."""
@@ -105,14 +138,30 @@ class Source:
         for name, content in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
+        for name, path in self.data.items():
+            with suppress(shutil.SameFileError):  # a run is being repeated in its own directory
+                shutil.copyfile(path, folder / self.beside(name))
+
+    def beside(self, name: str) -> str:
+        """The path, relative to `root`, of a file that lies beside `entry`."""
+        return posixpath.join(posixpath.dirname(self.entry), name)
 
     def saved_in(self, folder: str) -> str:
         """The value of `key` that names a saved copy."""
         return f"{folder}/{self.entry}:{self.name}" if self.files else self.name
 
 
-def host_of(source: Source, rules: Rules, seed: int | None) -> Host | None:
-    return source.host(rules.policy_options, rules.policy_limit_s, seed)
+def stamps_of(folder: Path, names: Iterable[str]) -> dict[str, tuple[int, int] | None]:
+    stamps: dict[str, tuple[int, int] | None] = dict.fromkeys(names)
+    for name in stamps:
+        with suppress(OSError):
+            if (folder / name).is_file():
+                stamps[name] = (status := (folder / name).stat()).st_mtime_ns, status.st_size
+    return stamps
+
+
+def host_of(source: Source, rules: Rules, su: int, seed: int | None) -> Host | None:
+    return source.host(rules.playing(su)[1], rules.policy_limit_s, seed)
 
 
 def observers_host(source: Source | None, settings: "MonitorSettings") -> Host | None:

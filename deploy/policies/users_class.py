@@ -18,14 +18,14 @@ from deploy.policies.isolation.modules import ModuleFiles, Modules
 from deploy.policies.isolation.output import Lines
 from deploy.policies.isolation.scope import Scope, isolating
 from deploy.policies.mistakes import explain
-from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
+from deploy.policies.source import Source
 from deploy.policies.stateless import is_pure, is_stateless
 from sensing_game.agents import Agent
 from sensing_game.host import GIVEN, PolicyError, Review
 from sensing_game.observers import Observer
 from sensing_game.policy import Policy
 
-_BASES = {POLICY_KEY: (Policy, Agent), OBSERVER_KEY: (Observer,)}
+_BASES = {"policy": (Policy, Agent), "observer": (Observer,)}
 _IMPORT_LIMIT_S = 120.0
 
 
@@ -77,13 +77,21 @@ class UsersClass(Source):
                 self.imported = self._import_first(aloud=True)
             return review.before_a_run(self, options, limit_s)
 
+    def try_here(self, options: str, su: int, sus: int, channels: int) -> None:
+        host = self.host(options, _IMPORT_LIMIT_S, seed=0)
+        try:
+            review.trial_instance(host, su, sus, channels)
+        except PolicyError as mistake:
+            if isinstance(mistake.__context__, ImportError | FileNotFoundError):
+                raise InputError(f"{self.key}: {mistake}") from None
+
     @contextmanager
     def hosting(self) -> Iterator[None]:
         with killed_if_stuck(), isolating():
             yield
 
     def files_read(self) -> set[str]:
-        return self.imported.modules.files.read_elsewhere
+        return self.imported.modules.files.read_elsewhere - {*self.data.values()}
 
     def __getstate__(self) -> dict[str, object]:
         """Another process imports it for itself."""
@@ -100,12 +108,12 @@ class UsersClass(Source):
             raise self.refusal(f"importing it {cause}", place) from None
         found = self.class_in(loaded)
         if not self.is_usable(found):
-            bases = " or ".join(f"coalsense.{base.__name__}" for base in _BASES[self.key])
+            bases = " or ".join(f"coalsense.{base.__name__}" for base in _BASES[self.role])
             raise self.refusal(f"{self.name} must extend {bases}")
         return found
 
     def is_usable(self, found: object) -> TypeGuard[type[Any]]:
-        return isinstance(found, type) and issubclass(found, _BASES[self.key])
+        return isinstance(found, type) and issubclass(found, _BASES[self.role])
 
     def reach_of(self, value: object) -> Fingerprint:
         return Fingerprint(value, _own_modules(self.imported.modules, self.user_class))

@@ -47,7 +47,7 @@ class Bench:
         self.socket = context.socket(zmq.ROUTER)
         address = f"127.0.0.1:{self.socket.bind_to_random_port('tcp://127.0.0.1')}"
         options = NodeOptions("su-1", address, log=log)
-        hosts = partial(make_host, None)
+        hosts = partial(make_host, NodeOptions("su-1"))
         self.su = SuProcess(context, Security("su-1", None), options, make_radio, hosts)
         self.peer = Port(context, Security("su-2", None), NodeOptions("su-2"), "127.0.0.1")
         self.task = asyncio.create_task(self.su.run(repr))

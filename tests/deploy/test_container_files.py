@@ -9,7 +9,7 @@ import yaml
 import coalsense
 from coalsense.cli.compose import write_compose
 from coalsense.cli.options import overrides
-from coalsense.scenario.policy import naming
+from coalsense.scenario.named_classes import with_key
 from tests.support.commands import ROOT, sets
 from tests.support.imitations import answer_info, run_first, wrap_docker
 
@@ -40,7 +40,7 @@ def test_the_emulators_options_give_back_the_whole_scenario(cli):
     services = yaml.safe_load(cli("compose", "all.toml", "--image", "x").stdout)["services"]
     command = services["pu"]["command"]
     settings = [value for flag, value in pairwise(command) if flag == "--set"]
-    inside = naming(scenario, "game.policy", "/policy/cautious.py:Cautious")
+    inside = with_key(scenario, "game.policy", "/policy/cautious.py:Cautious")
     assert coalsense.load(None, overrides(settings)) == inside
     assert (cli.folder / services["su-1"]["volumes"][0]["source"] / "cautious.py").exists()
     swarm = ["all.toml", "--swarm", "--image", "x", "--insecure"]

@@ -2,12 +2,15 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import iniconfig
 import psutil
 import pytest
 
@@ -20,6 +23,7 @@ from tests.support.docker import base_image_or_skip, compose_or_skip, docker, pr
 from tests.support.imitations import answer_info, run_first, wrap_docker
 from tests.support.injection import PACED, assert_it_repeats_in_sim, break_and_heal
 from tests.support.protocols import lab
+from tests.support.rivals import write_rivals
 from tests.support.scenarios import assert_copies_add_up
 
 pytestmark = pytest.mark.xdist_group("docker")
@@ -339,3 +343,42 @@ def test_faults_that_are_injected_into_containers_repeat_in_sim(cli, how):
     live = assert_it_repeats_in_sim(cli, folder)
     assert (len(live["faults"]), live["faults"][0]["observed_rate"]) == (3, 1.0)
     assert live["process_faults"] == ("real" if how == "engine" else "simulated")
+
+
+@pytest.mark.slow
+def test_groups_and_their_files_give_the_same_in_containers_and_under_compose(cli):
+    lab = write_rivals(cli.folder / "lab")
+    sim = coalsense.run(lab).to_dict()
+    real = cli.result(lab, "--engine", "docker")
+    cli("compose", lab, "--out", "compose/docker-compose.yml")
+    record = compose_up(cli, cli.folder / "compose")[1]
+    for result in (real, read_json(record)):
+        assert (result["digest"], result["groups"]) == (sim["digest"], sim["groups"])
+    assert coalsense.run(record.parent / "scenario.toml").digest == sim["digest"]
+
+
+@pytest.mark.slow
+def test_what_the_image_lacks_is_said_first_and_a_base_of_ones_own_supplies_it(cli):
+    (cli.folder / "channel.txt").write_text("2")
+    (cli.folder / "needs.py").write_text(
+        "import iniconfig\nimport coalsense\n\n"
+        "class Needs(coalsense.Agent):\n"
+        "    def __init__(self):\n        self.chosen = int(open('channel.txt').read())\n"
+        "    def choose(self):\n        return self.chosen\n"
+    )
+    keys = ["--engine", "docker", "--sus", 2, *sets(slots=5, game__policy="needs.py:Needs")]
+    said = cli("run", *keys, "--out", "bare", status=3).stderr
+    assert re.search(r"in the image, .*needs\.py:1: .*iniconfig", said), said
+    assert not list((cli.folder / "bare" / "logs").glob("su-*"))
+    # The package is copied in, since a test has no index to install it from.
+    shutil.copytree(Path(iniconfig.__file__).parent, cli.folder / "base" / "iniconfig")
+    install = "cp -r /iniconfig $(python3 -c 'import site; print(site.getsitepackages()[0])')"
+    (cli.folder / "base" / "Dockerfile").write_text(
+        f"FROM {cli.env[BASE_VARIABLE]}\nCOPY iniconfig /iniconfig\nRUN {install}\n"
+    )
+    cli.env[BASE_VARIABLE] = "coalsense-test-base:own"
+    docker("build", "--network=none", "--tag", cli.env[BASE_VARIABLE], cli.folder / "base")
+    said = cli("run", *keys, status=3).stderr
+    assert re.search(r"channel\.txt.*game\.files", said), said
+    result = cli.result(*keys, *sets(game__files="channel.txt"))
+    assert result["channel_of"] == {"1": 2, "2": 2}

@@ -6,7 +6,7 @@ from typing import Any
 
 from coalsense.scenario.agents import mode_of
 from coalsense.scenario.loader import flat, key_name, load
-from coalsense.scenario.policy import options_text, read_code
+from coalsense.scenario.policy import read_code
 from coalsense.scenario.schema import IDEAL_RADIO_KEYS, Scenario
 from controlbus.messages import KINDS
 from controlbus.radios import IDEAL, REAL_RADIOS
@@ -24,12 +24,12 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
     low, high = draw.choices([(2, 6), (7, 12), (13, 30)], [80, 17, 3])[0]
     sizes = {"sus": draw.randint(low, high), "channels": draw.choice([1, 2, 2, 3, 3, 4, 5])}
     # Faults and the rule are drawn for the game that will really run, so its overrides come first.
-    sections = ("network", "game", "sensing", "message")
+    sections = ("network", "game", "sensing", "message", "group")
     early = {key: value for key, value in overrides.items() if key_name(key).startswith(sections)}
     given = load({"network": sizes}, early)
     sus, channels = given.network.sus, given.network.channels
-    policy = read_code(given).policy
-    agent = mode_of(policy) == AGENTS
+    code = read_code(given)
+    agent = mode_of(code.policy) == AGENTS
     messages = [*_AGENTS_MESSAGES, *given.message] if agent else _GAMES_MESSAGES
     beacon_slots = draw.choice([1, 2, 4, 4, 4])
     keys: dict[str, Any] = {
@@ -76,7 +76,7 @@ def draw_scenario(seed: int, overrides: Mapping[str, Any]) -> Scenario:
     _draw_sensors(draw, keys, sus)
     # A user's policy is not asked, so that a seed keeps the network that it has always drawn.
     is_known = agent or given.game.policy in BUILT_IN
-    cooperates = is_known and policy.cooperates(options_text(given.game.policy_options))
+    cooperates = is_known and code.cooperates(given)
     _draw_rule(draw, keys, given, cooperates)
     if agent:  # they never converge, and so have nothing to wait for after the last fault
         keys["slots"] = _LAST_FAULT_SLOT

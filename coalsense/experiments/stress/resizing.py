@@ -24,6 +24,8 @@ def without_last_sus(scenario: Scenario, count: int) -> Scenario:
             "network": network.model_copy(update={"sus": gone.start - 1, **keys}),
             "fault": tuple(faults),
             "event": tuple(_renumbered(scenario.event, ("remove_sus",), gone)),
+            # A group that is left empty stays, and so the scenario is refused.
+            "group": tuple(x.model_copy(update={"sus": _ids(x.sus, gone)}) for x in scenario.group),
         }
     )
 

@@ -10,8 +10,9 @@ from coalsense.experiments.single_run import execute
 from coalsense.experiments.stress.passes import Failing
 from coalsense.scenario import loader
 from coalsense.scenario.files import folders
+from coalsense.scenario.named_classes import with_key
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import Code, as_recorded, naming
+from coalsense.scenario.policy import Code, as_recorded
 from coalsense.scenario.schema import SECTIONS, Scenario
 from deploy.engines.job import Job
 from deploy.errors import InputError
@@ -26,8 +27,8 @@ def save_failure(path: Path, scenario: Scenario, code: Code, complaint: str) -> 
     """It names the user's own files, so that it shows a mend. A given class gets a copy."""
     for source in code.users:
         if not source.root:
-            source.save(path.parent / source.role)
-            scenario = naming(scenario, source.key, source.saved_in(source.role))
+            source.save(path.parent / source.folder)
+            scenario = with_key(scenario, source.key, source.saved_in(source.folder))
     header = f"# {complaint!r}\n# Replay it with: coalsense run --engine sim {path.name}\n"
     folders.write_new(path, header + _without_defaults(scenario, path))
 

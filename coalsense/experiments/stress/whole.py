@@ -21,6 +21,7 @@ from coalsense.scenario.checks.engines import check_engine
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.loader import Source, load
+from coalsense.scenario.named_classes import classes_of, with_key
 from coalsense.scenario.policy import Code, as_recorded, read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
@@ -162,8 +163,9 @@ class StressJob:
 
     def _as_given(self, scenario: Scenario) -> Scenario:
         """The scenario with the user's own names for their classes again."""
-        game = scenario.game.model_copy(update={"policy": self._given.game.policy})
-        return scenario.model_copy(update={"game": game, "monitor": self._given.monitor})
+        for key, each in classes_of(self._given).items():
+            scenario = with_key(scenario, key, each.named)
+        return with_key(scenario, "game.files", self._given.game.files)
 
 
 def prepared(scenario: Scenario) -> tuple[Scenario, Code]:

@@ -43,7 +43,7 @@ class Design:
         self.settings: list[Labels] = []
         self.codes: list[Code] = []
         """Read once, so that an edit while the sweep runs changes none of its rows."""
-        self._sources: dict[tuple[str, object], Source] = {}
+        self._sources: dict[object, Source] = {}
         with notices.each_once():
             for labels, scenario in settings:
                 self._add(labels, scenario)
@@ -59,10 +59,10 @@ class Design:
         self.scenarios.append(scenario)
         self.codes.append(reviewed(scenario, code))
 
-    def _source_named(self, named: str | type, key: str) -> Source:
-        if (key, named) not in self._sources:
-            self._sources[key, named] = source_named(named, key).copied()
-        return self._sources[key, named]
+    def _source_named(self, named: str | type, key: str, data_files: tuple[str, ...]) -> Source:
+        if (given := (named, key, data_files)) not in self._sources:
+            self._sources[given] = source_named(*given).copied()
+        return self._sources[given]
 
 
 def every_combination(

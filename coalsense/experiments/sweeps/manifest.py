@@ -12,28 +12,29 @@ from coalsense.experiments.sweeps.data_files import DataFiles
 from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario import loader
 from coalsense.scenario.files import folders
+from coalsense.scenario.policy import naming_copies
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError
-from deploy.policies.source import Source
+from deploy.policies.source import POLICY_KEY, Source
 from monitor.record.writer import replace_file
 
 _LARGE_BYTES = 1000
-_FINGERPRINTS = {"policy": "policies", "observer": "observers"}
 _INPUT = re.compile(r"inputs/[0-9a-f]{16}\.json")
 
 
 def save_design(folder: Path, design: Design, command: str) -> None:
     """Each policy, and each large value such as a trace, is kept once, beside the manifest."""
     copies: dict[Source, str] = {}
-    scenarios = [scenario.to_dict() for scenario in design.scenarios]
-    for keys, code in zip(scenarios, design.codes, strict=True):
+    scenarios = []
+    for scenario, code in zip(design.scenarios, design.codes, strict=True):
         for source in code.users:
             if source not in copies:
                 number = 1 + sum(each.role == source.role for each in copies)
                 copies[source] = f"{source.role}/{number}"
                 source.save(folder / copies[source])
-            keys[source.key.partition(".")[0]][source.role] = source.saved_in(copies[source])
+        keys = naming_copies(scenario, {source: copies[source] for source in code.users}).to_dict()
+        scenarios.append(keys)
         for section, key in _places(keys):
             section[key] = _save_if_large(folder, key, section[key])
     manifest = {
@@ -47,8 +48,11 @@ def save_design(folder: Path, design: Design, command: str) -> None:
         "keys": design.keys,
         "settings": design.settings,
         "scenarios": scenarios,
-        "policies": [code.policy.fingerprint() for code in design.codes],
-        "observers": [code.observer and code.observer.fingerprint() for code in design.codes],
+        "policies": [code.by_key[POLICY_KEY].fingerprint() for code in design.codes],
+        "other_classes": [
+            {x.key: x.fingerprint() for x in code.users if x.key != POLICY_KEY}
+            for code in design.codes
+        ],
     }
     replace_file(folder / MANIFEST, json.dumps(manifest) + "\n")
 
@@ -62,17 +66,18 @@ def saved_design(folder: Path, seeds: int | None, engine: str | None) -> Design:
     for source, fingerprint in saved_fingerprints(design, saved):
         if source.is_text and fingerprint is not None and source.fingerprint() != fingerprint:
             path = Path(source.root, source.entry)
-            raise InputError(f"{path}: it or a module beside it has changed since the sweep")
+            raise InputError(f"{path}: it or a file beside it has changed since the sweep")
     DataFiles(folder).check_unchanged("put it back, or begin a new sweep")
     return design
 
 
 def saved_fingerprints(design: Design, saved: dict[str, Any]) -> Iterator[tuple[Source, object]]:
     """Each user's class of each setting, and the fingerprint that the sweep began with."""
+    policies, others = (dict(enumerate(saved.get(x) or ())) for x in ("policies", "other_classes"))
     for index, code in enumerate(design.codes):
-        for source in code.users:
-            fingerprints = saved.get(_FINGERPRINTS[source.role]) or ()
-            yield source, fingerprints[index] if index < len(fingerprints) else None
+        by_key = others[index] if isinstance(others.get(index), dict) else {}
+        by_key = by_key | {POLICY_KEY: policies.get(index)}
+        yield from ((source, by_key.get(source.key)) for source in code.users)
 
 
 def saved_scenarios(folder: Path, saved: dict[str, Any]) -> Iterator[Scenario]:

@@ -5,12 +5,14 @@ from math import isclose
 from pathlib import Path
 from typing import Any
 
+from coalsense.analysis.metrics import metric_keys
 from coalsense.analysis.saved_sweep import read_manifest
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.sweeps.design import Design
 from coalsense.experiments.sweeps.manifest import saved_fingerprints, saved_scenarios
 from coalsense.scenario.files.notices import each_once, notify
-from coalsense.scenario.schema import CLASS_KEYS, Scenario
+from coalsense.scenario.keys.policy_keys import class_tables
+from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import release
 from deploy.errors import InputError
 from deploy.policies.source import Source
@@ -50,7 +52,7 @@ class Resumption:
         if again["status"] == "error":
             raise self._refusal(f"a saved run could not be made again ({again['error']})")
         self._restates |= _differs(saved.get(_RESTATED), again[_RESTATED])
-        for key in [*_COMPARED, *(key for key in saved if key.startswith("metrics."))]:
+        for key in [*_COMPARED, *metric_keys([saved])]:
             if again["replayable"] and _differs(saved.get(key), again.get(key)):
                 why = (
                     "something that your code uses has changed"
@@ -88,7 +90,7 @@ class Resumption:
         elif source.fingerprint() != fingerprint:
             raise self._refusal(
                 f"the {source.role}'s code has changed since this sweep began, "
-                "or a value that it uses"
+                "or a value or file that it uses"
             )
         else:
             uncompared = source.not_in_fingerprint()
@@ -102,11 +104,12 @@ class Resumption:
 
 
 def _comparable(scenario: Scenario) -> str:
-    """A user's class may have moved, so it is known by its fingerprint instead."""
+    """A user's class and its data may have moved, so they are known by a fingerprint instead."""
     keys = scenario.to_dict()
-    for section, key in CLASS_KEYS:
-        if ":" in keys.get(section, {}).get(key, ""):
-            keys[section][key] = None
+    keys["game"].pop("files", None)
+    for _, table, key in class_tables(keys):
+        if ":" in table[key]:
+            table[key] = None
     return json.dumps(keys)
 
 

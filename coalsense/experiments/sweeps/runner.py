@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coalsense.analysis import saved_sweep
+from coalsense.analysis.metrics import varying_columns
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.parallel import sigterm_as_ctrl_c, spread, worker_count
 from coalsense.experiments.progress import progress_bar
@@ -194,8 +195,8 @@ def _runs(
 
 def _shared_files(code: Code) -> list[str]:
     return [
-        f"{name}, which the command names, has changed during the sweep. If the program reads "
-        "it, the results depend on the order of the runs, and so on --jobs."
+        f"{name} has changed during the sweep. If your agent reads it, the results depend on "
+        "the order of the runs, and so on --jobs."
         for source in code.users
         for name in source.files_changed()
     ]
@@ -211,7 +212,7 @@ def _run(task: Task) -> Done:
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
     row["warnings"] = result.warnings
-    row |= {f"metrics.{name}": value for name, value in result.metrics.items()}
+    row |= varying_columns(result)
     return task.number, row, {x for source in task.setting.code.users for x in source.files_read()}
 
 

@@ -9,8 +9,8 @@ from coalsense.analysis.columns import SummaryRow
 from coalsense.scenario import loader
 from coalsense.scenario.checks.complaints import all_keys
 from coalsense.scenario.files.toml import parse_setting
+from coalsense.scenario.keys.policy_keys import class_tables
 from coalsense.scenario.keys.values import plain
-from coalsense.scenario.schema import CLASS_KEYS
 from deploy.errors import InputError
 from monitor.result import SCALAR_KEYS
 
@@ -18,7 +18,7 @@ MAX_SETTINGS = 10_000
 
 _NAMED = re.compile(r"([^{}\[\]\"=:]+):\s*(\{.*\})", re.DOTALL)
 _LONGEST_LABEL = 1000
-_STILL_FREE = {"monitor", "message"}
+_STILL_FREE = {"monitor", "message", "group"}
 """Sections that are newer than named settings, and so may be headings in users' sweeps."""
 
 
@@ -63,7 +63,8 @@ def label(resolved: dict[str, Any], key: str, given: Any) -> Any:
         value = value[int(part) - 1] if isinstance(value, list) else (value or {}).get(part)
     if given is None and isinstance(value, list | dict):
         return None
-    if isinstance(given, Mapping) or (tuple(key.split(".")) in CLASS_KEYS and ":" in (value or "")):
+    is_class = any(key == dotted for dotted, _, _ in class_tables(resolved))
+    if isinstance(given, Mapping) or key == "game.files" or (is_class and ":" in (value or "")):
         return _text(given)
     if isinstance(value, list | dict):
         return _text(value if isinstance(plain(given), list | tuple) else given)

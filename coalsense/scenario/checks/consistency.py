@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from coalsense.scenario.keys.values import choose
 from coalsense.scenario.messages import message_names
+from coalsense.scenario.named_classes import classes_of
 from coalsense.scenario.schema import (
     DEFAULT_MAX_SLOTS,
     MAX_CHANNELS,
@@ -57,6 +58,7 @@ def check(scenario: Scenario) -> None:
     sus, channels = len(roster.su_spans), len(roster.channel_spans)
     _check_network(scenario, sus, channels)
     _check_game(scenario, sus)
+    _check_groups(scenario, sus)
     for number, event in enumerate(scenario.event, 1):
         if not (event.add_sus or event.add_channels or event.remove_sus or event.remove_channels):
             cause = "needs add_sus, add_channels, remove_sus or remove_channels"
@@ -134,15 +136,20 @@ def _check_game(scenario: Scenario, sus: int) -> None:
     game, bus = scenario.game, scenario.bus
     if game.bargaining == "coarse" and (game.mac != "1/X" or scenario.sensing.rule != "and"):
         raise Inconsistent("game.bargaining", 'coarse needs game.mac = "1/X" and the AND rule')
-    if game.policy_options and game.policy in BUILT_IN:
-        raise Inconsistent("game.policy_options", f"are given, but {game.policy} takes none")
+    for key, (named, options) in classes_of(scenario).items():
+        if options and named in BUILT_IN:
+            raise Inconsistent(f"{key}_options", f"are given, but {named} takes none")
     if scenario.monitor.observer_options and scenario.monitor.observer is None:
         raise Inconsistent("monitor.observer_options", "are given, but monitor.observer is not")
     if scenario.sensing.liars >= (quorum := scenario.sensing.quorum):
         cause = f"must be below sensing.quorum, {quorum}, or liars alone could open a channel"
         raise Inconsistent("sensing.liars", cause)
     built_in = BUILT_IN.get(game.policy) if isinstance(game.policy, str) else None
-    if built_in and (why := why_unusable(scenario.sensing.rule, built_in.cooperates)):
+    if (
+        built_in
+        and not scenario.group
+        and (why := why_unusable(scenario.sensing.rule, built_in.cooperates))
+    ):
         raise Inconsistent("game.policy", f"{game.policy}: {why}")
     if game.optimum and sus > MAX_OPTIMUM_SUS:
         raise Inconsistent("game.optimum", f"is limited to {MAX_OPTIMUM_SUS} SUs, not {sus}")
@@ -151,6 +158,17 @@ def _check_game(scenario: Scenario, sus: int) -> None:
             raise Inconsistent(
                 f"bus.{key}", f"must be at least bus.beacon_slots, {bus.beacon_slots}"
             )
+
+
+def _check_groups(scenario: Scenario, sus: int) -> None:
+    group_of: dict[int, int] = {}
+    for number, group in enumerate(scenario.group, 1):
+        if not group.sus:
+            raise Inconsistent(f"group.{number}.sus", "needs at least one SU")
+        _check_ids(f"group.{number}.sus", group.sus, sus, "SU")
+        for su in group.sus:
+            if (other := group_of.setdefault(su, number)) != number:
+                raise Inconsistent(f"group.{number}.sus", f"SU {su} is in group {other} too")
 
 
 def _check_fault(key: str, fault: Fault, sus: int) -> None:

@@ -5,9 +5,9 @@ import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, class_text, command_in
+from coalsense.scenario.named_classes import NamedClass, classes_of
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 
@@ -21,7 +21,8 @@ _INTERPRETER = re.compile(rb"#![ \t]*(\S+)(?:(?<=/env)[ \t]+\S+)?(\r?)")
 def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> None:
     """Refuse what this engine cannot do, and name the one that can."""
     game, bus = scenario.game, scenario.bus
-    _check_startable(class_text(game.policy), game.policy_options, engine)
+    for dotted, named in classes_of(scenario).items():
+        _check_startable(dotted, named, engine)
     sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
     if sus > MAX_SUS[engine]:
         raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
@@ -45,23 +46,23 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
         raise InputError(f'bus.topology: a mesh takes {MAX_MESH_SUS} SUs, not {sus}; use "relay"')
 
 
-def _check_startable(policy: str, options: dict[str, Any], engine: str) -> None:
-    if policy == ENV:
-        raise InputError("game.policy: this run was played through coalsense.env; name an agent")
+def _check_startable(dotted: str, named: NamedClass, engine: str) -> None:
+    if (policy := class_text(named.named)) == ENV:
+        raise InputError(f"{dotted}: this run was played through coalsense.env; name an agent")
     if not policy.startswith(EXEC):
         return
-    for key, value in options.items():
+    for key, value in named.options.items():
         constants: list[str] = []
         json.loads(json.dumps(value), parse_constant=constants.append)
         if "NaN" in constants:
-            raise InputError(f"game.policy_options.{key}: a program gets JSON, which has no nan")
+            raise InputError(f"{dotted}_options.{key}: a program gets JSON, which has no nan")
     folder, (program, *_) = command_in(policy)
     path = shutil.which(folder / program if "/" in program else program)
     is_here = engine in ("model", "sim", "process")
     if is_here and not path:
-        raise InputError(f"game.policy: exec: {program} is not found, or is not executable")
+        raise InputError(f"{dotted}: exec: {program} is not found, or is not executable")
     if path and (cause := _fault_of_script(Path(path), is_here)):
-        raise InputError(f"game.policy: exec: {program} {cause}")
+        raise InputError(f"{dotted}: exec: {program} {cause}")
 
 
 def _fault_of_script(path: Path, is_here: bool) -> str | None:

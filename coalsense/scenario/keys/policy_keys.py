@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,16 @@ EXEC = "exec:"
 ENV = "env"
 """What a run that was played through `coalsense.env` records as its policy."""
 _FOLDER_END = "/./"
+_CLASS_KEYS = {"game": "policy", "group": "policy", "monitor": "observer"}
+
+
+def class_tables(keys: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Each key that can name a class: as a dotted key, and as a table and its name in that."""
+    for section, key in _CLASS_KEYS.items():
+        tables = {section: keys.get(section)}
+        if isinstance(entries := tables[section], list):
+            tables = {f"{section}.{number}": each for number, each in enumerate(entries, 1)}
+        yield from ((f"{at}.{key}", x, key) for at, x in tables.items() if isinstance(x, dict))
 
 
 def to_policy(value: object) -> str | type[Policy | Agent]:
@@ -101,6 +111,13 @@ def command_in(policy: str) -> tuple[Path, list[str]]:
 
 def class_text(named: str | type) -> str:
     return named if isinstance(named, str) else f"{named.__module__}:{named.__name__}"
+
+
+def to_files(value: object) -> tuple[str, ...]:
+    names: Any = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(x, str | os.PathLike) and "\0" not in os.fspath(x) for x in names):
+        raise ValueError('must be a list of files, as in ["weights.npz"]')
+    return tuple(os.path.abspath(os.path.expanduser(name)) for name in names)
 
 
 def to_options(value: object) -> dict[str, Any]:

@@ -26,9 +26,10 @@ class ModuleFiles(Loader):
         if self.main in self._file_of and "/" not in code.entry:
             self._file_of[_MAIN_MODULE] = self._file_of.pop(self.main)
             self.main = _MAIN_MODULE
-        self.paths = {name: str(Path(code.root, file)) for name, file in self._file_of.items()}
+        home = code.home or code.root
+        self.paths = {name: str(Path(home, file)) for name, file in self._file_of.items()}
         self._packages = {
-            _module_name(folder.as_posix()): str(Path(code.root, folder))
+            _module_name(folder.as_posix()): str(Path(home, folder))
             for file in self._file_of.values()
             for folder in Path(file).parents[:-1]
         }
@@ -68,7 +69,8 @@ class ModuleFiles(Loader):
 
     def _compile(self, name: str) -> CodeType:
         source = self._code.files[self._file_of[name]]
-        return compile(source, self.paths[name], "exec", dont_inherit=True)
+        shown = str(Path(self._code.root, self._file_of[name]))  # messages name the user's own file
+        return compile(source, shown, "exec", dont_inherit=True)
 
     def _note_if_users(self, name: str, path: Sequence[str] | None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path)

@@ -3,10 +3,11 @@
 import json
 import os
 import shlex
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from deploy.errors import InputError
-from deploy.policies.source import POLICY_KEY, Source
+from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
 from deploy.policies.sources.built_in import BuiltIn
 from sensing_game.policies import BUILT_IN
 
@@ -23,7 +24,7 @@ def read_source(path: Path, class_name: str, key: str = POLICY_KEY) -> Source:
         from deploy.policies.sources.command import read_command
 
         words = shlex.split(read_bytes(path, key).decode(errors="replace"))
-        return read_command(path.parent, words)
+        return read_command(path.parent, words, key)
     if path.suffix == PICKLE:
         from deploy.policies.sources.given import GivenClass
 
@@ -34,19 +35,22 @@ def read_source(path: Path, class_name: str, key: str = POLICY_KEY) -> Source:
     return read_file(path, class_name, key)
 
 
-def source_for_node(file: Path | None, description: str, key: str = POLICY_KEY) -> Source:
-    """The code in a node's own `file`, which must be what the emulator describes."""
+def source_for_node(files: Sequence[Path], description: str, key: str = POLICY_KEY) -> Source:
+    """The one of a node's own `files` that has the code which the emulator describes."""
     if description in BUILT_IN:
         return BuiltIn(description)
-    (root, class_name, digest), flag = json.loads(description), key.rpartition(".")[2]
-    if file is None:
-        nodes = "each SU and the monitor" if key == POLICY_KEY else "the monitor"
-        raise InputError(f"this run's {flag} is {class_name}: give {nodes} --{flag}")
-    source = read_source(file.absolute(), class_name, key)
-    if source.digest != digest:
-        raise InputError(f"--{flag}: {file} is not the code that the PU emulator's scenario names")
-    source.root = root
-    return source
+    (root, class_name, digest, data), flag = json.loads(description), key.rpartition(".")[2]
+    for file in map(Path.absolute, files):
+        if (source := read_source(file, class_name, key)).digest == digest:
+            source.data = {x: str(file.parent / x) for x in data if (file.parent / x).is_file()}
+            source.home = "" if Path(root, source.entry).is_file() else source.root
+            source.root = root
+            return source
+    if files:
+        wrong = f"--{flag}: {files[-1]} is not the code"
+        raise InputError(f"{wrong} of {class_name} that the PU emulator's scenario names")
+    nodes = "the monitor" if key == OBSERVER_KEY else "each SU and the monitor"
+    raise InputError(f"this run's {flag} is {class_name}: give {nodes} --{flag}")
 
 
 def read_bytes(path: Path, key: str) -> bytes:

@@ -6,7 +6,7 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from deploy.errors import InputError
 from deploy.policies.isolation.output import Lines
-from deploy.policies.source import POLICY_KEY
+from deploy.policies.source import stamps_of
 from deploy.policies.sources import COMMAND_FILE, is_file_within, read_bytes
 from deploy.policies.sources.child import Child, ChildFailed, shown
 from deploy.policies.sources.outside import Outside, OutsideSource
@@ -32,8 +32,6 @@ class ShellCommand(OutsideSource):
     """A command, and the files in its directory that it names."""
 
     is_program = True
-    stamps: dict[str, tuple[int, int] | None]
-    """Each word that may name a file of data, and how that file stood when this was read."""
 
     @property
     def words(self) -> list[str]:
@@ -42,6 +40,14 @@ class ShellCommand(OutsideSource):
     def host(self, options: str, limit_s: float, seed: int | None) -> Host:
         return CommandHost(self, options, limit_s, seed or 0)
 
+    @property
+    def label(self) -> str:
+        return f"exec:{shlex.join(self.words)}"
+
+    def try_here(self, options: str, su: int, sus: int, channels: int) -> None:
+        if "/" not in (program := self.words[0]) and not shutil.which(program):
+            raise InputError(f"{self.key}: exec: {program} is not found")
+
     def not_in_fingerprint(self) -> list[str]:
         return ["any file that its command does not name"]
 
@@ -49,10 +55,6 @@ class ShellCommand(OutsideSource):
         super().save(folder)
         if (program := self.words[0]).startswith("./") and program[2:] in self.files:
             (folder / program).chmod(0o755)
-
-    def files_changed(self) -> list[str]:
-        now = _stamps(Path(self.root), self.stamps)
-        return [word for word, stamp in self.stamps.items() if now[word] != stamp]
 
     def is_script(self, name: str) -> bool:
         return name.casefold().endswith(_SCRIPTS) or f"./{name}" == self.words[0]
@@ -69,25 +71,16 @@ class ShellCommand(OutsideSource):
             return False
 
 
-def read_command(root: Path, words: Sequence[str]) -> ShellCommand:
+def read_command(root: Path, words: Sequence[str], key: str) -> ShellCommand:
     if not words:
-        raise InputError(f"{POLICY_KEY}: {root / COMMAND_FILE}: has no command")
+        raise InputError(f"{key}: {root / COMMAND_FILE}: has no command")
     named = [os.path.normpath(word) for word in words if is_file_within(root, word)]
-    files = {name: read_bytes(root / name, POLICY_KEY) for name in named}
+    files = {name: read_bytes(root / name, key) for name in named}
     files[COMMAND_FILE] = f"{shlex.join(words)}\n".encode()
-    command = ShellCommand("Program", files, str(root), COMMAND_FILE)
+    command = ShellCommand("Program", files, str(root), COMMAND_FILE, key)
     data = [x.rpartition("=")[2] for x in words[1:] if not command.is_script(x)]  # as in --log=FILE
-    command.stamps = _stamps(root, data)
+    command.stamps = stamps_of(root, data)
     return command
-
-
-def _stamps(folder: Path, names: Iterable[str]) -> dict[str, tuple[int, int] | None]:
-    stamps: dict[str, tuple[int, int] | None] = dict.fromkeys(names)
-    for name in stamps:
-        with suppress(OSError):
-            if (folder / name).is_file():
-                stamps[name] = (status := (folder / name).stat()).st_mtime_ns, status.st_size
-    return stamps
 
 
 class CommandHost(Host):
@@ -119,9 +112,9 @@ class CommandHost(Host):
             if os.path.exists(folder / COMMAND_FILE):
                 shutil.copytree(folder, name, copy_function=shutil.copyfile, dirs_exist_ok=True)
             self._code.save(copy := Path(name))
-            before = _stamps(copy, [*self._code.files, *os.listdir(copy)])
+            before = stamps_of(copy, [*self._code.files, *os.listdir(copy)])
             yield copy
-            after = _stamps(copy, [*self._code.files, *os.listdir(copy)])
+            after = stamps_of(copy, [*self._code.files, *os.listdir(copy)])
             if lost := ", ".join(x for x in after if after[x] != before.get(x)):
                 stderr.write(f"exec: it ran in a temporary copy, so its {lost} is not kept\n")
 

@@ -27,7 +27,7 @@ class GivenClass(UsersClass):
         return replace(self, original=None)
 
     def fingerprint(self) -> str:
-        return self.imported.reach.digest
+        return self.imported.reach.digest + self.data_digest
 
     def not_in_fingerprint(self) -> list[str]:
         opaque = sorted(self.imported.reach.opaque)

@@ -2,7 +2,7 @@
 
 RIVALS = """\
 slots = 40
-network = { sus = 4, channels = 3, availability = 0.7, area_m = 20 }
+network = { sus = 4, channels = 5, availability = 0.7, area_m = 20 }
 game = { policy = "own/agent.py:Listed", files = ["own/channels.json"] }
 sensing.samples = 200
 event = [{ at = 10, add_sus = 1 }]

@@ -136,8 +136,10 @@ def test_in_real_time_a_fault_is_injected_and_an_su_that_is_stopped_is_missed(cl
         wait_for(lambda down=is_down: ([2, "absent"] in wait_for_slot(folder, 0)["down"]) == down)
     launcher.send_signal(signal.SIGINT)
     said = cli.finish(launcher, 3).stderr
-    events = [x["event"] for x in read_lines(folder / "events.jsonl") if x.get("su") == 2]
-    assert events[:2] == ["missing", "returned"]
+    gone, back, *_ = [x for x in read_lines(folder / "events.jsonl") if x.get("su") == 2]
+    assert (gone["event"], back["event"]) == ("missing", "returned")
+    cli("report", folder)
+    assert f'[2,{gone["slot"]},{back["slot"]},"missing"]' in (folder / "report.html").read_text()
     for words in ("crashed: SU 1", "not answering: SU (1, )?2", "up: SU (1, )?2"):
         assert re.search(words, said)
 

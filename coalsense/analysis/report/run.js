@@ -119,12 +119,14 @@ function drawLanes() {
     add(bar, "title", {}, `SU ${su} on channel ${was} from slot ${start}`);
     if (lane > 10 && width > 5 + 7 * `${was}`.length) label(plot.svg, x + width / 2, y + 13, was, "middle", "fill:#fff");
   }
-  const hatch = add(plot.svg, "pattern", { id: "hatch", width: 6, height: 6, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
-  add(hatch, "rect", { width: 6, height: 6, fill: "#fff" });
-  add(hatch, "rect", { width: 3, height: 6, fill: "#c9d1d9" });
+  for (const [id, fill] of [["hatch", "#c9d1d9"], ["missing", "#f1a3a3"]]) {
+    const hatch = add(plot.svg, "pattern", { id, width: 6, height: 6, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
+    add(hatch, "rect", { width: 6, height: 6, fill: "#fff" });
+    add(hatch, "rect", { width: 3, height: 6, fill });
+  }
   for (const [su, at, until, why] of data.down) {
     const [x, y, width] = [plot.x(at), plot.top + lane * (su - 1), Math.max(plot.x(until) - plot.x(at), 2)];
-    const bar = add(plot.svg, "rect", { class: "down", x, y, width, height: lane - 1, fill: "url(#hatch)" });
+    const bar = add(plot.svg, "rect", { class: "down", x, y, width, height: lane - 1, fill: `url(#${why === "missing" ? why : "hatch"})` });
     add(bar, "title", {}, `SU ${su} is ${why} from slot ${at}`);
     if (lane > 10 && width > 55) label(plot.svg, x + width / 2, y + 13, why);
   }

@@ -7,7 +7,7 @@ from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.report.diagram import diagram_data
 from coalsense.analysis.report.logged_numbers import logged_numbers
 from coalsense.analysis.saved_run import SavedRun
-from coalsense.analysis.story.downtime import downtimes
+from coalsense.analysis.story.downtime import absences, downtimes
 from coalsense.analysis.story.failures import failing_spans
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.schema import Scenario
@@ -25,6 +25,7 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int | None) -> dict[s
     slots = max(result.slots, sum(1 for _ in run.slots()), 1)
     stride = slots // _CHART_POINTS + 1
     moves_stride = max(slots // _CHART_POINTS, slots * sus // _AGENTS_MOVES) + 1
+    down = [*absences(run, scenario), *downtimes(scenario)]  # a scheduled one is drawn on top
     return {
         "slots": slots,
         "sus": sus,
@@ -35,9 +36,7 @@ def run_data(run: SavedRun, scenario: Scenario, from_slot: int | None) -> dict[s
         "moves_stride": moves_stride,
         "placements": placements[:: len(placements) * (2 * sus + channels) // _PLACED_POINTS + 1],
         "faults": [asdict(each) for each in windows_of(result, scenario, slots) if each.at < slots],
-        "down": [
-            x._replace(until=min(x.until, slots)) for x in downtimes(scenario) if x.at < slots
-        ],
+        "down": [x._replace(until=min(x.until, slots)) for x in down if x.at < slots],
         "failing": failing_spans(run, slots, stride),
         "series": _series(run, stride),
         "stride": stride,

@@ -121,7 +121,11 @@ def _workers(jobs: int) -> Iterator[Executor]:
         return
     stack, idle = kept
     pool = idle.pop(jobs) if jobs in idle else stack.enter_context(_new_workers(jobs))
-    yield pool
+    try:
+        yield pool
+    except GeneratorExit:  # a caller that has seen enough leaves the pool sound
+        idle[jobs] = pool
+        raise
     idle[jobs] = pool  # not reached if it broke
 
 

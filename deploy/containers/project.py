@@ -47,7 +47,8 @@ class Project:
         """Raises RunError if the image lacks something that the user's code needs."""
         if not self._sources:
             return
-        command = ["docker", "run", "--rm", "--init", self._label, "--network=none"]
+        command = ["docker", "run", "--rm", "--init", "--network=none"]
+        command += [self._label, f"--label={NODE_LABEL}=rehearsal"]
         command += self._playing(list(self._code_mounts(MONITOR)), rehearsal.__name__)
         done = call([*command, json.dumps(rehearsal.orders_for(self._plan))])
         if done.returncode:

@@ -90,7 +90,8 @@ def test_kept_workers_serve_again_and_are_replaced_if_one_dies():
         return set(spread(lambda _: os.getpid(), range(8), jobs=2))
 
     with keeping_workers():
-        assert len(pids() | pids() | pids()) <= 2
+        first = next(spread(lambda _: os.getpid(), range(8), jobs=2))  # and no more is asked for
+        assert len({first} | pids() | pids()) <= 2
         assert list(spread(os._exit, [1, 1], 2, if_lost=lambda *_: "lost")) == ["lost"] * 2
         assert pids()
 

@@ -155,7 +155,7 @@ def test_a_message_costs_its_header_index_and_value(play):
 
 def test_the_report_of_silent_agents_has_no_needed_rate_and_no_path_of_this_machine(play, tmp_path):
     page = play("def choose(self): return 1").report().read_text()
-    assert "agent, policy/mine.py:Mine" in page
+    assert "policy/mine.py:Mine" in page
     assert (str(tmp_path) in page, "medium.rate_bps" in page) == (False, False)
 
 

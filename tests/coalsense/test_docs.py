@@ -12,7 +12,7 @@ import pytest
 import coalsense
 from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
-from tests.support.commands import ROOT
+from tests.support.commands import ROOT, read_json
 from tests.support.docker import base_image_or_skip
 
 DOCS = ROOT / "docs"
@@ -45,16 +45,16 @@ def test_links_lead_somewhere(page):
             assert anchor in anchors + re.findall(r'<a id="(.*?)">', target.read_text())
 
 
-def test_the_readmes_agent_runs(capsys):
+def test_the_readmes_protocol_fails_as_it_shows(capsys):
     [example] = blocks(ROOT / "README.md", "python")
-    exec(example.replace('"bus"', '"slots": 100, "bus"'), {})
-    successes, dropped, over_limit_slots = map(int, capsys.readouterr().out.split())
-    assert (successes > 0, dropped > 0, over_limit_slots) == (True, True, 0)
+    exec(example, {})
+    assert capsys.readouterr().out == blocks(ROOT / "README.md", "console")[-1]
 
 
 def test_the_manual_is_short():
     pages = [ROOT / "README.md", *DOCS.glob("*.md")]
     assert sum(len(page.read_text().split()) for page in pages) <= 27_000
+    assert len(pages[0].read_text().split()) <= 950
 
 
 def test_the_python_example_runs(capsys):
@@ -123,13 +123,6 @@ def test_the_pages_commands_work(cli, page):
     assert "within the PU limit" in run_page(cli, DOCS / page)
 
 
-def test_the_readme_shows_what_a_run_prints(cli):
-    [shown] = blocks(ROOT / "README.md", "console")
-    printed = cli("run", "--engine", "sim").stdout
-    lines = [line for line in shown.splitlines() if not line.startswith(("$", "..."))]
-    assert [line in printed for line in lines] == [True] * 4
-
-
 def test_a_key_with_no_meaning_or_unit_stops_the_docs():
     class Unexplained:
         height: float = 1.0
@@ -147,17 +140,23 @@ def test_the_readmes_commands_work_in_a_fresh_copy(cli):
         shutil.copytree(ROOT / name, cli.folder / name)
     for name in ("Makefile", "pyproject.toml", "constraints.txt", "README.md"):
         shutil.copy(ROOT / name, cli.folder)
-    script = "".join(blocks(ROOT / "README.md", "sh"))
-    assert "make test" in script
-    # These two have their own runs: this very suite, and the test of the committed Compose file.
-    script = script.replace("make test", "make --dry-run test").replace("docker compose up", ":")
-    script = script.replace("docker --sus 20", "docker --sus 3")  # containers are slow to start
+    make, live, lossy, bits = blocks(ROOT / "README.md", "sh")
+    # This very suite is `make test`, and `docker compose up` has a test of its own.
+    script = make.replace("make test", "make --dry-run test") + ". .venv/bin/activate\n"
+    run, *injections, replay = live.splitlines()
+    under_way = (
+        "until grep -qs '\"slot\":[1-9]' runs/live/progress.json; do kill -0 $!; sleep 0.1; done"
+    )
+    script += "\n".join([f"{run} &", under_way, *injections, "wait $!", f"{replay}\n"])
+    script += f"{lossy.rstrip()}\n{bits}".replace("at=1}]'", "at=1}]' || [ $? = 1 ]")
     env = {name: value for name, value in cli.env.items() if not re.match("PYTHONPATH|MAKE", name)}
     env[BASE_VARIABLE] = base_image_or_skip()
     done = subprocess.run(
         ["bash", "-ec", script], cwd=cli.folder, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    for words in ("Slot share", "Converged in slot", "over_limit_slots", "eq. (22)"):
-        assert words in done.stdout
-    assert list(cli.folder.glob("runs/*/report.html"))
+    shown = "".join(blocks(ROOT / "README.md", "console")[:-1]).splitlines()
+    assert [line for line in shown if line not in done.stdout] == ["..."]
+    results = [read_json(path) for path in cli.folder.glob("runs/*/result.json")]
+    [one, other] = [result for result in results if result["slots"] == 600]
+    assert (one["digest"], len(one["faults"])) == (other["digest"], 2)

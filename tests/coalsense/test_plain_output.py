@@ -24,7 +24,7 @@ def test_help_shows_no_types_ranges_or_doubled_brackets():
     helps = {name: CliRunner().invoke(app, f"{name} -h").output for name in names}
     assert "run [OPTIONS] [SCENARIO]\n" in helps["run"]
     assert "diff [OPTIONS] A B\n" in helps["diff"]
-    assert "[default: 200]" in helps["stress"]
+    assert "[default: process]" in helps["run"]
     assert not re.findall(r"\[\[[A-Z]|\{[A-Z]|<\w+>|x[<>]=", "".join(helps.values()))
 
 

@@ -235,7 +235,7 @@ def test_a_sweep_says_that_its_runs_share_a_file_that_changes(tmp_path, caplog, 
         (tmp_path / "log.txt").touch()
     rows = coalsense.sweep(scenario_of(tmp_path, APPENDS, WITH_LOG), seeds=2, jobs=jobs)
     assert len((tmp_path / "log.txt").read_text().split()) == 2 * 2 * 30
-    assert caplog.text.count("log.txt, which the command names, has changed") == 1
+    assert caplog.text.count("log.txt has changed") == 1
     assert all("--jobs" in row["warnings"][-1] and not row["replayable"] for row in rows)
 
 

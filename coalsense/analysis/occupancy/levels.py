@@ -1,4 +1,8 @@
-"""Each channel's level in each sweep, kept on disk until the threshold is known."""
+"""Each channel's level in each sweep, kept on disk until the threshold is known.
+
+A level is the mean linear power of the valid bins whose centres lie in the channel. A sweep is left
+out if it lacks a row of the band, or has no valid bin in some channel.
+"""
 
 from collections.abc import Iterator
 from typing import IO

@@ -1,4 +1,8 @@
-"""The noise floor of a recording, whose levels are not calibrated."""
+"""The noise floor of a recording, whose levels are not calibrated.
+
+It is the level under which the quietest fifth of the spectrum lies, over the band and as much again
+on each side.
+"""
 
 import numpy as np
 

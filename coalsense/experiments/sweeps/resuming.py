@@ -1,4 +1,9 @@
-"""Decides whether the rows in a directory are the ones that a design would give."""
+"""Decides whether the rows in a directory are the ones that a design would give.
+
+A sweep refuses to resume if its policy or a data file has changed, and says what it could not
+compare. It also makes one saved run of each policy again, or of each setting if another release
+began the sweep, and refuses if the row differs.
+"""
 
 import json
 from math import isclose

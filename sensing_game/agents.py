@@ -20,10 +20,10 @@ class Outcome(Struct, frozen=True, gc=False):
     """What one SU itself could know of a slot.
 
     slot:         the slot, counted from 0
-    channel:      the channel that it chose, or None if it sat out
-    idle:         its own reading, or None if it took none
-    transmitted:  whether it sent data
-    delivered:    whether that was acknowledged; it is not told why a transmission failed
+    channel:      the SU's channel, or None if it sat out
+    idle:         the SU's own reading, or None if it took none
+    transmitted:  whether the SU sent data
+    delivered:    whether the data was acknowledged. The SU never learns why not
     bits:         the data that got through
     """
 
@@ -99,10 +99,10 @@ class Agent(Hosted):
 
     cooperates:    set it True on the class to pool votes and share the slot
     channels:      the channels that exist in this slot, in rising order
-    sus:           the same for SUs, of which some may be down
+    sus:           the SUs that exist in this slot. Some may be down
     pu_snr:        by channel, the PU's SNR at this SU's sensor
     link_bps:      by channel, the rate of this SU's link while it transmits
-    availability:  by channel, the chance that it is idle; a learner leaves this unread
+    availability:  by channel, the chance of an idle slot. A learner should not read this
     """
 
     cooperates = False
@@ -118,7 +118,7 @@ class Agent(Hosted):
         raise NotImplementedError
 
     def received(self, sender: int, value: Any) -> None:
-        """Called with each message of another SU, as its slot ends, in the order of the senders."""
+        """Called as a slot ends, with each message that has arrived, in the order of senders."""
 
     def observe(self, outcome: Outcome) -> None:
         """Called with the outcome of each `choose`, before the next. Real time may delay it."""
@@ -133,18 +133,18 @@ class Agent(Hosted):
         kind: str | None = None,
         to: int | str | None = None,
     ) -> None:
-        """Broadcast a value that msgpack can pack in 255 bytes; at most 16 of them in a slot.
+        """Broadcast a value that msgpack can pack in 255 bytes. An SU may send 16 in a slot.
 
-        From `choose` it goes out in this slot, and otherwise in the next. With `bits`, the value
-        is a whole number below 2**bits, and is metered as that many. With `kind`, it is a dict of
-        the fields that the scenario declares. `to` is one SU, or "channel" for those on this SU's.
+        A message from `choose` goes out in this slot, and any other in the next. With `bits`, the
+        value is a whole number below 2**bits. With `kind`, the value is a dict of the declared
+        fields. `to` is one SU, or "channel" for the SUs on the sender's channel.
         """
         _situation("send").send(plain(value), plain(bits), plain(kind), plain(to))
 
     def option(self, channel: int) -> Option | None:
         """How the SU would fare on a channel, or None while an FA rate is missing.
 
-        It rests on what the SU has heard so far, and needs `cooperates`.
+        The answer rests on what the SU has heard, and needs `cooperates`.
         """
         situation = _situation("option")
         if not type(self).cooperates:

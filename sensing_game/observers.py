@@ -13,12 +13,12 @@ class Slot(Struct, frozen=True):
     """What was really so in one slot. Tables are keyed by SU.
 
     number:      the slot, counted from 0
-    sus:         the SUs that took part in it, in rising order
-    channel_of:  each one's channel, or None if it sat out
+    sus:         the SUs that took part, in rising order
+    channel_of:  each SU's channel, or None if it sat out
     busy:        the channels whose PU was on, in rising order
-    outcomes:    each one's Outcome
-    causes:      for each whose transmission failed: "su_collision", "pu_hit" or "pu_return"
-    state:       the latest value of each name that it has logged since it last started
+    outcomes:    each SU's Outcome
+    causes:      why an SU's transmission failed: "su_collision", "pu_hit" or "pu_return"
+    state:       the latest value of each name that an SU has logged since it last started
     calm_slots:  the slots since a fault last acted, this one included; 0 while one does
     """
 
@@ -43,14 +43,14 @@ class Observer:
         """Called for each slot in turn."""
 
     def require(self, condition: object, name: str, detail: object = "") -> None:
-        """Call it in `observe`. A false condition fails the check of that name; the run goes on."""
+        """Call this in `observe`. A false condition fails the named check. The run goes on."""
         checks = getattr(PRESENT.get(), "situation", None)
         if not hasattr(checks, "require"):
             raise ValueError("self.require works only within observe, while a run calls that")
         checks.require(bool(condition), name, detail)  # type: ignore[union-attr]
 
     def metrics(self) -> Mapping[str, float | bool | None]:
-        """Called once the run is complete. Give each name a number, True, False or None."""
+        """Called once the run is complete. Return a dict of numbers, booleans or None."""
         return {}
 
 

@@ -21,14 +21,14 @@ class Option(Struct, frozen=True, gc=False):
     1e-300, so they are given as natural logs.
 
     channel:                   the channel's id
-    partners:                  the ids of the other SUs on it, in rising order
+    partners:                  the ids of the other SUs there, in rising order
     rate_bps:                  the SU's expected data rate, eq. (2): `payoff` times `link_bps`
     link_bps:                  the rate of the SU's link while it transmits
     availability:              the chance that the channel is idle in a slot
     log_fa:                    the SU's own FA rate, with its threshold set for `size` SUs
     partner_log_fas:           the partners' FA rates, with the SU among them
     coalition_log_fa:          the channel's FA rate, with the SU on it
-    coalition_log_fa_without:  the same without the SU; 0 if that leaves nobody on the channel
+    coalition_log_fa_without:  the channel's FA rate without the SU, or 0 if nobody is left
     """
 
     channel: int
@@ -88,8 +88,9 @@ class Policy(Hosted):
     """How an SU chooses its channel, and how a channel's SUs share a slot.
 
     This class is the paper's game. Override any of its methods to make another. Each SU has an
-    instance of its own, made with `game.policy_options` as keyword arguments. No method has a say
-    in sensing thresholds, so none can take the PU past its limit.
+    instance of its own, made with `game.policy_options` as keyword arguments just before its first
+    slot, and again after a crash. The monitor's instances cannot print, or write over a file with
+    `open`. No method has a say in sensing thresholds, so none can take the PU past its limit.
 
     In every method, `__init__` included, an instance has:
 
@@ -105,7 +106,7 @@ class Policy(Hosted):
     def prefers(self, here: Option, there: Option) -> bool:
         """Whether this SU would move from `here` to `there`.
 
-        Eq. (3): its own rate must rise, and so must the sum of the payoffs on the two channels.
+        By eq. (3), the SU's rate must rise, and so must the two channels' total payoff.
         """
         if there.rate_bps <= here.rate_bps * _RISE:
             return False
@@ -117,14 +118,14 @@ class Policy(Hosted):
         return after < before * _FALL
 
     def rank(self, option: Option) -> float:
-        """Under `eager`, the SU takes the preferred option that ranks highest."""
+        """Under the `eager` search, the SU takes the preferred option that ranks highest."""
         return option.rate_bps
 
     def shares(self, log_fas: Sequence[float], mac: str) -> Sequence[float]:
         """A weight for each SU on a channel, from their log FA rates in the order of their ids.
 
-        Eq. (20) or (21), by whether `mac` is "0/X" or "1/X". Every SU on the channel works this
-        out for itself, so it must depend on nothing but its arguments and the policy's options.
+        The default is eq. (20) or (21), as `mac` is "0/X" or "1/X". Every SU computes the weights
+        for itself, so use only the arguments and the policy's options.
         """
         return bargaining.payoffs(log_fas, mac)
 

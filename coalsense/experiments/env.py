@@ -26,10 +26,20 @@ def env(
 ) -> "SpectrumEnv":
     """A PettingZoo `ParallelEnv` in which the caller chooses each SU's channel in every slot.
 
+    The agents are "su_1", "su_2" and so on. One that is down stays in `agents`, and its action is
+    ignored. An action is a channel; 0, or a channel that is absent now, sits out. An observation is
+    `outcome.to_array()` of the last slot, or zeros at first, and `infos[agent]["outcome"]` is the
+    `Outcome`. `state()` is every SU's observation, and then a 1 for each channel whose PU was on.
+
+    An episode is truncated after `slots`. `env.result()` and `infos[agent]["result"]` then give the
+    `Result`. The scenario may have faults, and the guard is always on.
+
     `reward` is "success", 1 for a delivered transmission, or "rate", the slot's delivered bit/s/Hz.
     `cooperates` is as on an `Agent`. With `out`, the first episode writes that run directory, and
     later ones add -2, -3 and so on to its name; copies take the next name that is free.
 
+    `reset(seed=)` sets the scenario's seed, which also places the nodes. A pickled copy, such as
+    SuperSuit makes, starts afresh, and draws its seeds so that copies do not replay each other.
     `seeds` says what an episode takes if `reset` is given no seed. With "next" it is the last one
     plus 1, or the scenario's at first. With "drawn" it comes from a generator that the last given
     seed starts, or the system if there was none. The default is "next", but "drawn" in a copy.

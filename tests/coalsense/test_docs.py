@@ -13,6 +13,7 @@ import coalsense
 from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
 from tests.support.commands import ROOT, read_json
+from tests.support.console import assert_printed
 from tests.support.docker import base_image_or_skip
 
 DOCS = ROOT / "docs"
@@ -78,7 +79,7 @@ def run_page(cli, page):
 def test_the_policy_page_leads_from_an_empty_file_to_a_comparison(cli):
     [policy] = blocks(DOCS / "policies.md", "python")
     (cli.folder / "mine.py").write_text(policy)
-    assert "0 runs failed" in run_page(cli, DOCS / "policies.md")
+    assert_printed(DOCS / "policies.md", run_page(cli, DOCS / "policies.md"))
     runs = coalsense.read(cli.folder / "compare").runs
     mine = runs[runs["game.policy"] == "mine.py:Spread"]
     assert (len(mine), mine.switch_count.sum() > 0, mine.over_limit_slots.sum()) == (10, True, 0)
@@ -86,13 +87,14 @@ def test_the_policy_page_leads_from_an_empty_file_to_a_comparison(cli):
 
 
 @pytest.mark.slow
-def test_the_agents_page_leads_from_an_empty_file_to_a_regret_plot(cli, monkeypatch):
-    agent, plot = blocks(DOCS / "agents.md", "python")
-    (cli.folder / "mine.py").write_text(agent)
-    assert "regret_bits" in run_page(cli, DOCS / "agents.md")
-    monkeypatch.chdir(cli.folder)
-    exec(plot, {})
-    assert (cli.folder / "regret.pdf").read_bytes().startswith(b"%PDF")
+def test_the_agents_page_leads_from_an_empty_file_to_a_learner_and_a_protocol(cli):
+    page = DOCS / "agents.md"
+    texts = blocks(page, "python") + blocks(page, "toml")
+    for name, text in zip(("mine.py", "ask.py", "ask.toml"), texts, strict=True):
+        (cli.folder / name).write_text(text)
+    assert_printed(page, run_page(cli, page))
+    asked = coalsense.read(cli.folder / "ask")
+    assert [asked.result.messages[kind]["sent"] for kind in ("REQ", "GRANT")] == [4, 4]
     [sweep] = cli.folder.glob("runs/sweep-*")
     summary = coalsense.read(sweep).summary.set_index(["game.policy", "metric"])
     assert summary.ratio_ci_low["mine.py:Greedy", "net_throughput_bps"] > 1, "no better than random"
@@ -108,7 +110,7 @@ def test_the_training_page_beats_random_as_processes_and_has_myopic_in_octave(cl
         (cli.folder / name).write_text(text)
     monkeypatch.chdir(cli.folder)
     exec(train, {})
-    run_page(cli, page)
+    assert_printed(page, run_page(cli, page))
     learnt = coalsense.read("trained")
     random = coalsense.run(coalsense.load("trained/scenario.toml", {"game.policy": "random"}))
     assert (learnt.result.engine, learnt.result.ok) == ("process", True)

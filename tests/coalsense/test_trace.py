@@ -17,6 +17,7 @@ from coalsense.analysis.story.failures import failing_spans
 from coalsense.analysis.story.scenes import Story
 from tests.coalsense.test_docs import DOCS, blocks, run_page
 from tests.support.commands import COMMAND, ROOT, environment, read_lines
+from tests.support.console import assert_printed
 from tests.support.stories import NASTY, arbiter, rowdy, standby
 
 
@@ -198,5 +199,6 @@ def test_the_observers_page_leads_from_a_check_to_its_story_and_a_sweep(cli):
     [observer] = blocks(DOCS / "observers.md", "python")
     (cli.folder / "checks.py").write_text(observer)
     printed = run_page(cli, DOCS / "observers.md")
-    for words in ("status 1", "VIOLATION of exclusive", "report.html", "metrics.unused_slots"):
+    assert_printed(DOCS / "observers.md", printed)
+    for words in ("status 1", "report.html", r"metrics.unused\_slots"):
         assert words in printed

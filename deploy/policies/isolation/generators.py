@@ -1,4 +1,9 @@
-"""Gives each SU its own state of every library's global generator, from the run's seed."""
+"""Gives each SU its own state of every library's global generator, from the run's seed.
+
+The seed also fixes any generator of `random` or NumPy that is made with no seed. A run is not
+`replayable` if the user's code calls `os.urandom`, `secrets` or `uuid4`, or starts with a generator
+seeded by the clock. Nor is it if a class given as an object changes something outside `self`.
+"""
 
 import pickle
 import random

@@ -1,4 +1,22 @@
-"""The source of an `exec:` agent: a program, played over lines of JSON. See docs/training.md."""
+"""The source of an `exec:` agent: a program, played over lines of JSON. See docs/training.md.
+
+That page has the usual exchange. These are the details:
+
+- `start` also has `pu_snr`, `link_bps` and `availability`, as lists in the order of `channels`.
+  A `choose` repeats those three lists, `sus` and `channels` when one has changed.
+- In real time an outcome can be late. Any before the newest are then in `earlier_outcomes`.
+- `options` is `game.policy_options`. With `cooperates = true` among them, the agent cooperates.
+  `inf` is sent as `2e308`.
+- An entry of `send` also takes `kind` and `to`. A tuple arrives as a list. In Octave, an empty
+  `send` is `{}`.
+- `seed` is below 2^32, and `small_seed` below 2^31. A restart starts a new program, with new seeds.
+- The program's stderr goes to the SU's log. Once its input ends, it has as long to exit as it has
+  for an answer, and is then killed. Raise `bus.timeout_s` for a program that is slow to start.
+
+The program starts in the scenario's directory, and the run keeps the files there that the command
+names. It runs in a temporary copy of those files in containers, in a repeat from a record, and once
+its script is edited. A sweep warns if a named file changes, since its runs share that file.
+"""
 
 import json
 import os

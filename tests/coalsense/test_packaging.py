@@ -92,7 +92,7 @@ def blocks(language):
 
 def assert_it_went_as_the_tutorial_says(folder, printed):
     lines = [line.split() for line in printed.splitlines()]
-    assert [x for x in "".join(blocks("text")).splitlines() if x.split() not in lines] == []
+    assert [x for x in "".join(blocks("console")).splitlines() if x.split() not in lines] == []
     assert r"1 & 0.7477 {[}0.7073" in (folder / "picky.tex").read_text()
     assert (folder / "figure.pdf").stat().st_size > 5000
 

@@ -195,6 +195,7 @@ def columns():
         "",
         NOTICE,
         "",
+        "Look up here what a column means.",
         "A run's rows begin with their `slot`, their `su`, or both.",
         "An empty cell was not measured. A sweep's `runs.csv` has the varied keys, `status`, the",
         "[result keys](results.md) that hold one value, and `warnings`. The CSV of `overhead` and",

@@ -16,11 +16,23 @@ class Mode:
     acknowledges: bool
     """Whether every SU is told what became of its transmissions."""
     may_sit_out: bool
+    has_payoffs: bool
+    """Whether the formulas say what a run is worth. Otherwise it has a regret."""
 
 
 GAME = Mode(
-    "game", has_leases=True, subscribes_to_votes=True, acknowledges=False, may_sit_out=False
+    "game",
+    has_leases=True,
+    subscribes_to_votes=True,
+    acknowledges=False,
+    may_sit_out=False,
+    has_payoffs=True,
 )
 AGENTS = Mode(
-    "agents", has_leases=False, subscribes_to_votes=False, acknowledges=True, may_sit_out=True
+    "agents",
+    has_leases=False,
+    subscribes_to_votes=False,
+    acknowledges=True,
+    may_sit_out=True,
+    has_payoffs=False,
 )

@@ -99,7 +99,8 @@ def plan_of(
         filters_votes=mode.subscribes_to_votes and scenario.medium is None,
         declarations=declarations,
     )
-    is_fixed = not (scenario.event or scenario.mobility.speed_mps)
+    has_regret = not (mode.has_payoffs or scenario.event or scenario.mobility.speed_mps)
+    protocol, lease_slots = agents.protocol, agents.protocol.longest_lease_slots
     monitor = MonitorSettings(
         labels=Labels(
             name=scenario.name,
@@ -128,17 +129,17 @@ def plan_of(
         warnings=[
             *(unused_keys(scenario) if agent else unused_in_the_game(scenario)),
             *medium_warnings(scenario, code.cooperates(scenario)),
-            *scenario_warnings(scenario, roster, by_formulas=engine == "model" and not agent),
+            *scenario_warnings(
+                scenario, roster, by_formulas=engine == "model" and mode.has_payoffs
+            ),
         ],
         review=code.review,
         code={source.key: source.description for source in code.users},
         observer_options=json.dumps(scenario.monitor.observer_options),
         declarations=declarations,
-        effect_slots=0
-        if agent
-        else max(agents.protocol.silence_slots, agents.protocol.longest_lease_slots),
+        effect_slots=max(protocol.silence_slots, lease_slots) if mode.has_leases else 0,
         may_yet_pass_the_limit=may_yet_pass_the_limit(scenario),
-        lease_slots=agents.protocol.longest_lease_slots,
+        lease_slots=lease_slots,
         relayed=bus.topology == "relay" or (bus.topology == "auto" and sus > _AUTO_MESH_SUS),
         filters_votes=agents.filters_votes,
         trace=trace,
@@ -148,9 +149,7 @@ def plan_of(
         range_m=world.range_m,
         pu_trace_slots=max(map(len, world.traffic.trace), default=None),
         exact_physics=world.exact_physics,
-        usable_chances=world.traffic.usable_chances(world.data_start)
-        if agent and is_fixed
-        else None,
+        usable_chances=world.traffic.usable_chances(world.data_start) if has_regret else None,
     )
     initial = network.initial or ()
     initial_channels = [*initial, *[None] * (sus - len(initial))]

@@ -368,7 +368,7 @@ def test_what_the_image_lacks_is_said_first_and_a_base_of_ones_own_supplies_it(c
     )
     keys = ["--engine", "docker", "--sus", 2, *sets(slots=5, game__policy="needs.py:Needs")]
     said = cli("run", *keys, "--out", "bare", status=3).stderr
-    assert re.search(r"in the image, .*needs\.py:1: .*iniconfig", said), said
+    assert re.search(r"in the image, .*needs\.py, line 1: .*iniconfig", said), said
     assert not list((cli.folder / "bare" / "logs").glob("su-*"))
     # The package is copied in, since a test has no index to install it from.
     shutil.copytree(Path(iniconfig.__file__).parent, cli.folder / "base" / "iniconfig")

@@ -1,4 +1,14 @@
-"""What one message costs, in the layers of the meter. The layers are never added together."""
+"""What one message costs, in the layers of the meter. The layers are never added together.
+
+`wire_bytes` is the frames that were sent, times the subscribers that were attached. Behind a relay
+it includes the copy going up and the sender's own coming back. It equals `socket_bytes` in
+lockstep, unless an SU was paused or died unplanned.
+
+To count it with a TCP proxy of your own, start each SU and the relay with
+`coalsense node ... --listen 127.0.0.1:PORT --advertise PROXY`, and forward PROXY to PORT. Count
+the bytes that flow from the publishers, less the greeting and handshake that open each connection
+(92 bytes, or 286 with CURVE). What flows the other way is all set-up.
+"""
 
 from msgspec import Struct
 

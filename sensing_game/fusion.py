@@ -174,6 +174,15 @@ class QuorumFusion(TwoRateFusion):
     A channel opens on the "idle" votes of `quorum` different SUs, of which `liars` may be false.
 
     So the honest voters' part of a quorum may miss the PU only as often as the limit allows.
+
+    Write q for `quorum` and f for `liars`. An SU whose guard counts k possible voters, taken as at
+    least q, may miss with the chance m(k) at which P(Binomial(k - f, m) >= q - f) is the limit.
+
+    Proof. Let v SUs vote on a channel in a slot. If v < q, the channel stays shut. Otherwise the
+    guard gives each voter a k of at least v. Since m falls as k rises, each honest voter misses
+    with at most m(v). Another liar never shuts a channel, so take all f to be there. Then q - f of
+    the other v - f must miss, which has at most the limit's chance. A lost vote only lowers the
+    count, and a duplicate counts once. tests/agent/test_quorum.py searches every case for four SUs.
     """
 
     needs_cooperation = True

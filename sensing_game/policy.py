@@ -110,7 +110,8 @@ class Policy(Hosted):
         """
         if there.rate_bps <= here.rate_bps * _RISE:
             return False
-        # With good sensors the payoffs sum to 1 within rounding, so their waste is compared.
+        # FA rates fall far below 1e-16, where rounding would decide a sum of payoffs. So the waste
+        # must fall instead: β Π p for each channel, and β for an empty one, held as logarithms.
         stayed, left = here.log_waste, here.log_waste_without
         joined, unjoined = there.log_waste, there.log_waste_without
         top = max(stayed, left, joined, unjoined)

@@ -1,4 +1,8 @@
-"""FA rates at `fa_bits` of precision: uniform steps in log(-log p)."""
+"""FA rates at `fa_bits` of precision: uniform steps in log(-log p).
+
+The 2^fa_bits steps lie between ±(3.5 + fa_bits / 2). Shares follow the rounded rates, and the
+value that they divide follows the true ones.
+"""
 
 from math import exp, log
 

@@ -12,6 +12,7 @@ import pytest
 import coalsense
 from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
+from docs.findings import check_support
 from tests.support.commands import ROOT, read_json
 from tests.support.console import assert_printed
 from tests.support.docker import base_image_or_skip
@@ -120,9 +121,18 @@ def test_the_training_page_beats_random_as_processes_and_has_myopic_in_octave(cl
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["medium.md", "physics.md"])
-def test_the_pages_commands_work(cli, page):
-    assert "within the PU limit" in run_page(cli, DOCS / page)
+@pytest.mark.parametrize("page", ["medium.md", "overhead.md", "physics.md"])
+def test_a_task_page_shows_what_its_commands_print(cli, page):
+    printed = run_page(cli, DOCS / page).splitlines()
+    shown = "".join(blocks(DOCS / page, "console")).splitlines()
+    assert shown
+    assert [line for line in shown if line not in [*printed, "..."]] == []
+
+
+@pytest.mark.parametrize(("senders", "ns3"), [(3, 0.925), (6, 0.853), (12, 0.707), (24, 0.485)])
+def test_the_published_csma_findings_agree_with_ns3(senders, ns3):
+    row = runpy.run_path(DOCS / "generate.py")["FINDINGS"][f"csma-{senders}"]
+    check_support(row, f"above {ns3 - 0.03} and below {ns3 + 0.03}")
 
 
 def test_a_key_with_no_meaning_or_unit_stops_the_docs():

@@ -97,6 +97,8 @@ CAPACITY = Experiment(
     tables=_tables,
 )
 
+# Of so many simultaneous 802.11b broadcasts, with 32 backoff slots, ns-3.37 delivered 0.925, 0.853,
+# 0.707 and 0.485 in 1,500 rounds.
 _SENDERS = (3, 6, 12, 24)
 _ALL_VOTE_AT_ONCE = {
     "slots": 200,

@@ -1,6 +1,8 @@
 """The lead in energy efficiency, under several readings of what the paper leaves undefined.
 
 It says neither how efficiency is measured nor exactly what an SU of the hedonic game maximises.
+All five readings are ours. The baseline of the last two is slow to converge, so `efficiency.csv`
+says how often it was still searching.
 """
 
 from collections.abc import Mapping

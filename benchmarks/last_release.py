@@ -16,6 +16,15 @@ class Stay(coalsense.Agent):
     def choose(self):
         return self.su % 5 + 1
 
+class Learner(coalsense.Agent):
+    steps = 0
+
+    def choose(self):
+        return (self.su + self.steps) % 5 + 1
+
+    def observe(self, outcome):
+        self.steps += not outcome.idle
+
 class Counting(coalsense.Policy):
     calls = []
 
@@ -52,8 +61,9 @@ def main() -> None:
             ("sim: the game, 3,000 slots", "two-layer", "sim", 3000, 1),
             ("sim: ucb, 2,000 slots", "ucb", "sim", 2000, 1),
             ("model: ucb, 3,000 slots", "ucb", "model", 3000, 1),
-            ("sim: a user's agent, 2,000 slots", f"{mine}:Stay", "sim", 2000, 1),
-            ("model: a user's agent, 5,000 slots", f"{mine}:Stay", "model", 5000, 1),
+            ("sim: an agent with no state, 2,000 slots", f"{mine}:Stay", "sim", 2000, 1),
+            ("sim: an agent with state, 2,000 slots", f"{mine}:Learner", "sim", 2000, 1),
+            ("model: an agent with state, 5,000 slots", f"{mine}:Learner", "model", 5000, 1),
             ("sim: a user's policy, 10 runs", f"{mine}:Counting", "sim", 0, 10),
             ("model: a user's policy, 100 runs", f"{mine}:Counting", "model", 0, 100),
         ):

@@ -1,5 +1,14 @@
 """A frame is an 11-byte header, a msgpack array and a CRC-16.
 
+Bytes      Content, with integers big-endian
+1          "A" for everyone, "V" for a vote
+2          The sender's channel. With the first byte, this is a vote's topic.
+2          Version (4 bits) and run (12 bits)
+2          Sender
+4          Type (4 bits), phase (4 bits), slot (24 bits)
+1 or more  The fields, as a msgpack array
+2          CRC-16/CCITT
+
 msgpack packs the array. Decoding trusts none of the frame, and msgspec checks each field.
 """
 
@@ -22,7 +31,6 @@ VERSION = 1
 BROADCAST_TOPIC = b"A"
 CHANNEL_TOPIC = b"V"
 
-# scope, channel, version and run (4 + 12 bits), sender, then type, phase and slot (4 + 4 + 24)
 _HEADER = struct.Struct(">cHHHI")
 _HEADER_BYTES = _HEADER.size
 _TYPE_BYTE = 7

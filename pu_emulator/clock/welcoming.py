@@ -1,4 +1,9 @@
-"""Gives each node what it starts from, and an SU the time to start and end a user's code."""
+"""Gives each node what it starts from, and an SU the time to start and end a user's code.
+
+An SU learns its first slot and SNRs, and makes its instance of a user's class, before it plays.
+Lockstep gives one that restarts or arrives as long for that as at the start. In real time an SU
+that will arrive gets ready before slot 0, and one that restarts is missing until it is ready.
+"""
 
 from controlbus.harness.messages import Close, Ready, RunFacts, Welcome
 from controlbus.harness.waiting import Wait, listed

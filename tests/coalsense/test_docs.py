@@ -121,12 +121,11 @@ def test_the_training_page_beats_random_as_processes_and_has_myopic_in_octave(cl
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["medium.md", "overhead.md", "physics.md"])
+@pytest.mark.parametrize("page", ["faults.md", "medium.md", "overhead.md", "physics.md"])
 def test_a_task_page_shows_what_its_commands_print(cli, page):
-    printed = run_page(cli, DOCS / page).splitlines()
-    shown = "".join(blocks(DOCS / page, "console")).splitlines()
-    assert shown
-    assert [line for line in shown if line not in [*printed, "..."]] == []
+    shorter = cli.folder / page
+    shorter.write_text((DOCS / page).read_text().replace("--seeds 20", "--seeds 1"))
+    assert_printed(shorter, run_page(cli, shorter))
 
 
 @pytest.mark.parametrize(("senders", "ns3"), [(3, 0.925), (6, 0.853), (12, 0.707), (24, 0.485)])

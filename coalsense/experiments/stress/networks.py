@@ -1,4 +1,8 @@
-"""Draws a whole scenario from a seed: a network, its settings and its faults."""
+"""Draws a whole scenario from a seed: a network, its settings and its faults.
+
+A network has 2 to 30 SUs, and four in five have at most 6. Settings are drawn from nearly every
+key, with PU limits from 0.0001 to 0.6. `--set` fixes a key for all runs; try `bus.guard=off`.
+"""
 
 from collections.abc import Mapping
 from random import Random

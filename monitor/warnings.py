@@ -16,6 +16,8 @@ from sensing_game.metrics import members_of
 from sensing_game.policies import BUILT_IN
 from sensing_game.rules import FOREVER
 
+_MUCH_DROPPED = 0.05
+
 
 def run_warnings(result: Result, settings: MonitorSettings) -> list[str]:
     no_effect = {fault.number: fault.no_effect for fault in settings.faults if fault.no_effect}
@@ -97,10 +99,17 @@ def _repeat_warnings(result: Result, settings: MonitorSettings) -> Iterator[str]
 
 
 def _airtime_warnings(result: Result, settings: MonitorSettings) -> Iterator[str]:
-    radio = settings.medium.radio if settings.medium and settings.range_m else None
-    if not isinstance(radio, IdealRadio) or radio.rate_bps != DEFAULT_RATE_BPS:
+    dropped = {x: each["dropped_by"].get("no_airtime", 0) for x, each in result.messages.items()}
+    if settings.medium is None or not (lost := sum(dropped.values())):
         return
-    if lost := sum(each["dropped_by"].get("no_airtime", 0) for each in result.messages.values()):
+    if not isinstance(radio := settings.medium.radio, IdealRadio):
+        short = [x for x in dropped if dropped[x] > _MUCH_DROPPED * result.messages[x]["copies"]]
+        if short:
+            yield (
+                f"The messages do not all fit on medium.radio: over {_MUCH_DROPPED:.0%} of the "
+                f"copies of {', '.join(short)} found no airtime."
+            )
+    elif settings.range_m and radio.rate_bps == DEFAULT_RATE_BPS:
         yield (
             f"With medium.range_m the control channel has a rate too, "
             f"{radio.rate_bps / 1e3:g} kbit/s by default, "

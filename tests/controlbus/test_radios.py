@@ -152,7 +152,8 @@ def test_the_window_and_slot_that_a_warning_names_do_carry_the_votes(radio):
     [warning] = coalsense.run(keys | {"slots": 1}).warnings
     assert warning.startswith("No vote can fit")
     result = coalsense.run(coalsense.load(keys, dict(re.findall(r"(\w+\.\w+) = (\d+)", warning))))
-    assert (result.warnings, result.stable) == ([], True)
+    assert not [warning for warning in result.warnings if "vote" in warning.lower()]
+    assert result.stable
     assert result.votes_delivered_fraction > 0.95
 
 
@@ -160,7 +161,8 @@ def test_a_vote_that_just_fits_is_not_warned_of_but_a_minislot_under_a_symbol_is
     def warnings(**medium):
         return coalsense.run({"medium": {"radio": "lora-sf7", **medium}, "slots": 1}).warnings
 
-    assert warnings(vote_window_ms=30.976) == []
+    [only] = warnings(vote_window_ms=30.976)
+    assert only.startswith("The messages do not all fit")  # the window holds just one vote
     assert "one takes 30.976 ms on lora-sf7" in warnings(vote_window_ms=30.97)[0]
     assert "one symbol lasts 1024 µs" in warnings(vote_window_ms=40, access="csma")[0]
 
@@ -181,3 +183,11 @@ def test_stress_draws_radios_unless_it_is_given_one(overrides, radios):
 
     assert drawn({}) > {"ideal"}
     assert drawn(overrides) == radios
+
+
+@pytest.mark.parametrize(("protocol", "fits"), [("robust", False), ("lean", True)])
+def test_a_run_says_if_its_messages_did_not_fit_the_radio(protocol, fits):
+    keys = {"slots": 40, "medium.radio": "802.15.4", "bus.protocol": protocol}
+    result = coalsense.run(coalsense.load(None, keys))
+    said = any("VOTE found no airtime" in warning for warning in result.warnings)
+    assert (result.votes_delivered_fraction == 1, said) == (fits, not fits)

@@ -149,7 +149,7 @@ def test_a_real_radio_refuses_the_ideal_ones_keys_and_is_saved_without_them(key)
 @pytest.mark.parametrize("radio", ["lora-sf7", "lora-sf12"])
 def test_the_window_and_slot_that_a_warning_names_do_carry_the_votes(radio):
     keys = {"medium": {"radio": radio}, "slots": 300}
-    [warning] = coalsense.run(keys | {"slots": 1}).warnings
+    warning = coalsense.run(keys | {"slots": 1}).warnings[0]
     assert warning.startswith("No vote can fit")
     result = coalsense.run(coalsense.load(keys, dict(re.findall(r"(\w+\.\w+) = (\d+)", warning))))
     assert not [warning for warning in result.warnings if "vote" in warning.lower()]

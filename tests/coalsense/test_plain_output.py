@@ -16,6 +16,8 @@ from coalsense.cli.terminal import live
 from coalsense.experiments import progress
 from controlbus.driver import PULSE_S
 from controlbus.harness.waiting import Wait, pass_on
+from monitor.record.news import News
+from tests.support.commands import read_lines, sets
 
 
 def test_help_shows_no_types_ranges_or_doubled_brackets():
@@ -69,3 +71,28 @@ def test_one_of_a_thing_is_singular():
         coalsense.InputError, match=r"1 row and 2 columns, but .* 2 SUs and 1 channel;"
     ):
         coalsense.load({"network": {"sus": 2, "channels": 1, "pu_snr": [[1, 2]]}})
+
+
+def test_plain_lines_tell_of_faults_and_of_the_pu_limit_as_the_events_do(cli):
+    faults = '[{kind="loss",rate=0.9,at=1,until=150},{kind="pause",sus=[2,3],at=197,until=199}]'
+    keys = sets(fault=faults, slots=200, bus__guard="off", sensing__detector="exact")
+    said = cli("run", "--engine", "sim", "--out", "run", *keys, status=1).stderr.splitlines()
+    events = read_lines(cli.folder / "run" / "events.jsonl")
+    over = {x["slot"] for x in events if x["event"].endswith("over_limit") and x["channels"]}
+    told = {
+        int(x[1]) for line in said if (x := re.match(r"slot (\d+): check pu_limit fails", line))
+    }
+    assert told
+    assert told <= over
+    for line in ("1: fault 1 loss starts", "197: paused: SU 2, 3", "199: fault 2 pause ends"):
+        assert said.count(f"slot {line}") == 1
+    assert said[0].startswith("slot 0  up 10/10")
+    assert "PU miss" not in said[0]
+
+
+def test_a_check_that_keeps_failing_crowds_out_no_other_news():
+    news = News()
+    news.hear(0, "fault_start", {"number": 0, "kind": "loss"})
+    for slot in range(1000):
+        news.hear(slot, "violation", {"check": "fair", "detail": str(slot)})
+    assert news.items == [(0, "bus.loss starts"), (999, "check fair fails: 999")]

@@ -325,7 +325,7 @@ def test_a_shrunk_failure_fails_alike_in_containers(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", ["engine", pytest.param("compose", marks=pytest.mark.compose)])
+@pytest.mark.parametrize("how", ["engine", "compose"])
 def test_faults_that_are_injected_into_containers_repeat_in_sim(cli, how):
     if how == "engine":
         launcher, folder, _, _ = start_run(cli, *PACED)

@@ -19,9 +19,10 @@ def fault_name(number: int, kind: str) -> str:
 
 
 class News:
-    """The latest slot and words of each thing that has happened.
+    """The slot and words of each thing that has happened.
 
-    What keeps happening is kept once, so that it cannot crowd out what happened only once.
+    Of what keeps happening only the first time and the latest are kept, so that it cannot crowd out
+    what happened only once.
     """
 
     def __init__(self) -> None:
@@ -71,7 +72,8 @@ class News:
             self._add(slot, "check pu_limit holds again")
 
     def _add(self, slot: int, text: str, subject: str | None = None) -> None:
-        self._items.pop(subject or text, None)
-        self._items[subject or text] = slot, text
+        is_repeat = (subject or text, False) in self._items
+        self._items.pop(key := (subject or text, is_repeat), None)
+        self._items[key] = slot, text
         if len(self._items) > _KEPT:
             del self._items[next(iter(self._items))]

@@ -95,4 +95,5 @@ def test_a_check_that_keeps_failing_crowds_out_no_other_news():
     news.hear(0, "fault_start", {"number": 0, "kind": "loss"})
     for slot in range(1000):
         news.hear(slot, "violation", {"check": "fair", "detail": str(slot)})
-    assert news.items == [(0, "bus.loss starts"), (999, "check fair fails: 999")]
+    first, latest = (0, "check fair fails: 0"), (999, "check fair fails: 999")
+    assert news.items == [(0, "bus.loss starts"), first, latest]

@@ -191,3 +191,9 @@ def test_a_run_says_if_its_messages_did_not_fit_the_radio(protocol, fits):
     result = coalsense.run(coalsense.load(None, keys))
     said = any("VOTE found no airtime" in warning for warning in result.warnings)
     assert (result.votes_delivered_fraction == 1, said) == (fits, not fits)
+
+
+@pytest.mark.parametrize(("radio", "words"), [("802.11a", "fits 802.11a"), ("802.15.4", "not fit")])
+def test_overhead_says_whether_the_run_fitted_its_radio(tmp_path, radio, words):
+    coalsense.run({"slots": 20, "medium": {"radio": radio}}, out=tmp_path)
+    assert words in " ".join(statement_of(SavedRun(tmp_path)).notes)

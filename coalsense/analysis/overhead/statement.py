@@ -8,6 +8,7 @@ from coalsense.analysis.overhead.lines import Line
 from coalsense.analysis.overhead.modes import ACCOUNTINGS
 from coalsense.analysis.overhead.periods import Period, periods_of
 from coalsense.analysis.saved_run import SavedRun
+from controlbus.radios import IDEAL
 from monitor.result import Account
 
 
@@ -55,10 +56,7 @@ def statement_of(run: SavedRun) -> Statement | None:
             + ". The rates in the table are means over whole slots, which no real channel can use."
         )
     if result.radio_airtime_fractions:
-        notes.append(
-            "A radio's time on the air is a mean over the run. To see whether the busiest slot "
-            "fits, set medium.radio and look for copies that are dropped as no_airtime."
-        )
+        notes.append(f"A radio's time on the air is a mean over the run. {_fit(run)}")
     notes.append(
         "These cost nothing here: the slot clock, the roster, acknowledgements, the shared draw "
         "for access, and each SU's knowledge of its SNRs on every channel."
@@ -81,3 +79,16 @@ def statement_of(run: SavedRun) -> Statement | None:
         radio_airtime_fractions=result.radio_airtime_fractions,
         run_mode=result.run_mode,
     )
+
+
+def _fit(run: SavedRun) -> str:
+    """Whether the messages of even the busiest slot had time on the run's own radio."""
+    medium, accounts = run.scenario.medium, run.result.messages.values()
+    if medium is None or medium.radio == IDEAL:
+        return "To see whether the busiest slot fits, run it again with medium.radio set."
+    if lost := sum(each["dropped_by"].get("no_airtime", 0) for each in accounts):
+        copies = sum(each["copies"] for each in accounts)
+        return (
+            f"This run does not fit {medium.radio}: {lost:,} of {copies:,} copies found no airtime."
+        )
+    return f"This run fits {medium.radio}: every message found airtime."

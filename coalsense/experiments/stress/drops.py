@@ -11,6 +11,7 @@ from coalsense.experiments.stress.trials import Trial, plan_for, try_plan
 from coalsense.scenario.planning import with_link_faults
 from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
+from controlbus.driver import rare_collections
 from deploy.errors import InputError
 from deploy.plan import Plan
 from monitor.plurals import counted
@@ -79,7 +80,7 @@ class Drops(OnOneNetwork):
                 )
                 return
             play = runner.last if size == self.most else runner.counting
-            with progress_bar(f"Sets of {size}", due) as advance:
+            with progress_bar(f"Sets of {size}", due) as advance, rare_collections():
                 sets, due = _sets(runner, size), 0
                 for lost, (trial, further) in self.workers.answers(play, sets, 50):
                     run = scenario.model_copy(update={"fault": (*own, *map(Copy.fault, lost))})

@@ -15,7 +15,7 @@ import numpy.random  # or `self.rng` would import it within the half second that
 
 import coalsense
 
-if any(frame.function == "serve" for frame in inspect.stack(0)):
+if any(frame.filename.endswith("agent/process.py") for frame in inspect.stack(0)):
     time.sleep(1.2)
 
 

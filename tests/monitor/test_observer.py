@@ -241,6 +241,7 @@ def test_a_traced_message_has_its_value_as_json(tmp_path):
 def test_a_monitor_that_is_started_by_hand_needs_its_own_copy(cli):
     checks = PROTOCOLS / "checks.py"
     keys = sets(monitor__observer=f"{checks}:Exclusive", network__sus=1, slots=3)
+    keys += sets(game__policy="myopic")  # the game would not converge so soon
     _, address = cli.emulator(*keys)
     cli.start("node", "agent", "--id", 1, "--pu", address)
     said = cli("node", "monitor", "--pu", address, "--observer", checks, "--json", "--out", "run")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, class_text, command_in
-from coalsense.scenario.named_classes import NamedClass, classes_of
+from coalsense.scenario.named_classes import NamedClass, classes_of, players_of
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 
@@ -23,7 +23,7 @@ def check_engine(scenario: Scenario, engine: str, clock: str = "lockstep") -> No
     game, bus = scenario.game, scenario.bus
     for dotted, named in classes_of(scenario).items():
         _check_startable(dotted, named, engine)
-    sus = scenario.network.sus + sum(event.add_sus or 0 for event in scenario.event)
+    sus = len(players_of(scenario))
     if sus > MAX_SUS[engine]:
         raise InputError(f"network.sus: the {engine} engine takes {MAX_SUS[engine]}, not {sus}")
     if clock != "lockstep" and engine in ("model", "sim"):

@@ -102,6 +102,7 @@ class Result:
     awake_at_end: int | None = None
     views_at_end: int | None = None
     stable: bool | None = False
+    stable_slot: int | None = field(init=False, default=None)
     over_limit_slots: int = 0
     max_miss_probability: float | None = None
     true_over_limit_slots: int | None = None
@@ -202,7 +203,8 @@ class Result:
         complete = is_complete(self.ended)
         derived = {"failed_checks": failed, "complete": complete, "ok": complete and not failed}
         last_switch_slot = max((slot for slot, *_ in self.switches), default=None)
-        vars(self).update(derived, last_switch_slot=last_switch_slot)
+        stable_slot = (last_switch_slot or 0) if self.stable else None
+        vars(self).update(derived, last_switch_slot=last_switch_slot, stable_slot=stable_slot)
 
     @property
     def exit_status(self) -> int:

@@ -154,7 +154,7 @@ class Station:
             notes=link.take_notes(),
             distrusts=voter.distrusted,
             logged=self._host.take_log() if self._host else (),
-            seen=tuple(self._host.seen) if self._host else (),
+            seen=self._host.take_seen() if self._host else (),
             weighed=self._traced.take_weighed() if self._traced else (),
         )
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from coalsense.experiments.sweeps.runner import sweep
     from coalsense.scenario.loader import load
     from coalsense.scenario.schema import Scenario
-    from deploy.errors import InputError, RunError
+    from deploy.errors import Incomplete, InputError, RunError
     from monitor.result import Result
     from sensing_game.agents import Agent, Outcome
     from sensing_game.observers import Observer, Slot
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Agent",
+    "Incomplete",
     "InputError",
     "Observer",
     "Option",
@@ -55,6 +56,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Incomplete": "deploy.errors",
     "InputError": "deploy.errors",
     "RunError": "deploy.errors",
     "Agent": "sensing_game.agents",
@@ -75,6 +77,7 @@ _HOMES = {
 _OTHER_PACKAGES = ("controlbus", "deploy", "sensing_game", "monitor", "pu_emulator", "agent")
 # These need only the first few of those, and so work beside a user's agent.py.
 _PACKAGES_NEEDED = {
+    "Incomplete": 2,
     "InputError": 2,
     "RunError": 2,
     "Agent": 3,

@@ -11,6 +11,10 @@ class RunError(RuntimeError):
     """The run could not be started or completed. Exit status 3."""
 
 
+class Incomplete(RunError):
+    """A search found no failure, but did not do all that was asked. The message says why."""
+
+
 def describe_failure(error: BaseException) -> str:
     """One line. For an error that is coalsense's own, it has the place to name in a bug report."""
     from controlbus.security import SetupError  # late, since it brings in pyzmq

@@ -29,6 +29,7 @@ from controlbus.messages import (
 from controlbus.meter import Meter
 from docs.findings import BLOCKS, read, spelt, with_figures
 from monitor.record import columns as run_columns
+from sensing_game.observers import COUNTS
 from sensing_game.rules import Roster
 
 DOCS = Path(__file__).parent
@@ -221,7 +222,7 @@ def members(cls):
     for name, meaning in re.findall(r"^(\w[\w(*)]*):  +(.*)", inspect.getdoc(cls), re.MULTILINE):
         yield [f"`{name}`", f"{meaning[0].upper()}{meaning[1:]}."]
     for name, member in vars(cls).items():
-        if isinstance(member, property):
+        if isinstance(member, property) and name not in COUNTS:
             yield [f"`{name}`", described(member)]
         elif (
             inspect.isfunction(member)

@@ -7,6 +7,7 @@ from monitor.record.news import News
 from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.result import Result, first_figures
+from monitor.review import review_of, with_review
 from monitor.settings import MonitorSettings
 from monitor.tallies.access import Access
 from monitor.tallies.base import Emit, Tally
@@ -17,14 +18,14 @@ from monitor.tallies.faults import Faults
 from monitor.tallies.ledger import Ledger
 from monitor.tallies.machine import MachineStatistics
 from monitor.tallies.observer import ObserverTally
-from monitor.tallies.policy_log import PolicyLog, SourcesOfChance, with_review
 from monitor.tallies.pu_activity import Distrust, PuActivity
 from monitor.tallies.trace import Trace
+from monitor.tallies.users_code import PolicyLog, Sightings
 from monitor.truth.slot import SlotReader, SlotTruth
 from monitor.warnings import run_warnings
 from monitor.watches import WATCHES
 from sensing_game.game import Game
-from sensing_game.host import Host, PolicyError
+from sensing_game.host import Host, PolicyError, Review, Sighting
 
 
 class Monitor:
@@ -46,7 +47,11 @@ class Monitor:
         self._news = News()
         rules, emit = settings.rules, self._emit
         self._hosts = host, observers_host
+        # The monitor's own host must know too whether the class draws on any SU.
+        self._seen = set[Sighting]() if host is None else host.seen
         self.slots = 0
+        self.mistake: PolicyError | None = None
+        """That of a user's class, if one was made while the result was worked out."""
         self._settings, self._writer = settings, writer
         self._game = game = Game(rules, host=host)
         self._reader = SlotReader(game)
@@ -68,9 +73,9 @@ class Monitor:
             Distrust(emit),
             Digest(),
         ]
-        if host is not None:
-            self._tallies.insert(0, SourcesOfChance(host))
-        if writer is not None and host is not None:
+        if settings.code:
+            self._tallies.insert(0, Sightings(self._seen))
+        if writer is not None and settings.code:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
             self._tallies.append(Trace(writer, self._ledger, settings))
@@ -115,9 +120,16 @@ class Monitor:
             result.warnings.extend(run_warnings(result, settings))
             if self._last is not None:
                 result.warnings.extend(self._watch.warnings(self._last))
-            return with_review(result, settings.review, self._hosts)
+            if self.observer is not None and result.complete:
+                result.warnings.extend(self.observer.warnings())
+            return with_review(result, settings.review, self._hosts, self._seen)
         except PolicyError as mistake:
+            self.mistake = mistake
             return self.result("failed", str(mistake))
+
+    def review(self) -> Review:
+        """What a reader must know about the users' classes, after the slots so far."""
+        return review_of(self._settings.review, self._hosts, self._seen)
 
     def save(self, ended: str, error: str | None = None) -> Result:
         """The result so far, written out if there is a run directory."""

@@ -108,6 +108,7 @@ class Result:
     true_over_limit_slots: int | None = None
     max_true_miss_probability: float | None = None
     violations: list[Violation] = field(default_factory=list)
+    checked: dict[str, int] = field(default_factory=dict)
     metrics: dict[str, int | float | bool | None] = field(default_factory=dict)
 
     initial: dict[int, int] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """The seam between a user's class and whatever runs it. `deploy.policies` is the other side."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -52,6 +52,16 @@ class Instance(Protocol):
     def wrong_answer(self, method: str, answer: object, wanted: str) -> PolicyError: ...
 
 
+class Sighting(NamedTuple):
+    """Something that a user's class was seen to do."""
+
+    kind: str
+    """It may "draw" from self.rng, use "entropy" that no seed fixes, or log number "keys"."""
+    who: str
+    """The name of the class."""
+    what: str
+
+
 class Review(NamedTuple):
     """What a reader must know about a user's class before trusting its run."""
 
@@ -73,8 +83,9 @@ class Host:
     def __init__(self, user_class: type[Any], cooperates: bool) -> None:
         self.user_class, self.cooperates = user_class, cooperates
         self.logged: list[str] = []
-        self.seen: set[str] = set()
-        """The sources of chance that the class has been seen to use, here or on any SU."""
+        self.seen: set[Sighting] = set()
+        """What the class has been seen to do. The monitor's host also has that of every SU."""
+        self._taken: set[Sighting] = set()
 
     def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> Instance:
         """A new instance, which shares no state. An agent needs its `agents.Situation`."""
@@ -84,6 +95,17 @@ class Host:
         """The rows that were logged since this was last called, each as a JSON object."""
         rows, self.logged = self.logged, []
         return rows
+
+    def see(self, kind: str, what: str = "") -> None:
+        self.seen.add(Sighting(kind, self.user_class.__name__, what))
+
+    def take_seen(self) -> Sequence[Sighting]:
+        """What has first been seen since this was last called."""
+        if len(self.seen) == len(self._taken):
+            return ()
+        new = sorted(self.seen.copy() - self._taken)  # a user's thread may be adding to it
+        self._taken.update(new)
+        return new
 
     def notices_calls(self) -> bool:
         """Whether it could matter how often an instance is asked."""

@@ -1,12 +1,17 @@
 """The class that a user's own checks and metrics extend, and what it is shown of each slot."""
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Collection, Iterator, Mapping
+from functools import partial
+from inspect import isroutine
 from typing import Any
 
 from msgspec import Struct
 
 from sensing_game.agents import Outcome
-from sensing_game.host import PRESENT
+from sensing_game.host import PRESENT, plain
+
+COUNTS = ("calm_slots", "undisturbed_slots")
+"""The fields of a Slot that checks wait for. A run notes whether they are read."""
 
 
 class Slot(Struct, frozen=True):
@@ -19,7 +24,8 @@ class Slot(Struct, frozen=True):
     outcomes:    each SU's Outcome
     causes:      why an SU's transmission failed: "su_collision", "pu_hit" or "pu_return"
     state:       the latest value of each name that an SU has logged since it last started
-    calm_slots:  the slots since a fault last acted, this one included; 0 while one does
+    calm_slots:  the slots since a fault's window was last open, this one included
+    undisturbed_slots:  the same, but a link fault counts only when it strikes or holds a copy
     """
 
     number: int
@@ -30,6 +36,7 @@ class Slot(Struct, frozen=True):
     causes: Mapping[int, str]
     state: Mapping[int, Mapping[str, Any]]
     calm_slots: int
+    undisturbed_slots: int = 0
 
 
 class Observer:
@@ -42,12 +49,17 @@ class Observer:
     def observe(self, slot: Slot) -> None:
         """Called for each slot in turn."""
 
-    def require(self, condition: object, name: str, detail: object = "") -> None:
-        """Call this in `observe`. A false condition fails the named check. The run goes on."""
-        checks = getattr(PRESENT.get(), "situation", None)
+    def require(
+        self, condition: object, name: str, detail: object = "", *, when: object = True
+    ) -> None:
+        """A false condition fails the named check, if `when` arms it. The run goes on.
+
+        Call this in `observe`, or in `metrics` to judge the last slot.
+        """
+        checks: Any = getattr(PRESENT.get(), "situation", None)
         if not hasattr(checks, "require"):
-            raise ValueError("self.require works only within observe, while a run calls that")
-        checks.require(bool(condition), name, detail)  # type: ignore[union-attr]
+            raise ValueError("self.require works only while a run calls observe or metrics")
+        checks.require(_truth(condition, "the condition"), name, detail, _truth(when, "`when`"))
 
     def metrics(self) -> Mapping[str, float | bool | None]:
         """Called once the run is complete. Return a dict of numbers, booleans or None."""
@@ -56,3 +68,38 @@ class Observer:
 
 # Classes that extend these are saved with a run, and must name them as later releases will.
 Observer.__module__ = Slot.__module__ = "coalsense"
+
+
+def _truth(value: object, role: str) -> bool:
+    """Raises TypeError for a value that would be true whatever it holds or gives."""
+    if hasattr(type(value), "__bool__"):
+        return bool(value)
+    kind = type(value).__name__
+    if isroutine(value) or isinstance(value, partial | Awaitable):
+        raise TypeError(f"{role} is a {kind}, which is always true; give its answer")
+    if isinstance(value, Mapping) and all(isinstance(key, int) for key in value):
+        value = value.values()  # a table by SU
+    if isinstance(value, Iterator) or _holds_only_bools(value):
+        raise TypeError(f"{role} is a {kind}, which is true whatever it holds; use all() or any()")
+    return bool(value)
+
+
+def _holds_only_bools(value: object) -> bool:
+    items = value if isinstance(value, Collection) else ()
+    return len(items) > 0 and all(isinstance(plain(each), bool) for each in items)
+
+
+def _noting_reads(name: str) -> property:
+    field = vars(Slot)[name]
+
+    def read(slot: Slot) -> object:
+        checks = getattr(PRESENT.get(), "situation", None)
+        if note_read := getattr(checks, "note_read", None):
+            note_read(name)
+        return field.__get__(slot)
+
+    return property(read)
+
+
+for _name in COUNTS:
+    setattr(Slot, _name, _noting_reads(_name))

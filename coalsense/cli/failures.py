@@ -8,9 +8,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from coalsense.cli import options
-from deploy.errors import InputError
+from deploy.errors import InputError, RunError
 
-_LISTED_RUNS = 20
+_ANOTHER_FAILURE = "This is another failure of the check, and need not be the original's cause. "
+_ANOTHER_RUN = "`sim` does not repeat the saved run, so the cause will be that of the run in `sim`."
 
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
 
@@ -31,7 +32,12 @@ def stress(
         str | None, Option(metavar="KINDS", help="Default: every link and process fault.")
     ] = None,
     window: Annotated[
-        str | None, Option(metavar="A..B", help="The slots in which added faults may lie.")
+        str | None,
+        Option(
+            metavar="A..B",
+            help="The slots in which added faults may lie. Default: the first half of `slots`, or "
+            "0..159 if that is not set; with --drops, every slot.",
+        ),
     ] = None,
     messages: Annotated[
         str | None, Option(metavar="TYPES", help="Only these types may be struck.")
@@ -52,8 +58,8 @@ def stress(
 ) -> None:
     """Add faults until a check fails, and shrink the first failure of each check to its cause."""
     from coalsense.cli.terminal.text import say, write
-    from coalsense.experiments.parallel import keeping_workers
-    from coalsense.experiments.stress.whole import SAVED_RUNS, StressJob
+    from coalsense.experiments.parallel import sigterm_as_ctrl_c
+    from coalsense.experiments.stress.whole import LISTED_RUNS, StressJob
     from coalsense.experiments.stress.workers import Workers
     from coalsense.scenario.files import folders
     from monitor.checks import EXCEPTION
@@ -61,25 +67,23 @@ def stress(
     overrides, flags = options.overrides(settings), (faults, window, messages, check)
     workers, aside = Workers(jobs, scheduler), partial(say, error=True)
     job = StressJob(scenario_file, overrides, seed, runs, drops, flags, workers, aside)
-    search, tell, interrupted = job.search, partial(say, error=as_json), False
-    folder = None if out is None else folders.empty_folder(out)
-    with keeping_workers():
-        search.carry_out(job.runs)
-        if search.failed:
-            folder = folder or folders.new_folder("stress-")
-        failures = job.failures(
-            folder, _LISTED_RUNS if job.is_drawn and not as_json else SAVED_RUNS
-        )
-        for run in search.failed[:_LISTED_RUNS]:
-            tell(f"{run.label}: {run.complaint}. Saved as {Path(folder or '', run.name)}.toml")
+    job.new_folder = partial(folders.new_folder, "stress-")
+    if job.is_drawn and not as_json:
+        job.saved_runs = LISTED_RUNS
+    search, failures, tell = job.search, job.failures, partial(say, error=as_json)
+    with sigterm_as_ctrl_c():
         try:
-            job.shrink([] if no_shrink else failures, folder)
-        except KeyboardInterrupt:
-            interrupted = True
+            job.carry_out(out, shrinks=not no_shrink)
+        except (KeyboardInterrupt, RunError):
+            if not search.stopped:
+                raise
+        finally:
+            tell(*job.listing())
     for failure in (each for each in failures if each.folder):
         tell("", f"The cause of {failure.check}:", failure.cause, _where(failure.folder), "")
     tell(*search.summary())
-    aside(*(f"coalsense: {warning}" for warning in search.warnings()), *[_CUT_SHORT] * interrupted)
+    gaps = search.gaps()
+    aside(*(f"coalsense: {line}" for line in (*gaps, *search.warnings())))
     if as_json:
         rows = [
             {
@@ -89,10 +93,12 @@ def stress(
             }
             for x in failures
         ]
-        write(json.dumps({"runs": search.runs, "failures": rows}, indent=2) + "\n")
+        found = {"runs": search.runs, "failures": rows, "complete": not gaps, "gaps": gaps}
+        write(json.dumps(found, indent=2) + "\n")
     has_mistakes = job.is_drawn and any(failure.check == EXCEPTION for failure in failures)
-    is_incomplete = interrupted or search.has_crashed or search.uncounted_mistakes or has_mistakes
-    raise Exit(3 if is_incomplete else 1 if failures else 0)
+    if search.stopped or search.has_crashed or search.uncounted_mistakes or has_mistakes:
+        raise Exit(3)
+    raise Exit(1 if failures else 3 if gaps else 0)
 
 
 def shrink(
@@ -109,15 +115,23 @@ def shrink(
         Path | None, Option(metavar="DIR", help="Default: a new one under runs/.")
     ] = None,
     force: options.Force = False,
+    any_cause: Annotated[
+        bool,
+        Option(
+            "--any-cause",
+            help="Also try other copies and smaller networks. That finds another failure.",
+        ),
+    ] = False,
 ) -> None:
     """Take away all that a failure does not need, and say its cause."""
     from coalsense.cli.terminal.text import say
     from coalsense.experiments.parallel import keeping_workers
-    from coalsense.experiments.stress.cause import cause_of
+    from coalsense.experiments.stress.cause import cause_of, first_failures
     from coalsense.experiments.stress.flags import checks_named
+    from coalsense.experiments.stress.passes import ANY_CAUSE, WHAT_HAPPENED
     from coalsense.experiments.stress.saving import save_shrunk
     from coalsense.experiments.stress.shrinking import Shrinker
-    from coalsense.experiments.stress.whole import prepared
+    from coalsense.experiments.stress.whole import CUT_SHORT, prepared
     from coalsense.experiments.stress.workers import Workers
     from coalsense.scenario.files import folders
     from coalsense.scenario.loader import load
@@ -131,12 +145,14 @@ def shrink(
     if others:
         raise InputError("--check: takes one name")
     scenario, code = prepared(scenario)
+    freedom, aside = ANY_CAUSE if any_cause else WHAT_HAPPENED, partial(say, error=True)
     try:
-        shrinker = Shrinker(
-            scenario, code, name, Workers(jobs, scheduler), partial(say, error=True)
-        )
+        shrinker = Shrinker(scenario, code, name, freedom, Workers(jobs, scheduler), aside)
     except InputError as refusal:
         raise InputError(f"{source}: {refusal}") from None
+    aside(*(f"coalsense: {line}" for line in shrinker.original.trial.review.warnings))
+    if not settings and _saved_digest(source) not in (None, shrinker.original.trial.digest[0]):
+        aside(f"coalsense: {source}: {_ANOTHER_RUN}")
     with folders.claim_run_folder(out or folders.new_folder("shrink-"), force) as folder:
         interrupted = False
         try:
@@ -144,13 +160,18 @@ def shrink(
                 shrinker.shrink()
         except KeyboardInterrupt:
             interrupted = True
-            say(_CUT_SHORT, error=True)
-        save_shrunk(folder, shrinker.best, cause := cause_of(shrinker.best))
-    say(cause, _where(folder))
+            aside(CUT_SHORT)
+        cause = _ANOTHER_FAILURE * any_cause + cause_of(shrinker.best)
+        save_shrunk(folder, shrinker.best, cause)
+    say(cause, first_failures(shrinker.original, shrinker.best), _where(folder))
     raise Exit(3 if interrupted else 0)
 
 
-_CUT_SHORT = "Interrupted. What is saved is the smallest so far, and may shrink further."
+def _saved_digest(source: Path) -> object:
+    from coalsense.scenario.files.folders import read_json
+
+    path = source / "result.json"
+    return read_json(path, "a run directory").get("digest") if path.is_file() else None
 
 
 def _where(folder: Path | None) -> str:

@@ -20,8 +20,11 @@ def python_names() -> Iterator[None]:
     try:
         yield
     except (InputError, RunError) as error:
-        text = str(error)
-        for flag, name in _NAMES.items():
-            text = re.sub(rf"(?<!\S){flag}(?![\w/-])", name, text)
-        error.args = (text,)
+        error.args = (for_python(str(error)),)
         raise
+
+
+def for_python(text: str) -> str:
+    for flag, name in _NAMES.items():
+        text = re.sub(rf"(?<!\S){flag}(?![\w/-])", name, text)
+    return text

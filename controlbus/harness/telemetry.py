@@ -124,8 +124,8 @@ class Report(Struct, array_like=True):
     """The voters whose "idle" it does not believe."""
     logged: Sequence[str] = ()
     """The rows that a user's class gave to `self.log`, each as a JSON object."""
-    seen: Sequence[str] = ()
-    """The sources of chance that a user's class has been seen to use."""
+    seen: Sequence[tuple[str, str, str]] = ()
+    """What a user's class was first seen to do in this slot, each as a Sighting."""
     weighed: Sequence[Weighing] = ()
     """The options that it weighed. Only a traced run has them."""
 

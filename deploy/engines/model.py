@@ -9,10 +9,10 @@ from deploy.plan import Plan
 from monitor.record.columns import SlotRow
 from monitor.record.writer import RunWriter, action_text
 from monitor.result import Figures, Result, first_figures, switches_per_minute
+from monitor.review import with_review
 from monitor.tallies.base import may_call_policy
 from monitor.tallies.history import note_changes
 from monitor.tallies.payoffs import Payoffs
-from monitor.tallies.policy_log import with_review
 from monitor.warnings import partition_warnings
 from pu_emulator.physics.sensors import Sensors
 from pu_emulator.physics.terrain import Terrain

@@ -10,7 +10,7 @@ from deploy.plan import Plan
 from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.result import Result
-from monitor.tallies.policy_log import with_review
+from monitor.review import with_review
 from sensing_game.agents import Outcome, Situation
 from sensing_game.checked_agent import CheckedAgent
 from sensing_game.host import Host

@@ -1,7 +1,7 @@
 """One SU's instance of a class, and all that it finds on `self`."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from deploy.policies.host import ClassHost
 
-OWN_GENERATOR = "self.rng"
+_NESTING = dict, list, tuple
 
 Run = Callable[[float, Callable[..., object], Sequence[object]], object]
 """Calls a function with its arguments, within a time limit."""
@@ -43,7 +43,7 @@ class ClassInstance:
     def rng(self) -> "Generator":
         from numpy.random import default_rng
 
-        self._host.seen.add(OWN_GENERATOR)
+        self._host.see("draw")
         return default_rng(self._host.seed_of(self.su))
 
     def log(self, /, **values: object) -> None:
@@ -52,6 +52,9 @@ class ClassInstance:
         if not self._host.muted:
             row = plain({"slot": self.slot, "su": self.su, **values})
             self._host.logged.append(json.dumps(row, default=_listed, separators=(",", ":")))
+            for name, value in row.items():
+                if isinstance(value, _NESTING) and _has_number_keys(value):
+                    self._host.see("keys", name)
 
     def call(self, method: str, *arguments: object) -> object:
         function = self._make if method == "__init__" else getattr(self.object, method)
@@ -83,6 +86,15 @@ class ClassInstance:
         whose = f" for SU {self.su}" if self.su else ""
         when = f",{whose} in slot {self.slot}," if self._host.in_play else ""
         return PolicyError(f"{place}{self._class.__name__}.{method}{when} {cause}")
+
+
+def _has_number_keys(value: Collection[object]) -> bool:
+    """Whether JSON turns some key of it, at any depth, into text."""
+    if isinstance(value, dict):
+        if not all(isinstance(key, str) for key in value):
+            return True
+        value = value.values()
+    return any(_has_number_keys(each) for each in value if isinstance(each, _NESTING))
 
 
 def _listed(value: object) -> object:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 from deploy.errors import InputError
 from deploy.policies.fingerprint import Fingerprint
 from deploy.policies.host import ClassHost
+from deploy.policies.isolation.watchdog import Overdue
+from deploy.policies.mistakes import definition_of
 from sensing_game.agents import Agent, Situation
 from sensing_game.host import GIVEN, PolicyError, Review
 
@@ -18,14 +20,23 @@ if TYPE_CHECKING:
     from deploy.policies.users_class import UsersClass
 
 _LIKENESS = 0.7
+# We call none of these, so a class may have its own of any kind.
+_NOT_CALLED = ("send", "option", "require", *Situation.__annotations__)
+_NOT_RUN_BY_A_CALL = {
+    "is async": lambda x: inspect.iscoroutinefunction(x) or inspect.isasyncgenfunction(x),
+    "has a yield": inspect.isgeneratorfunction,
+}
 
 
 def before_a_run(source: "UsersClass", options: str, limit_s: float) -> Review:
     _check_options(source, json.loads(options))
+    _check_methods(source)
     review = Review(list(_misspellings(source)), replayable=True)
     try:
         first, second = (_generators_at_start(source, options, limit_s) for _ in range(2))
     except PolicyError as mistake:
+        if not isinstance(cause := mistake.__context__, Exception | SystemExit | Overdue | None):
+            raise cause from None  # it came from outside, as a test runner's timeout does
         if issubclass(source.user_class, Agent):  # it may be written for one network only
             return review
         raise InputError(f"{source.key}: {mistake}") from None
@@ -82,11 +93,29 @@ def _check_options(source: "UsersClass", options: dict[str, object]) -> None:
         ) from None
 
 
+def _check_methods(source: "UsersClass") -> None:
+    """A call of a coroutine or a generator does nothing, and nobody would notice."""
+    user_class = source.user_class
+    for name in ["__init__", *sorted(_our_names(user_class).difference(_NOT_CALLED))]:
+        method = inspect.getattr_static(user_class, name)
+        for what, is_so in _NOT_RUN_BY_A_CALL.items():
+            if is_so(function := getattr(method, "__func__", method)):
+                cause = f"{user_class.__name__}.{name} {what}, so its body would never run"
+                raise source.refusal(f"{cause}; make it a plain method", definition_of(function))
+
+
+def _base_of(user_class: type) -> type:
+    return next(each for each in user_class.__mro__ if each.__module__ == "coalsense")
+
+
+def _our_names(user_class: type) -> set[str]:
+    return {name for name in vars(_base_of(user_class)) if not name.startswith("_")}
+
+
 def _misspellings(source: "UsersClass") -> Iterator[str]:
     """A name that nothing uses was probably meant to override something."""
     lineage, used = source.user_class.__mro__, source.imported.reach.names
-    base = next(each for each in lineage if each.__module__ == "coalsense")
-    ours = {name for name in vars(base) if not name.startswith("_")}
+    base, ours = _base_of(source.user_class), _our_names(source.user_class)
     theirs = [each for each in lineage if each not in base.__mro__]
     overrides_none = not any(ours & vars(each).keys() for each in theirs)
     for each in theirs:

@@ -12,7 +12,7 @@ from deploy.errors import InputError
 from deploy.policies import review
 from deploy.policies.fingerprint import Fingerprint
 from deploy.policies.host import ClassHost
-from deploy.policies.instance import OWN_GENERATOR, Run
+from deploy.policies.instance import Run
 from deploy.policies.isolation.last_resort import killed_if_stuck
 from deploy.policies.isolation.modules import ModuleFiles, Modules
 from deploy.policies.isolation.output import Lines
@@ -123,11 +123,12 @@ class UsersClass(Source):
 
     def _import_first(self, aloud: bool) -> Imported:
         modules = Modules(self.module_files())
-        scope = Scope(modules, 0, Lines(str, lambda: not aloud), set())
+        seen: list[object] = []
+        scope = Scope(modules, 0, Lines(str, lambda: not aloud), lambda *x: seen.append(x))
         user_class = self.import_in(scope)
         own = _own_modules(modules, user_class)
         reach = Fingerprint(user_class, own)
-        is_shared = is_stateless(reach) and not scope.has_changed_anything()
+        is_shared = is_stateless(reach) and not (seen or scope.has_changed_anything())
         pure = is_shared and is_pure(reach)
         given = GIVEN - review.set_up_on_demand(reach)
         original = None if self.original is None else Fingerprint(self.original, own).digest
@@ -146,14 +147,12 @@ class IsolatingHost(ClassHost):
         return not self.instances or self._notices_calls
 
     def draws(self) -> bool:
-        return bool(self.seen) or any(
+        return any(x.kind in ("draw", "entropy") for x in self.seen) or any(
             x.seeds_given or x.generators.were_used() for x in self.scopes
         )
 
     def review(self, before: Review) -> Review:
         source, name = self._source, self.user_class.__name__
-        for what in sorted(self.seen - {OWN_GENERATOR}):
-            before = before.doubting(f"{name} uses {what}")
         original, digest = source.original, source.imported.original_digest
         if original is None or source.reach_of(original).digest == digest:
             return before
@@ -175,7 +174,7 @@ class IsolatingHost(ClassHost):
         source, first = self._source, self._source.imported
         is_shared = first.is_shared and self.in_play
         modules = first.modules if is_shared else Modules(first.modules.files)
-        scope = Scope(modules, self.seed_of(su), Lines(str, lambda: True), self.seen)
+        scope = Scope(modules, self.seed_of(su), Lines(str, lambda: True), self.see)
         scope.may_draw = not first.is_pure
         self.scopes.append(scope)
         if self._judges:

@@ -18,7 +18,7 @@ class SlotMaker:
         self._rules, self.faults = settings.rules, settings.faults
         self._event_slots = settings.roster.change_slots - {0}
         self._state: dict[int, dict[str, Any]] = {}
-        self._calm_slots = 0
+        self.calm_slots = self.undisturbed_slots = 0
 
     def make(self, slot: SlotTruth) -> Slot:
         busy, outcomes, causes = slot.record.busy, {}, {}
@@ -27,7 +27,7 @@ class SlotMaker:
             if row.cause is not None:
                 causes[row.su] = row.cause
         self._note_logs(slot)
-        self._calm_slots = 0 if self._is_disturbed(slot) else self._calm_slots + 1
+        self._count_quiet_slots(slot)
         return Slot(
             slot.number,
             tuple(slot.sus),
@@ -36,7 +36,8 @@ class SlotMaker:
             outcomes,
             causes,
             {su: dict(self._state.get(su, ())) for su in slot.sus},
-            self._calm_slots,
+            self.calm_slots,
+            self.undisturbed_slots,
         )
 
     def _note_logs(self, slot: SlotTruth) -> None:
@@ -48,12 +49,20 @@ class SlotMaker:
                 del row["slot"], row["su"]
                 self._state.setdefault(report.su, {}).update(row)
 
-    def _is_disturbed(self, slot: SlotTruth) -> bool:
+    def _count_quiet_slots(self, slot: SlotTruth) -> None:
         """A lasting change, such as a crash with no restart, disturbs only its first slot."""
-        for fault in self.faults:
-            ends = fault.until or (fault.at + 1 if fault.rate is None else FOREVER)
-            if fault.at <= slot.number < ends:
-                return True
+        number = slot.number
+        are_on = [
+            x
+            for x in self.faults
+            if x.at <= number < (x.until or (x.at + 1 if x.rate is None else FOREVER))
+        ]
         notes = [report.notes for report in slot.reports if report.notes]
-        is_held = any(each.oldest_held_slot is not None for each in notes)
-        return is_held or slot.number in self._event_slots
+        is_disturbed = (
+            number in self._event_slots
+            or any(fault.rate is None for fault in are_on)
+            or any(each.oldest_held_slot is not None for each in notes)
+            or any(count.struck for each in notes for count in each.faults)
+        )
+        self.undisturbed_slots = 0 if is_disturbed else self.undisturbed_slots + 1
+        self.calm_slots = 0 if is_disturbed or are_on else self.calm_slots + 1

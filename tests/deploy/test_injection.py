@@ -9,6 +9,7 @@ import time
 import pytest
 
 import coalsense
+from coalsense.experiments.running import RunningNetwork
 from controlbus.harness.injection import FaultKeys, Inject
 from monitor.record.mailbox import Letter
 from tests.support.commands import read_json, read_lines, sets, wait_for, wait_for_slot
@@ -153,3 +154,16 @@ def test_a_run_that_was_killed_or_is_simulated_takes_no_fault(cli):
         assert words in cli("inject", folder, "delay", status=2).stderr
     assert not list(folder.glob("request-*"))
     assert "is not a run directory" in cli("heal", "nowhere", status=2).stderr
+
+
+def test_healing_a_link_fault_reaches_the_sus(cli):
+    launcher, folder = start(cli, "--sus", 2, *sets(slots=10**7))
+    network = RunningNetwork(folder)
+    network.inject("loss", [("rate", "1")], None)
+    (healed,) = network.heal(None)
+    wait_for_slot(folder, healed.until + 20)
+    launcher.send_signal(signal.SIGINT)
+    cli.finish(launcher, 3)
+    live = read_json(folder / "result.json")
+    again = coalsense.run(coalsense.load(folder / "scenario.toml", {"slots": live["slots"]}))
+    assert (again.faults, again.digest) == (live["faults"], live["digest"])

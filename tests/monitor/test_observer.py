@@ -147,7 +147,6 @@ def observer(folder, observe="pass", metrics="{}"):
         ("self.require(True, 'pu_limit')", "{}", "none of converged, stable, pu_limit"),
         ("self.require(True, 'exception')", "{}", "not 'exception'"),
         ("[self.require(1, f'c{n}') for n in range(101)]", "{}", "at most 100 different"),
-        ("pass", "self.require(False, 'late')", "only within observe"),
         ("pass", "None", "line 4: Mine.metrics, in slot 11, returned None, not a dict"),
         ("pass", "{'a': '1'}", "returned {'a': '1'}, not a finite number"),
         ("pass", "{'a': np.nan}", "not a finite number"),

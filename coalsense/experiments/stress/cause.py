@@ -21,6 +21,15 @@ def cause_of(failing: Failing) -> str:
     return " ".join([*first, *sentences, failing.breach.sentence])
 
 
+def first_failures(original: Failing, small: Failing) -> str:
+    """Where each of the two runs first fails, as a sentence."""
+    first, second = (
+        "at its end" if each.breach.slot is None else f"in slot {each.breach.slot}"
+        for each in (original, small)
+    )
+    return f"The original run first failed {first}, and this one does {second}."
+
+
 def _fault(fault: Fault) -> str:
     if is_single(fault):
         return _single(fault)

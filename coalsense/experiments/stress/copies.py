@@ -71,16 +71,24 @@ class CopyLog:
         fates = self._fates
         return sorted(copy for copy in fates if {"delivered", "delayed"} & {*fates[copy]})
 
-    def struck(self) -> list[Fault]:
-        """All that the link faults did, as a fault for each copy."""
-        faults = []
+    def strikes(self) -> list[tuple[Copy, str]]:
+        """All that the link faults did: each copy, with the kind of fault that does the same."""
+        strikes = []
         for copy, fates in sorted(self._fates.items()):
             kinds = [_KIND_OF_FATE[fate] for fate in fates if fate in _KIND_OF_FATE]
-            faults += [copy.fault(kind) for kind in kinds if kind != "delay"]
-            if "delay" in kinds:
-                arrival = self._released.get(copy, self._last_slot + 1)
-                faults.append(copy.fault("delay", arrival - copy.slot))
-        return faults
+            strikes += [(copy, kind) for kind in kinds if kind != "delay"]
+            strikes += [(copy, "delay")] * ("delay" in kinds)
+        return strikes
+
+    def struck(self) -> list[Fault]:
+        """The same, as a fault for each copy."""
+        return [
+            copy.fault(kind, self._delay_of(copy) if kind == "delay" else None)
+            for copy, kind in self.strikes()
+        ]
+
+    def _delay_of(self, copy: Copy) -> int:
+        return self._released.get(copy, self._last_slot + 1) - copy.slot
 
 
 def is_single(fault: Fault) -> bool:

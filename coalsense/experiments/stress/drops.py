@@ -59,9 +59,8 @@ class Drops(OnOneNetwork):
     most: int = 1
     completed: int = 0
     """The largest size of which every set has been tried."""
-    not_begun: str | None = None
 
-    def carry_out(self, runs: int) -> None:
+    def _make_runs(self, runs: int) -> None:
         scenario, own = self.scenario, self.scenario.fault
         runner = _Runner(scenario, self.code, self._window, self.scope.messages)
         trial, due = runner.counting(())
@@ -75,8 +74,9 @@ class Drops(OnOneNetwork):
         while self.completed < self.most and not self.failed:
             size = self.completed + 1
             if self.runs + due > runs:
-                self.not_begun = (
-                    f"Sets of {size} were not begun: {due:,} more runs would pass --runs, {runs:,}."
+                self.stopped = (
+                    f"Sets of {size} were not begun: {due:,} more runs would pass the limit of "
+                    f"{runs:,}. Raise --runs."
                 )
                 return
             play = runner.last if size == self.most else runner.counting
@@ -89,15 +89,19 @@ class Drops(OnOneNetwork):
                     advance(1)
             self.completed = size if due else self.most
 
-    def covered(self) -> str:
+    @property
+    def _has_covered(self) -> bool:
+        return self.completed > 0
+
+    def _added(self) -> str:
         return (
             f"On seed {self.scenario.seed}, every way to lose up to "
             f"{counted(self.completed, 'copy')} was tried, {self._in_words(self._window)}."
         )
 
-    def warnings(self) -> Iterator[str]:
-        yield from [self.not_begun] if self.not_begun else ()
-        yield from super().warnings()
+    def _not_tried(self) -> list[str]:
+        of_the_seed = "other PU activity, readings and draws, which the seed fixes"
+        return [of_the_seed, "other faults; other networks; longer runs"]
 
     @property
     def _window(self) -> range:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from coalsense.experiments.stress.copies import SINGLE_KINDS, Copy, CopyLog, is_single
 from coalsense.experiments.stress.resizing import without_last_channels, without_last_sus
@@ -63,6 +63,13 @@ def fewer_faults(failing: Failing) -> Iterator[Scenario]:
 
 def fewer_events(failing: Failing) -> Iterator[Scenario]:
     return (failing.but(event=left) for left in _with_a_part_removed(failing.scenario.event))
+
+
+def fewer_later_events(failing: Failing) -> Iterator[Scenario]:
+    """Without those that the run does not reach, and so with the same SUs and channels."""
+    reached = tuple(event for event in failing.scenario.event if event.at < failing.slots)
+    if reached != failing.scenario.event:
+        yield failing.but(event=reached)
 
 
 def shorter_faults(failing: Failing) -> Iterator[Scenario]:
@@ -144,9 +151,21 @@ def one_other_copy(failing: Failing) -> Iterator[Scenario]:
 
 Pass = Callable[[Failing], Iterator[Scenario]]
 
-NARROWING: list[Pass] = [shorter_run, fewer_faults, fewer_events, shorter_faults, narrower_faults]
-NARROWING += [shorter_delays]
-SIZES: list[Pass] = [fewer_sus, fewer_channels]
+NARROWING: list[Pass] = [shorter_run, fewer_faults, fewer_later_events, shorter_faults]
+NARROWING += [narrower_faults, shorter_delays]
+
+
+class Freedom(NamedTuple):
+    """What shrinking may do besides taking away parts of the faults that acted."""
+
+    resizing: Sequence[Pass]
+    other_copies: Sequence[Pass]
+    """If there are none, a candidate may strike only copies that the original did."""
+
+
+WHAT_HAPPENED = Freedom((), ())
+OTHER_COPIES = Freedom((), [one_other_copy])
+ANY_CAUSE = Freedom([fewer_events, fewer_sus, fewer_channels], [one_other_copy])
 
 
 def _could_strike(fault: Fault, kind: str, copy: Copy) -> bool:

@@ -30,7 +30,7 @@ def save_failure(path: Path, scenario: Scenario, code: Code, complaint: str) -> 
             source.save(path.parent / source.folder)
             scenario = with_key(scenario, source.key, source.saved_in(source.folder))
     header = f"# {complaint!r}\n# Replay it with: coalsense run --engine sim {path.name}\n"
-    folders.write_new(path, header + _without_defaults(scenario, path))
+    folders.write_new(path, header + _without_defaults(scenario, path), overwrite=True)
 
 
 def save_shrunk(folder: Path, small: Failing, cause: str) -> Path:
@@ -40,7 +40,10 @@ def save_shrunk(folder: Path, small: Failing, cause: str) -> Path:
     result = execute(Job(plan_of(small.scenario, "sim", trace=True, code=small.code), folder))
     if result.ended == "interrupted":
         raise KeyboardInterrupt
-    if (result.digest, result.field_bits, result.metrics) != small.trial.digest:
+    if ((result.digest, result.field_bits), result.metrics) != (
+        small.trial.digest,
+        small.trial.metrics,
+    ):
         raise InputError(f"{folder}: two runs of the shrunk scenario differ, so do not rely on it")
     scenario, path = as_recorded(small.scenario, small.code), folder / SMALL_FILE
     header = f"# {cause!r}\n"

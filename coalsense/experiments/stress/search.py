@@ -6,15 +6,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from coalsense.experiments.progress import progress_bar
-from coalsense.experiments.stress.flags import OF_RECOVERY, Scope
+from coalsense.experiments.stress.evidence import Evidence
+from coalsense.experiments.stress.flags import Scope
 from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.experiments.stress.random_faults import USUAL_KINDS, FaultDraw
+from coalsense.experiments.stress.ranges import Ranges
 from coalsense.experiments.stress.trials import Breach, Trial, try_scenario
 from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.policy import Code, as_recorded
 from coalsense.scenario.schema import Fault, Scenario
-from monitor.checks import EXCEPTION, OUR_NAMES
+from monitor.checks import EXCEPTION
 from monitor.plurals import counted
 
 _USUAL_WINDOW_SLOTS = 160
@@ -44,6 +46,8 @@ class Search:
     scope: Scope
     workers: Workers
     say: Callable[[str], object]
+    on_failure: Callable[[], object]
+    """Is called as soon as a run has joined `failed`."""
     runs: int = 0
     slots: int = 0
     over_limit_slots: int = 0
@@ -52,53 +56,90 @@ class Search:
     uncounted_mistakes: int = 0
     """The runs that a mistake cut short, though that is no check that counts."""
     has_crashed: bool = False
-    has_struck: bool = False
-    required: set[str] = field(default_factory=set)
+    stopped: str | None = None
+    """Why it ended before it had done all that was asked."""
+    struck: Ranges = field(default_factory=Ranges)
+
+    def __post_init__(self) -> None:
+        self._evidence = Evidence(self.scope)
+        self._first_and_last: list[tuple[Scenario, Trial]] = []
 
     def carry_out(self, runs: int) -> None:
-        raise NotImplementedError
+        self._make_runs(runs)
+        # Hosting cannot see every source of chance, such as the clock.
+        for scenario, trial in self._first_and_last if self.code.users and not self.failed else ():
+            self._evidence.repeats &= trial.repeats(try_scenario(self.code, scenario))
 
-    def covered(self) -> str:
-        """What the runs were, as the end of a sentence."""
-        raise NotImplementedError
-
-    def summary(self) -> list[str]:
-        sizes = f"{min(self.sizes)} to {counted(max(self.sizes), 'SU')}"
-        return [
-            f"{counted(self.runs, 'run')} of {sizes}, {counted(self.slots, 'slot')}: "
-            f"{counted(self.over_limit_slots, 'slot')} over the PU limit, "
-            f"{counted(len(self.failed), 'run')} failed"
-        ]
-
-    def warnings(self) -> Iterator[str]:
-        if not (self.has_struck or self.failed):
-            yield "No fault that was added struck anything, so this search tested none of them."
-        for name in self.scope.checks or ():
-            if name not in (*OUR_NAMES, *self.required):
-                made = ", ".join(sorted(self.required)) or "none"
-                yield f"The observer never made the check {name}; it made {made}."
+    def gaps(self) -> list[str]:
+        """A sentence for each thing that was asked and not done."""
+        gaps = [self.stopped] if self.stopped else []
+        if not self._evidence.repeats:
+            gaps.append("The runs do not repeat, so nothing can be said of what they covered.")
         if self.uncounted_mistakes:
-            yield (
+            gaps.append(
                 f"A mistake in your code cut {counted(self.uncounted_mistakes, 'run')} short. "
                 f"Add {EXCEPTION} to the checks to find it."
             )
+        return [*gaps, *self._evidence.gaps()] if self.slots and not self.failed else gaps
+
+    def warnings(self) -> Iterator[str]:
+        yield from self._evidence.class_warnings
+        if self.failed:
+            if not any(x.check == EXCEPTION for run in self.failed for x in run.breaches):
+                yield from self._evidence.gaps()
+        elif not self.stopped:
+            yield from self._evidence.warnings()
+            if not self.struck.kinds:
+                yield "No fault that was added struck anything, so this search tested none of them."
+
+    def summary(self) -> list[str]:
+        """What was found. For a pass, also what was covered and what was not."""
+        if self.failed:
+            return [self._count()]
+        first = self._count()
+        if self.gaps():
+            first = f"{first.removesuffix('.')}, but the search is not complete."
+        if self.uncounted_mistakes or not (self._has_covered and self._evidence.repeats):
+            return [first]
+        return [first, *self._covered(), f"Not tried: {'; '.join(self._not_tried())}."]
+
+    def _make_runs(self, runs: int) -> None:
+        raise NotImplementedError
+
+    def _count(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def _has_covered(self) -> bool:
+        return self.runs > 0
+
+    def _covered(self) -> list[str]:
+        return [f"The checks were {', '.join(self._evidence.checks) or 'none'}."]
+
+    def _not_tried(self) -> list[str]:
+        return list(self.struck.not_tried(self.scope.kinds or USUAL_KINDS))
 
     def _note(
         self, trial: Trial, name: str, label: str, scenario: Scenario, own_faults: int
     ) -> None:
-        self.runs += 1
-        self.slots += trial.slots
-        self.over_limit_slots += trial.over_limit_slots
-        self.sizes.add(trial.sus)
-        self.required |= trial.required
-        self.has_crashed |= trial.is_our_fault
-        self.has_struck |= any(number > own_faults for number in trial.acting_faults)
         counting = [
             x for x in trial.breaches if trial.is_our_fault or self.scope.counts(x.check, scenario)
         ]
-        self.uncounted_mistakes += trial.breach(EXCEPTION) not in (None, *counting)
         if counting:
             self.failed.append(FailedRun(name, label, scenario, counting))
+        self.sizes.add(trial.sus)
+        self.runs += 1
+        self.slots += trial.slots
+        self.over_limit_slots += trial.over_limit_slots
+        self.has_crashed |= trial.is_our_fault
+        self.uncounted_mistakes += trial.breach(EXCEPTION) not in (None, *counting)
+        self._evidence.add(trial, scenario)
+        self._first_and_last[1:] = [(scenario, trial)]
+        for number in trial.acting_faults:
+            if number > own_faults:
+                self.struck.add(scenario.fault[number - 1])
+        if counting:
+            self.on_failure()
 
     def _note_random(self, scenarios: Iterator[Scenario], runs: int, own_faults: int) -> None:
         answers = self.workers.answers(partial(try_scenario, self.code), scenarios, 5)
@@ -126,9 +167,20 @@ class RandomNetworks(Search):
     first: int = 1
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
-    def carry_out(self, runs: int) -> None:
+    def _make_runs(self, runs: int) -> None:
         seeds = range(self.first, self.first + runs)
         self._note_random(map(self._drawn, seeds), runs, own_faults=0)
+
+    def _count(self) -> str:
+        sizes = f"{min(self.sizes, default=0)} to {counted(max(self.sizes, default=0), 'SU')}"
+        return (
+            f"{counted(self.runs, 'run')} of {sizes}, {counted(self.slots, 'slot')}: "
+            f"{counted(self.over_limit_slots, 'slot')} over the PU limit, "
+            f"{counted(len(self.failed), 'run')} failed"
+        )
+
+    def _not_tried(self) -> list[str]:
+        return [*super()._not_tried(), "larger networks"]
 
     def _drawn(self, seed: int) -> Scenario:
         scenario, scope = as_recorded(draw_scenario(seed, self.overrides), self.code), self.scope
@@ -143,19 +195,21 @@ class RandomNetworks(Search):
 class OnOneNetwork(Search):
     """A search of the user's own scenario. It begins with a run to which nothing is added."""
 
-    def summary(self) -> list[str]:
-        if self.failed:
-            return [f"{len(self.failed):,} of {counted(self.runs, 'run')} failed."]
+    def _count(self) -> str:
+        return f"{len(self.failed):,} of {counted(self.runs, 'run')} failed."
+
+    def _covered(self) -> list[str]:
         scenario, network = self.scenario, self.scenario.network
         length = f"for {counted(scenario.slots, 'slot')}" if scenario.slots else "to its own end"
-        names = self.scope.checks or (*sorted(self.required), *OUR_NAMES)
-        names = tuple(x for x in names if x not in OF_RECOVERY or self.scope.counts(x, scenario))
         return [
-            f"0 of {counted(self.runs, 'run')} failed. The checks were {', '.join(names)}.",
+            *super()._covered(),
             f"Each run played {counted(network.sus, 'SU')} on "
-            f"{counted(network.channels, 'channel')} {length}. {self.covered()}",
-            "That says nothing of other networks, longer runs or other faults.",
+            f"{counted(network.channels, 'channel')} {length}. {self._added()}",
         ]
+
+    def _added(self) -> str:
+        """What was added to the runs, as a sentence."""
+        raise NotImplementedError
 
     def _note_as_given(self, trial: Trial) -> None:
         self._note(trial, "as-given", "With nothing added", self.scenario, len(self.scenario.fault))
@@ -168,7 +222,7 @@ class OnOneNetwork(Search):
 class RandomFaults(OnOneNetwork):
     """Each run takes the next seed, and adds random faults to the scenario's own."""
 
-    def carry_out(self, runs: int) -> None:
+    def _make_runs(self, runs: int) -> None:
         given, own = self.scenario, self.scenario.fault
         self._random_window(given)  # a bad one is refused before any run
         self._note_as_given(first := try_scenario(self.code, given))
@@ -184,7 +238,14 @@ class RandomFaults(OnOneNetwork):
 
         self._note_random(map(with_faults, range(given.seed, given.seed + runs)), runs, len(own))
 
-    def covered(self) -> str:
+    @property
+    def _has_covered(self) -> bool:
+        return len(self._first_and_last) > 1
+
+    def _added(self) -> str:
         first, kinds = self.scenario.seed, ", ".join(self.scope.kinds or USUAL_KINDS)
         where = self._in_words(self._random_window(self.scenario))
         return f"Seeds {first} to {first + self.runs - 1} each had random faults {where}: {kinds}."
+
+    def _not_tried(self) -> list[str]:
+        return [*super()._not_tried(), "other networks; longer runs"]

@@ -4,22 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from coalsense.experiments.stress.copies import SINGLE_KINDS, is_single
-from coalsense.experiments.stress.flags import OF_RECOVERY
+from coalsense.experiments.stress.copies import SINGLE_KINDS, Copy, is_single
 from coalsense.experiments.stress.passes import (
     NARROWING,
-    SIZES,
     Failing,
+    Freedom,
     Pass,
-    one_other_copy,
     single_copies,
 )
-from coalsense.experiments.stress.trials import Breach, Trial, try_scenario
+from coalsense.experiments.stress.trials import Breach, Trial, copies_of, plan_for, try_scenario
 from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks import consistency
+from coalsense.scenario.checks.no_effect import why_no_effect
 from coalsense.scenario.checks.physical import check_physical
 from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Fault, Scenario
+from controlbus.harness.fault_keys import PROCESS_FAULTS
 from deploy.errors import InputError
 from monitor.checks import EXCEPTION
 from monitor.plurals import counted
@@ -28,6 +28,10 @@ from sensing_game.rules import FOREVER
 
 _MOST_COPIES = 50
 _SAY_EVERY_S = 3.0
+_HOW_TO_REPEAT = (
+    "A class of yours must draw only from self.rng, and use neither the clock nor state from an "
+    "earlier run"
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class _Judge:
     is_complete: bool
     slots: int | None
     last_end: int
+    strikes: frozenset[tuple[Copy, str]] | None
+    """What the original's link faults did, if no others may be struck."""
 
     def __call__(self, scenario: Scenario) -> Trial | None:
         check = self.breach.check
@@ -51,7 +57,15 @@ class _Judge:
             return None
         if self.is_complete and trial.breach(EXCEPTION):
             return None
-        return None if self.needs_faults and _fails_anyway(self.code, scenario, check) else trial
+        if self.needs_faults and _fails_anyway(self.code, scenario, check):
+            return None
+        return trial if self._strikes_no_others(scenario) else None
+
+    def _strikes_no_others(self, scenario: Scenario) -> bool:
+        """With fewer faults SUs send other messages, which a fault of many copies then meets."""
+        if self.strikes is None or not any(x.kind in SINGLE_KINDS for x in scenario.fault):
+            return True
+        return self.strikes.issuperset(copies_of(plan_for(self.code, scenario)).strikes())
 
     def _allows(self, scenario: Scenario) -> bool:
         try:
@@ -59,9 +73,13 @@ class _Judge:
             consistency.check(scenario)
         except consistency.Inconsistent:
             return False
-        # Any run fails to converge if it is cut short, or is disturbed at its very end.
+        # Any run fails to recover if it is cut short, or is disturbed at its very end.
         has_its_time = scenario.slots == self.slots and _last_end(scenario) <= self.last_end
-        return has_its_time or self.breach.check not in OF_RECOVERY
+        return (
+            has_its_time
+            or self.breach.slot is not None
+            or self.breach.check in ("accounting", EXCEPTION)
+        )
 
 
 class Shrinker:
@@ -75,34 +93,37 @@ class Shrinker:
         scenario: Scenario,
         code: Code,
         check: str | None,
+        freedom: Freedom,
         workers: Workers,
         say: Callable[[str], object],
     ) -> None:
         scenario = _with_fixed_draws(scenario)
         trial = try_scenario(code, scenario)
-        if try_scenario(code, scenario) != trial:
-            raise InputError(
-                "two runs of the scenario differ, so it cannot be shrunk. A class of yours must "
-                "draw only from self.rng, and use neither the clock nor state from an earlier run"
-            )
+        if (again := try_scenario(code, scenario)) != trial:
+            why = " ".join(again.review.warnings).rstrip(".") or _HOW_TO_REPEAT
+            raise InputError(f"two runs of the scenario differ, so it cannot be shrunk. {why}")
         breach = _chosen_breach(trial, check)
-        self.best = Failing(scenario, trial, breach, code)
-        self.runs, self._original, self._workers = 0, self.best, workers
+        self.original = Failing(scenario, trial, breach, code)
+        self.best = replace(self.original, scenario=_without_hidden_faults(scenario))
+        self.runs, self._freedom, self._workers = 0, freedom, workers
         self._progress = Pacer(_SAY_EVERY_S, lambda: say(self._so_far()), at_once=False)
         needs_faults = not _fails_anyway(code, scenario, breach.check)
         is_complete = trial.breach(EXCEPTION) is None
+        strikes = None if freedom.other_copies else frozenset(self.original.copies.strikes())
         self._judge = _Judge(
-            code, breach, needs_faults, is_complete, scenario.slots, _last_end(scenario)
+            code, breach, needs_faults, is_complete, scenario.slots, _last_end(scenario), strikes
         )
 
     def shrink(self) -> None:
+        resizing, other_copies = self._freedom
         self._repeat(NARROWING)
         narrowed = self.best
-        self._apply(one_other_copy)  # if that is all it takes, no long list need be thinned out
-        self._repeat([*NARROWING, single_copies, *SIZES, one_other_copy])
+        for way in other_copies:  # if one is all it takes, no long list need be thinned out
+            self._apply(way)
+        self._repeat([*NARROWING, single_copies, *resizing, *other_copies])
         if sum(map(is_single, self.best.scenario.fault)) > _MOST_COPIES:
             self.best = narrowed
-            self._repeat([*NARROWING, *SIZES])
+            self._repeat([*NARROWING, *resizing])
 
     def _repeat(self, ways: Sequence[Pass]) -> None:
         """After any gain it begins again with the first, so the costly ones come last."""
@@ -119,7 +140,7 @@ class Shrinker:
                 self._progress.offer()
                 if trial is not None:
                     breach = _chosen_breach(trial, self.best.breach.check)
-                    original = self._original
+                    original = self.original
                     self.best = replace(
                         original, scenario=scenario, trial=trial, breach=breach, original=original
                     )
@@ -160,6 +181,17 @@ def _with_fixed_draws(scenario: Scenario) -> Scenario:
             faults[number] = fault.model_copy(update={"draws": number})
     bus = scenario.bus.model_copy(update={"loss": 0.0})
     return scenario.model_copy(update={"bus": bus, "fault": tuple(faults.values())})
+
+
+def _without_hidden_faults(scenario: Scenario) -> Scenario:
+    """The same run. A pause during a crash did nothing there, but would once the crash is gone."""
+    roster = consistency.roster_of(scenario)
+    acting = [
+        fault
+        for number, fault in enumerate(scenario.fault, 1)
+        if fault.kind not in PROCESS_FAULTS or not why_no_effect(scenario, roster, number)
+    ]
+    return scenario.model_copy(update={"fault": tuple(acting)})
 
 
 def _fails_anyway(code: Code, scenario: Scenario, check: str) -> bool:

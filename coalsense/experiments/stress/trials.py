@@ -1,7 +1,7 @@
 """One run of a search, in `sim` and with no record, and the checks that it failed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -14,10 +14,14 @@ from controlbus.driver import rare_collections
 from deploy.engines.job import Job
 from deploy.engines.loop import play
 from deploy.engines.sim import SimCourse
+from deploy.errors import RunError
 from deploy.plan import Plan
-from monitor.checks import EXCEPTION, failed_checks
+from deploy.policies.isolation.watchdog import Overdue
+from monitor.checks import EXCEPTION, OUR_NAMES, failed_checks
+from monitor.coverage import Coverage
 from monitor.result import Result
 from monitor.truth.slot import SlotTruth
+from sensing_game.host import PolicyError, Review
 
 _WHEN = re.compile(r",(?: for SU \d+)? in slot (\d+), (raised \w+|\w+)")
 
@@ -46,25 +50,55 @@ class Trial(NamedTuple):
     over_limit_slots: int = 0
     acting_faults: frozenset[int] = frozenset()
     """The numbers of the faults that struck something."""
-    required: frozenset[str] = frozenset()
-    """The names of the checks that the observer made."""
+    checks: tuple[str, ...] = ()
+    """Those that could have failed: the observer's that were armed, and ours that were judged."""
+    coverage: Coverage | None = None
+    review: Review = Review([], replayable=True)
     sent: tuple[str, ...] = ()
     """The types of message that were sent."""
-    digest: object = None
+    digest: tuple[str | None, int | None] = None, None
+    """The result's `digest` and `field_bits`."""
+    metrics: object = None
     is_our_fault: bool = False
     """Whether coalsense itself crashed."""
 
     def breach(self, check: str) -> Breach | None:
         return next((each for each in self.breaches if each.check == check), None)
 
+    def repeats(self, other: "Trial") -> bool:
+        """Whether both played and failed alike. A detail or a metric may hold a time."""
+        mine, theirs = (
+            [(x.check, x.slot, x.mark) for x in each.breaches] for each in (self, other)
+        )
+        return (self.digest, mine) == (other.digest, theirs)
+
+
+class NotRepeated(RunError):
+    """A mistake that did not come again when its run was played again, and so is no failure."""
+
+    raised: BaseException | None = None
+    """What was raised, as by a test runner's timeout. It does not leave its process."""
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return NotRepeated, self.args
+
+
+Played = tuple[Trial, BaseException | None]
+"""A run, and the exception behind its mistake."""
+
 
 def try_scenario(code: Code, scenario: Scenario) -> Trial:
-    try:
-        return try_plan(plan_for(code, scenario))
-    except Exception as error:
-        crashed = f"crashed with {error!r}"
-        breach = Breach(EXCEPTION, None, crashed, f"coalsense {crashed}.", type(error).__name__)
-        return Trial([breach], scenario.network.sus, is_our_fault=True)
+    """A crash of coalsense itself is a failure too."""
+
+    def played() -> Played:
+        try:
+            return _play(plan_for(code, scenario))
+        except Exception as error:
+            crashed, mark = f"crashed with {error!r}", type(error).__name__
+            breach = Breach(EXCEPTION, None, crashed, f"coalsense {crashed}.", mark)
+            return Trial([breach], scenario.network.sus, is_our_fault=True), error
+
+    return _confirmed(played(), played)
 
 
 def plan_for(code: Code, scenario: Scenario) -> Plan:
@@ -75,27 +109,7 @@ def plan_for(code: Code, scenario: Scenario) -> Plan:
 
 def try_plan(plan: Plan, copies: CopyLog | None = None) -> Trial:
     """`copies` is told the fate of every copy, which takes time."""
-    if copies is not None:
-        plan = replace(plan, agents=replace(plan.agents, trace=True))
-    course = _Course(plan, copies)
-    with plan.hosting(), rare_collections():
-        result = play(Job(plan, quiet=True), lambda *_: course)
-    observer = course.monitor.observer
-    return Trial(
-        sorted(_breaches(result, course.first_excess), key=lambda x: (x.slot is None, x.slot or 0)),
-        result.sus,
-        result.slots,
-        max(result.over_limit_slots, result.true_over_limit_slots or 0),
-        frozenset(
-            fault["number"]
-            for fault in result.faults
-            if fault["copies_struck"]
-            or (fault["configured_rate"] is None and fault["at"] < result.slots)
-        ),
-        frozenset(observer.required if observer else ()),
-        tuple(name for name, account in result.messages.items() if account["sent"]),
-        (result.digest, result.field_bits, result.metrics),
-    )
+    return _confirmed(_play(plan, copies), lambda: _play(plan))
 
 
 def copies_of(plan: Plan) -> CopyLog:
@@ -103,17 +117,72 @@ def copies_of(plan: Plan) -> CopyLog:
     return copies
 
 
+def _confirmed(first: Played, play_again: Callable[[], Played]) -> Trial:
+    """The run, unless it has a mistake that does not come again."""
+    trial = first[0]
+    if trial.breach(EXCEPTION) is None or trial.repeats((second := play_again())[0]):
+        return trial
+    # The odd one may be the second, if that was struck on its way to the class's own mistake.
+    is_second = second[0].breach(EXCEPTION) and trial.repeats(play_again()[0])
+    odd, raised = second if is_second else first
+    mistake = next(each.complaint for each in odd.breaches if each.check == EXCEPTION)
+    said = f"{mistake}. That did not come again when the run was played again."
+    error = NotRepeated(" ".join([said, *odd.review.warnings]))
+    # Our own limit on a call, and a class that is known not to repeat, are better told in words.
+    if odd.review.replayable and not isinstance(raised, Overdue):
+        error.raised = raised
+    raise error
+
+
+def _play(plan: Plan, copies: CopyLog | None = None) -> Played:
+    if copies is not None:
+        plan = replace(plan, agents=replace(plan.agents, trace=True))
+    course = _Course(plan, copies)
+    with plan.hosting(), rare_collections():
+        result = play(Job(plan, quiet=True), lambda *_: course)
+    observer, mistake = course.monitor.observer, course.mistake or course.monitor.mistake
+    breaches = _breaches(result, course.first_excess, observer.failed_at_end if observer else set())
+    idle = {fault.number for fault in plan.monitor.faults if fault.no_effect}
+    trial = Trial(
+        breaches=sorted(breaches, key=lambda x: (x.slot is None, x.slot or 0)),
+        sus=result.sus,
+        slots=result.slots,
+        over_limit_slots=max(result.over_limit_slots, result.true_over_limit_slots or 0),
+        acting_faults=frozenset(
+            fault["number"]
+            for fault in result.faults
+            if fault["copies_struck"]
+            or (fault["configured_rate"] is None and fault["at"] < result.slots)
+        ).difference(idle),
+        checks=(
+            *(name for name, slots in sorted(result.checked.items()) if slots),
+            *(name for name in OUR_NAMES if getattr(result, name, True) is not None),
+        ),
+        coverage=observer.coverage if observer else None,
+        review=course.monitor.review(),
+        sent=tuple(name for name, account in result.messages.items() if account["sent"]),
+        digest=(result.digest, result.field_bits),
+        metrics=result.metrics,
+    )
+    return trial, mistake and mistake.__context__
+
+
 class _Course(SimCourse):
-    """Notes where the PU limit is first passed, and perhaps the fate of every copy."""
+    """Notes where the PU limit is first passed, any mistake, and perhaps the fate of every copy."""
 
     def __init__(self, plan: Plan, copies: CopyLog | None) -> None:
         super().__init__(plan, None, self._on_event)
         self.first_excess: dict[str, tuple[int, list[int]]] = {}
         """By event: the slot, and the channels."""
+        self.mistake: PolicyError | None = None
         self._copies = copies
 
     def slots(self) -> Iterator[SlotTruth]:
-        return super().slots() if self._copies is None else self._followed(self._copies)
+        try:
+            yield from super().slots() if self._copies is None else self._followed(self._copies)
+        except PolicyError as mistake:
+            self.mistake = mistake
+            raise
 
     def _followed(self, copies: CopyLog) -> Iterator[SlotTruth]:
         try:
@@ -131,14 +200,17 @@ class _Course(SimCourse):
             self.first_excess.setdefault(event, (slot, details["channels"]))
 
 
-def _breaches(result: Result, excess: dict[str, tuple[int, list[int]]]) -> Iterator[Breach]:
+def _breaches(
+    result: Result, excess: dict[str, tuple[int, list[int]]], of_the_end: set[str]
+) -> Iterator[Breach]:
     violations = {each["check"]: each for each in result.violations}
     for check in failed_checks(result):
         name, complaint = check.name, (check.brief or check.complaint)(result)
         if violation := violations.get(name):
             slot, detail = violation["slot"], violation["detail"].rstrip(".")
-            words = f"In slot {slot} the check {name} fails" + f": {detail}" * bool(detail)
-            yield Breach(name, slot, complaint, f"{words}.")
+            when = "At the end" if name in of_the_end else f"In slot {slot}"
+            words = f"{when} the check {name} fails" + f": {detail}" * bool(detail)
+            yield Breach(name, None if name in of_the_end else slot, complaint, f"{words}.")
         elif name == "pu_limit":
             slot, channels = min(excess.values())
             which = f"channel {channels[0]} is over the PU limit"

@@ -1,21 +1,24 @@
 """`coalsense.stress`: a search, the saving of what it finds, and the shrinking of that."""
 
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from coalsense.experiments.parallel import keeping_workers
-from coalsense.experiments.python_names import python_names
+from coalsense.experiments.python_names import for_python, python_names
 from coalsense.experiments.stress.cause import cause_of
 from coalsense.experiments.stress.drops import Drops
 from coalsense.experiments.stress.flags import Names, Window, scope_of, whole
 from coalsense.experiments.stress.networks import draw_scenario
+from coalsense.experiments.stress.passes import ANY_CAUSE, OTHER_COPIES, WHAT_HAPPENED, Freedom
 from coalsense.experiments.stress.saving import save_failure, save_shrunk
 from coalsense.experiments.stress.search import RandomFaults, RandomNetworks, Search
 from coalsense.experiments.stress.shrinking import Shrinker
-from coalsense.experiments.stress.trials import plan_for
+from coalsense.experiments.stress.trials import NotRepeated, plan_for
 from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks.engines import check_engine
 from coalsense.scenario.files import folders
@@ -24,11 +27,13 @@ from coalsense.scenario.loader import Source, load
 from coalsense.scenario.named_classes import classes_of, with_key
 from coalsense.scenario.policy import Code, as_recorded, read_code, reviewed
 from coalsense.scenario.schema import Scenario
-from deploy.errors import InputError
+from deploy.errors import Incomplete, InputError, RunError
 
 Say = Callable[[str], object]
 
 SAVED_RUNS = 1000
+LISTED_RUNS = 20
+CUT_SHORT = "Interrupted. What is saved is the smallest so far, and may shrink further."
 
 
 @dataclass
@@ -47,11 +52,23 @@ class Failure:
 
 @dataclass
 class StressResult:
-    """What a search found. `summary` says what it covered."""
+    """What a search found. `summary` says what it covered, and `gaps` what it did not do."""
 
     runs: int
-    failures: list[Failure]
+    _failures: list[Failure]
     summary: str
+    gaps: list[str]
+
+    @property
+    def complete(self) -> bool:
+        return not self.gaps
+
+    @property
+    def failures(self) -> list[Failure]:
+        """Raises Incomplete in place of an empty list that would not be a pass."""
+        if self.gaps and not self._failures:
+            raise Incomplete(self.summary)
+        return self._failures
 
 
 def stress(
@@ -75,19 +92,26 @@ def stress(
     The arguments are the flags of `coalsense stress`; `window` may be a pair, and names a list.
     The result has `runs` and `failures`. Each failure has its `check`, a `scenario` that `run`
     takes, and its `cause` in words. The first of each check also has the `shrunk` scenario.
-    Nothing is written without `out`.
+    If the search was not `complete`, `gaps` says why, and `failures` raises Incomplete rather
+    than be empty. Nothing is written without `out`.
     """
-    with python_names(), keeping_workers():
+    with python_names():
         flags = faults, window, messages, check
         job = StressJob(scenario, set or {}, seed, runs, drops, flags, Workers(jobs, scheduler))
-        folder = None if out is None else folders.empty_folder(Path(out))
-        job.search.carry_out(job.runs)
-        failures = job.failures(folder, SAVED_RUNS)
-        if not no_shrink:
-            job.shrink(failures, folder)
-        for warning in job.search.warnings():
-            notify(warning)
-        return StressResult(job.search.runs, failures, " ".join(job.search.summary()))
+        try:
+            job.carry_out(None if out is None else Path(out), shrinks=not no_shrink)
+        except BaseException as error:
+            for line in job.listing():
+                notify(line)
+            if isinstance(error, NotRepeated) and error.raised is not None:
+                raise error.raised from None
+            raise
+    search, gaps = job.search, list(map(for_python, job.search.gaps()))
+    for gap in gaps:
+        notify(gap)
+    for warning in search.warnings():
+        warnings.warn(warning, stacklevel=2)
+    return StressResult(search.runs, job.failures, " ".join([*search.summary(), *gaps]), gaps)
 
 
 class StressJob:
@@ -114,7 +138,15 @@ class StressJob:
             else load(source, {**overrides, **seeded})
         )
         scope = scope_of(given, *flags)
-        parts = (*prepared(given), scope, workers, say)
+        parts = (*prepared(given), scope, workers, say, self._take_failures)
+        self.failures: list[Failure] = []
+        self.saved_runs = SAVED_RUNS
+        """The first so many runs that fail are saved, and the first to fail each check."""
+        self.new_folder: Callable[[], Path | None] = lambda: None
+        """Gives a place for them, if there is no `out`."""
+        self._folder: Path | None = None
+        self._first: dict[str, Failure] = {}
+        self._taken = 0
         self.search: Search
         if drops is not None:
             if scope.kinds is not None:
@@ -125,40 +157,72 @@ class StressJob:
         else:
             self.search = RandomFaults(*parts)
 
-    def failures(self, folder: Path | None, saved_runs: int) -> list[Failure]:
-        """With a folder, the first runs are saved, and the first to fail each check."""
-        failures, checks = [], set[str]()
-        for number, run in enumerate(self.search.failed):
-            scenario, file = self._as_given(run.scenario), None
-            failed = {breach.check for breach in run.breaches}
-            if folder is not None and (number < saved_runs or failed - checks):
-                file = folder / f"{run.name}.toml"
-                save_failure(file, scenario, self.search.code, run.complaint)
-            checks |= failed
-            failures += [Failure(x.check, scenario, x.sentence, file=file) for x in run.breaches]
-        return failures
-
-    def shrink(self, failures: list[Failure], folder: Path | None) -> None:
-        """Fills in the first failure of each check. Ctrl-C leaves the smallest so far."""
-        search = self.search
-        for check in dict.fromkeys(failure.check for failure in failures):
-            failure = next(each for each in failures if each.check == check)
-            scenario = as_recorded(failure.scenario, search.code)
+    def carry_out(self, out: Path | None, shrinks: bool) -> None:
+        """Whatever ends it, each failure so far has been saved, and the search says why."""
+        search, interrupted = self.search, "The search was interrupted."
+        with keeping_workers(), nullcontext() if out is None else folders.exclusive(out):
+            self._folder = out and folders.empty_folder(out)
             try:
-                shrinker = Shrinker(scenario, search.code, check, search.workers, search.say)
-                try:
-                    shrinker.shrink()
-                finally:
-                    self._keep(shrinker, failure, folder)
-            except InputError as refusal:
-                notify(f"The failure of {check} was not shrunk: {refusal}.")
+                search.carry_out(self.runs)
+                interrupted = CUT_SHORT
+                for failure in self._first.values() if shrinks else ():
+                    self._shrink(failure)
+            except (KeyboardInterrupt, RunError) as error:
+                search.stopped = str(error) if isinstance(error, RunError) else interrupted
+                raise
+            finally:
+                self._take_failures()
 
-    def _keep(self, shrinker: Shrinker, failure: Failure, folder: Path | None) -> None:
+    def listing(self) -> Iterator[str]:
+        """A line for each of the first runs that failed."""
+        for run in self.search.failed[: min(self._taken, LISTED_RUNS)]:
+            saved = f" Saved as {self._folder / run.name}.toml" if self._folder else ""
+            yield f"{run.label}: {run.complaint}.{saved}"
+
+    def _take_failures(self) -> None:
+        """Saves the runs that have newly failed, and tells of each check's first failure."""
+        for run in self.search.failed[self._taken :]:
+            scenario, file = self._as_given(run.scenario), None
+            is_new = any(breach.check not in self._first for breach in run.breaches)
+            self._folder = self._folder or self.new_folder()
+            if self._folder is not None and (is_new or self._taken < self.saved_runs):
+                file = self._folder / f"{run.name}.toml"
+                save_failure(file, scenario, self.search.code, run.complaint)
+            failures = [Failure(x.check, scenario, x.sentence, file=file) for x in run.breaches]
+            self.failures += failures
+            self._taken += 1
+            for failure in failures:
+                if self._first.setdefault(failure.check, failure) is failure:
+                    saved = f", saved as {file}" if file else ""
+                    self.search.say(f"Found a failure of {failure.check}{saved}. {failure.cause}")
+
+    def _shrink(self, failure: Failure) -> None:
+        """Ctrl-C leaves the smallest so far."""
+        search, check = self.search, failure.check
+        scenario = as_recorded(failure.scenario, search.code)
+        freedom = self._freedom(scenario)
+        try:
+            shrinker = Shrinker(scenario, search.code, check, freedom, search.workers, search.say)
+            try:
+                shrinker.shrink()
+            finally:
+                self._keep(shrinker, failure)
+        except InputError as refusal:
+            notify(f"The failure of {check} was not shrunk: {refusal}.")
+
+    def _freedom(self, scenario: Scenario) -> Freedom:
+        """Only what the search itself made up may be changed for something else."""
+        if self.is_drawn:
+            return ANY_CAUSE
+        return WHAT_HAPPENED if scenario.fault == self._given.fault else OTHER_COPIES
+
+    def _keep(self, shrinker: Shrinker, failure: Failure) -> None:
         cause = cause_of(shrinker.best)
-        if folder is not None and failure.file is not None:
-            with folders.claim_run_folder(folder / f"{failure.file.stem}_{failure.check}") as own:
-                save_shrunk(own, shrinker.best, cause)
-            failure.folder = own
+        if failure.file is not None:
+            folder = failure.file.with_name(f"{failure.file.stem}_{failure.check}")
+            with folders.claim_run_folder(folder):
+                save_shrunk(folder, shrinker.best, cause)
+            failure.folder = folder
         failure.shrunk, failure.cause = self._as_given(shrinker.best.scenario), cause
 
     def _as_given(self, scenario: Scenario) -> Scenario:

@@ -20,17 +20,20 @@ Answer = TypeVar("Answer")
 
 # What a call puts in place belongs to the whole process, so two threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()
+_EARLY_TORCH = "torch before it was seeded; import that at the top of the file"
 _SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/")
 
 
 class Scope:
     """All that one copy has of its own. Every call of it goes through here, its import included."""
 
-    def __init__(self, modules: Modules, seed: int, lines: Lines, seen: set[str]) -> None:
+    def __init__(
+        self, modules: Modules, seed: int, lines: Lines, see: Callable[[str, str], object]
+    ) -> None:
         self.modules, self.generators, self.lines = modules, Generators(seed), lines
         self.may_draw = True
-        self.seen = seen
-        """Gets the name of each source of chance that the code is seen to use."""
+        self.see = see
+        """Is told the kind of each thing that the code is seen to do, and what it was."""
         self.seeds_given: Counter[str] = Counter()
         """By the function that asked: the generators that were made with no seed."""
         self.must_spare: Callable[[str], bool] | None = None
@@ -62,7 +65,7 @@ class Scope:
                 self.modules.leave()
                 self.lines.end()
                 if self.may_draw and self.generators.drew_unseeded():
-                    self.seen.add("torch before it was seeded; import that at the top of the file")
+                    self.see("entropy", _EARLY_TORCH)
                 if self.outer_folder is not None:
                     self.folder = os.getcwd()
                     os.chdir(self.outer_folder)
@@ -70,7 +73,7 @@ class Scope:
 
     def has_changed_anything(self) -> bool:
         """Whether the code has drawn, seeded or moved, as another SU's copy would have to."""
-        return bool(self.seen or self.seeds_given or self.folder or self.generators.were_used())
+        return bool(self.seeds_given or self.folder or self.generators.were_used())
 
 
 @contextmanager

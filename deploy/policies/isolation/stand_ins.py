@@ -57,7 +57,7 @@ def _numpys_seed(scope: "Scope", real: Real, bits: int) -> Any:
 
 def _entropy(name: str, scope: "Scope", real: Real, *arguments: object) -> Any:
     if is_users_file(_caller().f_code.co_filename):
-        scope.seen.add(f"{name}, which no seed fixes. Draw from self.rng")
+        scope.see("entropy", f"{name}, which no seed fixes. Draw from self.rng")
     return real(*arguments)
 
 

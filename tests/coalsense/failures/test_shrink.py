@@ -8,6 +8,7 @@ import pytest
 
 import coalsense
 from coalsense.experiments.stress.cause import cause_of
+from coalsense.experiments.stress.passes import ANY_CAUSE, WHAT_HAPPENED
 from coalsense.experiments.stress.shrinking import Shrinker
 from coalsense.experiments.stress.whole import prepared
 from coalsense.experiments.stress.workers import Workers
@@ -20,10 +21,11 @@ PAPER["fault"] = [{"kind": "loss", "rate": 0.3, "at": 1}]
 MAY_CHANGE = {"slots", "fault", "event"}
 
 
-def shrunk(scenario, check=None):
+def shrunk(scenario, check=None, any_cause=False):
     """The small scenario, with the original's classes, and its cause."""
     scenario = coalsense.load(scenario)
-    shrinker = Shrinker(*prepared(scenario), check, Workers(1), print)
+    freedom = ANY_CAUSE if any_cause else WHAT_HAPPENED
+    shrinker = Shrinker(*prepared(scenario), check, freedom, Workers(1), print)
     shrinker.shrink()
     classes = {"game": scenario.game, "monitor": scenario.monitor}
     return coalsense.load(shrinker.best.scenario.model_copy(update=classes)), cause_of(
@@ -63,15 +65,15 @@ def assert_keeps_the_rules(original, small, check):
     assert (small.model_copy(update=back), small.bus) == (original, lossless)
 
 
-def test_the_papers_excess_comes_down_to_one_missed_switch():
-    small, cause = shrunk(PAPER | {"seed": 2})
+def test_one_missed_switch_is_enough_for_an_excess_under_the_paper():
+    small, cause = shrunk(PAPER | {"seed": 2}, any_cause=True)
     assert cause == "SU 2 misses SU 5's SWITCH in slot 3. In slot 3 channel 2 is over the PU limit."
     assert_keeps_the_rules(coalsense.load(PAPER | {"seed": 2}), small, "pu_limit")
 
 
 def test_standby_shrinks_from_heavy_loss_to_two_copies():
     original = lab("standby.py:Standby", slots=16, bus={"loss": 0.4})
-    small, _ = shrunk(original)
+    small, _ = shrunk(original, any_cause=True)
     first, second = small.fault
     assert (first.senders, first.receivers, second.at) == ((1,), (2,), first.at + 1)
     assert (small.slots, small.network.sus, small.network.channels) == (second.at + 2, 2, 1)
@@ -126,7 +128,7 @@ def test_lists_for_each_su_and_channel_shrink_with_them():
     network = {"sus": 4, "channels": 3, "initial": [3, 1, 2, 3], "availability": [0.2, 0.3, 0.4]}
     network |= {"pu_snr": [[su, 2, 3] for su in range(1, 6)], "su_snr": [1, 2, 3, 4, 5]}
     keys = {"network": network, "event": [{"at": 1, "add_sus": 1}], "bus": {"loss": 0.6}}
-    small, _ = shrunk(lab("standby.py:Standby", **keys))
+    small, _ = shrunk(lab("standby.py:Standby", **keys), any_cause=True)
     assert (small.network.pu_snr, small.network.availability) == (((1,), (2,), (5,)), (0.2,))
     assert (small.network.sus, len(small.event), small.network.su_snr) == (2, 1, ((1,), (2,), (5,)))
 
@@ -151,8 +153,9 @@ def random_failures(check):
 def test_random_failures_of_every_check_shrink_by_the_rules(check, count):
     failures = random_failures(check)[:count]
     assert failures
-    for failure in failures:
-        assert_keeps_the_rules(failure.scenario, shrunk(failure.scenario, check)[0], check)
+    for number, failure in enumerate(failures):
+        small, _ = shrunk(failure.scenario, check, any_cause=number % 2)
+        assert_keeps_the_rules(failure.scenario, small, check)
 
 
 def test_a_failure_of_the_accounting_shrinks_too(monkeypatch):
@@ -181,7 +184,7 @@ def test_what_does_not_fail_or_does_not_repeat_is_refused(agent, check, words):
 def test_the_command_shrinks_a_run_to_one_that_fails_alike_as_processes(cli):
     file = saved(cli.folder, lab("standby.py:Standby", slots=40, bus={"loss": 0.4}))
     cli("run", file, "--engine", "sim", "--out", "run", status=1)
-    cause, where = cli("shrink", "run", "--out", "small", "--jobs", 1).stdout.splitlines()
+    cause, _, where = cli("shrink", "run", "--out", "small", "--jobs", 1).stdout.splitlines()
     assert (cause.count("SU 2 misses SU 1's USER in slot"), "small/report.html" in where) == (
         2,
         True,

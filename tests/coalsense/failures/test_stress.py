@@ -119,13 +119,12 @@ def test_convergence_counts_only_if_the_run_may_take_its_time():
     [
         ({"messages": "SWITCH", "faults": "loss"}, "No fault that was added struck anything"),
         ({"messages": "SWITCH", "drops": 1}, "No fault that was added struck anything"),
-        ({"check": "exclusiv"}, "never made the check exclusiv; it made exclusive"),
-        ({"check": "exclusive", "faults": "duplicate"}, "A mistake in your code cut"),
+        ({"check": "other", "faults": "loss"}, "never made the check other; it made exclusive"),
     ],
 )
-def test_a_search_that_tested_less_than_it_seems_warns(caplog, flags, words):
-    assert coalsense.stress(lab("fragile.py:Raising"), runs=9, **flags).failures == []
-    assert words in caplog.text
+def test_a_search_that_tested_less_than_it_seems_warns(flags, words):
+    with pytest.warns(UserWarning, match=words):
+        assert coalsense.stress(lab("fragile.py:Raising"), runs=9, **flags).failures == []
 
 
 @pytest.mark.parametrize(

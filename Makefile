@@ -40,7 +40,7 @@ docs: .venv/has-dev
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/has-product: pyproject.toml constraints.txt | .venv/pyvenv.cfg
-	$(INSTALL) .
+	$(INSTALL) . --only-binary :all:
 	@touch $@
 
 .venv/has-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg

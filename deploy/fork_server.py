@@ -160,17 +160,20 @@ class ForkServer:
 
 
 def _set_title(name: str) -> None:
-    """On macOS setproctitle calls system libraries that crash in a forked process."""
+    """On macOS setproctitle calls system libraries that crash in a forked process.
+
+    A title has no space, or Python 3.15 miscounts the threads in /proc and warns at a fork.
+    """
     if platform.system() == "Linux":
         from setproctitle import setproctitle
 
-        setproctitle(f"coalsense {name}")
+        setproctitle(f"coalsense:{name}")
 
 
 def main(folder: str, scratch: str, *modules: str) -> None:
     for module in modules:
         importlib.import_module(module)
-    _set_title("fork server")
+    _set_title("fork-server")
     release()  # once for all, and before the files can change
     gc.freeze()  # a collection in a child would otherwise copy every shared page
     ForkServer(Path(folder), Path(scratch)).serve()

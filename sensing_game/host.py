@@ -17,6 +17,9 @@ PRESENT: ContextVar[Any] = ContextVar("present", default=None)
 class PolicyError(Exception):
     """A mistake in a user's class. The message is meant for them."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(encodable(message))
+
 
 class Hosted:
     """The base of each class that users extend.
@@ -53,13 +56,21 @@ class Instance(Protocol):
 
 
 class Sighting(NamedTuple):
-    """Something that a user's class was seen to do."""
+    """Something that a user's class was seen to do. These are the kinds:
+
+    draw:           it drew from self.rng
+    entropy:        it used chance that no seed fixes
+    keys:           it logged a dict whose keys are not text
+    kept, read:     it read a file that the run keeps, or one that it does not
+    sought, wrote:  it tried to read a file that was not there, or wrote one
+    """
 
     kind: str
-    """It may "draw" from self.rng, use "entropy" that no seed fixes, or log number "keys"."""
     who: str
     """The name of the class."""
     what: str
+    kept: str
+    """For a file that it read: another of the same name, which the run keeps."""
 
 
 class Review(NamedTuple):
@@ -96,14 +107,14 @@ class Host:
         rows, self.logged = self.logged, []
         return rows
 
-    def see(self, kind: str, what: str = "") -> None:
-        self.seen.add(Sighting(kind, self.user_class.__name__, what))
+    def see(self, kind: str, what: str = "", kept: str = "") -> None:
+        self.seen.add(Sighting(kind, self.user_class.__name__, encodable(what), encodable(kept)))
 
     def take_seen(self) -> Sequence[Sighting]:
         """What has first been seen since this was last called."""
         if len(self.seen) == len(self._taken):
             return ()
-        new = sorted(self.seen.copy() - self._taken)  # a user's thread may be adding to it
+        new = sorted(self.seen - self._taken)
         self._taken.update(new)
         return new
 
@@ -121,6 +132,11 @@ class Host:
 
     def close(self) -> None:
         """End whatever its instances have started."""
+
+
+def encodable(text: str) -> str:
+    """The text with an escape for each character that UTF-8 lacks, as a bad file name has."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def plain(value: Any) -> Any:

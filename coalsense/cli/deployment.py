@@ -1,5 +1,6 @@
 """The commands for containers and for other hosts."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -201,6 +202,8 @@ def monitor(
 def _play(role: Callable[[], int]) -> None:
     from controlbus.security import SetupError
 
+    if sys.platform == "win32":  # its event loop takes no signals
+        raise InputError("node: needs Linux or macOS; on Windows, use WSL or a container")
     try:
         raise Exit(role())
     except SetupError as error:

@@ -126,6 +126,7 @@ def shrink(
     """Take away all that a failure does not need, and say its cause."""
     from coalsense.cli.terminal.text import say
     from coalsense.experiments.parallel import keeping_workers
+    from coalsense.experiments.run_folder import claim_run_folder, inputs_of
     from coalsense.experiments.stress.cause import cause_of, first_failures
     from coalsense.experiments.stress.flags import checks_named
     from coalsense.experiments.stress.passes import ANY_CAUSE, WHAT_HAPPENED
@@ -153,7 +154,9 @@ def shrink(
     aside(*(f"coalsense: {line}" for line in shrinker.original.trial.review.warnings))
     if not settings and _saved_digest(source) not in (None, shrinker.original.trial.digest[0]):
         aside(f"coalsense: {source}: {_ANOTHER_RUN}")
-    with folders.claim_run_folder(out or folders.new_folder("shrink-"), force) as folder:
+    with claim_run_folder(
+        out or folders.new_folder("shrink-"), force, inputs_of(code.users)
+    ) as folder:
         interrupted = False
         try:
             with keeping_workers():

@@ -7,6 +7,7 @@ from pathlib import Path
 from coalsense.cli.terminal.live import watching
 from coalsense.cli.terminal.summary import print_summary, print_warnings
 from coalsense.cli.terminal.text import say, write
+from coalsense.experiments.run_folder import claim_run_folder
 from coalsense.scenario.files import folders
 from controlbus.driver import NodeOptions, run_node
 from controlbus.security import Context, Security
@@ -30,7 +31,7 @@ def run_monitor_node(
         if out is None:  # `inject` needs to be told
             say(f"Recording in {folder}", error=True)
         try:
-            with folders.claim_run_folder(folder, overwrite), watching() as show:
+            with claim_run_folder(folder, overwrite, options.code), watching() as show:
                 hosts = partial(make_monitor_hosts, options, run_folder=folder)
                 monitor = MonitorProcess(folder, hosts, show)
                 status = await monitor.run(options, context, security, describe_failure)

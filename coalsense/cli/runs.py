@@ -32,6 +32,7 @@ def run(
     from coalsense.cli.terminal.live import watching
     from coalsense.cli.terminal.summary import print_summary, print_warnings
     from coalsense.cli.terminal.text import write
+    from coalsense.experiments.run_folder import claim_run_folder, inputs_of
     from coalsense.experiments.single_run import checked_plan, execute
     from coalsense.scenario.files import folders
     from coalsense.scenario.loader import load
@@ -42,7 +43,7 @@ def run(
     plan = checked_plan(scenario, engine, clock, trace)
     prints = any(each.mentions("print", "breakpoint", "set_trace") for each in plan.all_sources)
     with (
-        folders.claim_run_folder(out or folders.new_folder(), force) as folder,
+        claim_run_folder(out or folders.new_folder(), force, inputs_of(plan.all_sources)) as folder,
         watching(plain=prints) as show,
     ):
         result = execute(Job(plan, folder, show))

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
 from coalsense.experiments.episodes import Episode, new_episode, plan_for_env
-from coalsense.scenario.files.folders import claim_run_folder, writing_to
+from coalsense.experiments.run_folder import claim_run_folder
+from coalsense.scenario.files.folders import writing_to
 from coalsense.scenario.loader import load
 from coalsense.scenario.planning import with_seed
 from coalsense.scenario.schema import Scenario

@@ -9,8 +9,8 @@ from importlib import import_module
 from pathlib import Path
 
 from coalsense.experiments.python_names import python_names
+from coalsense.experiments.run_folder import claim_run_folder, inputs_of
 from coalsense.scenario.checks.engines import CLOCKS, ENGINES, check_engine
-from coalsense.scenario.files.folders import claim_run_folder
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import option
 from coalsense.scenario.loader import Source, load
@@ -42,7 +42,12 @@ def run(
     with python_names():
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
         plan = checked_plan(scenario, engine, clock, trace, recorded=out is not None)
-        with nullcontext() if out is None else claim_run_folder(Path(out), overwrite) as folder:
+        inputs = inputs_of(plan.all_sources)
+        with (
+            nullcontext()
+            if out is None
+            else claim_run_folder(Path(out), overwrite, inputs) as folder
+        ):
             result = execute(Job(plan, folder))
     if result.ended == "interrupted":
         raise KeyboardInterrupt  # it was held back until the record was closed

@@ -1,4 +1,4 @@
-"""The files that `game.files` names, which are kept beside each policy's copy."""
+"""The files that `game.files` names, which are kept beside the copy of each of a user's classes."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,6 +29,6 @@ def with_data(source: Source, paths: Sequence[str]) -> Source:
             raise InputError(f"game.files: {path}: has the same name as {other}; rename one")
         by_name[path.name] = str(path)
     if source.files:
-        source.data = by_name
+        source.data = source.named_data = by_name
         source.stamps = {**source.stamps, **stamps_of(Path(), by_name.values())}
     return source

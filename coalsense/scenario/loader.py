@@ -27,6 +27,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
 _MESSAGE = "message"
 _USERS_OWN = re.compile(r"((game|group\.\d+)\.policy_options|monitor\.observer_options|message)\.")
 """What a dotted key starts with if the rest of it is a name that the user chose."""
+_MAX_DEPTH = 100
 _TABLES_OF_OPTIONS = ("policy_options", "observer_options")
 
 
@@ -50,14 +51,14 @@ def read(source: Source) -> tuple[dict[str, Any], str]:
                 keys["medium"].pop(key, None)
         return keys, ""
     if source is None or isinstance(source, Mapping):
-        return _normalised(source or {}, ""), ""
+        return _normalised(_not_too_deep(source or {}, ""), ""), ""
     path = Path(source)
     return as_in_file(parse_toml(read_text(path), str(path)), path)
 
 
 def as_in_file(given: Mapping[str, Any], path: Path) -> tuple[dict[str, Any], str]:
     """As `read`, for keys that were found in the file at `path`."""
-    keys = _normalised(given, f"{path}: ")
+    keys = _normalised(_not_too_deep(given, f"{path}: "), f"{path}: ")
     keys.setdefault("name", path.stem.encode(errors="replace").decode())
     for name, file_keys in (("network", TABLE_KEYS + POSITION_KEYS), ("pu", ("trace",))):
         section = keys.get(name)
@@ -110,6 +111,20 @@ def key_name(text: object) -> str:
     return start[0] + given[start.end() :] if start else name
 
 
+def _not_too_deep(keys: Mapping[str, Any], prefix: str) -> Mapping[str, Any]:
+    """Refuses tables or lists that are nested so deeply that reading or saving them would fail."""
+    waiting = [(str(key), str(key).count("."), value) for key, value in keys.items()]
+    while waiting:
+        name, depth, value = waiting.pop()
+        if depth > _MAX_DEPTH:
+            raise InputError(f"{prefix}{name:.60}...: is nested over {_MAX_DEPTH} deep")
+        if isinstance(value, Mapping):
+            waiting += [(f"{name}.{x}", depth + 1 + str(x).count("."), value[x]) for x in value]
+        elif isinstance(value, list | tuple):
+            waiting += [(name, depth + 1, x) for x in value if not isinstance(x, int | float)]
+    return keys
+
+
 def _normalised(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """A copy with keys in lower case, and faults, events and groups as lists."""
     copy: dict[str, Any] = {}
@@ -150,6 +165,7 @@ def flat(overrides: Mapping[str, Any]) -> dict[str, Any]:
 
 def _override(keys: dict[str, Any], dotted: str, value: Any) -> str:
     dotted = key_name(dotted)
+    _not_too_deep({dotted: value}, "")
     *parents, last = dotted.split(".")
     place: Any = keys
     for depth, part in enumerate(parents):

@@ -79,8 +79,7 @@ def reviewed(scenario: Scenario, code: Code) -> Code:
 
 
 def source_named(named: str | type, key: str, data_files: Sequence[str]) -> Source:
-    source = _source(named, key)
-    return source if key == OBSERVER_KEY else with_data(source, data_files)
+    return with_data(_source(named, key), data_files)
 
 
 def _source(named: str | type, key: str) -> Source:

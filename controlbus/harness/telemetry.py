@@ -124,7 +124,7 @@ class Report(Struct, array_like=True):
     """The voters whose "idle" it does not believe."""
     logged: Sequence[str] = ()
     """The rows that a user's class gave to `self.log`, each as a JSON object."""
-    seen: Sequence[tuple[str, str, str]] = ()
+    seen: Sequence[tuple[str, str, str, str]] = ()
     """What a user's class was first seen to do in this slot, each as a Sighting."""
     weighed: Sequence[Weighing] = ()
     """The options that it weighed. Only a traced run has them."""

@@ -134,5 +134,10 @@ def close_record(folder: Path, error: str | None) -> Result:
     result = Result.from_dict(json.loads(path.read_text(encoding="utf-8")))
     if not result.complete and result.ended != "failed":
         result = replace(result, ended="failed" if error else "interrupted", error=error)
-        replace_file(path, result_text(result))
+        try:
+            replace_file(path, result_text(result))
+        except OSError:  # the disk has no room for a draft, but the file has some to spare
+            with open(path, "r+", encoding="utf-8", newline="") as file:
+                file.write(result_text(result))
+                file.truncate()
     return result

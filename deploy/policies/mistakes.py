@@ -16,7 +16,11 @@ def explain(error: BaseException, limit_s: float) -> tuple[str, str]:
         return _place(error), f"did not return within {limit_s:g} s; bus.timeout_s sets that limit"
     if type(error).__name__ == "BdbQuit":
         return _place(error), "was ended in the debugger, which needs a terminal and --engine sim"
-    return _place(error), f"raised {type(error).__name__}: {error}"
+    try:
+        text = str(error)
+    except Exception:
+        text = "its __str__ failed too"
+    return _place(error), f"raised {type(error).__name__}: {text}"
 
 
 def definition_of(function: object) -> str:

@@ -38,6 +38,8 @@ class Source:
     """The scenario's key that names it, for messages."""
     data: Mapping[str, str] = field(default_factory=dict)
     """The paths of the data files that are kept beside `entry`, by name."""
+    named_data: Mapping[str, str] = field(default_factory=dict)
+    """The same as the scenario names them, for messages. A node's `data` are its own copies."""
     stamps: Mapping[str, tuple[int, int] | None] = field(default_factory=dict)
     """How each file that may hold its data stood when this was read."""
     home: str = ""
@@ -98,7 +100,7 @@ class Source:
     @property
     def description(self) -> str:
         """What nodes are told, to check their own copy against and to name the user's file by."""
-        parts = self.root, self.name, self.digest, list(self.data)
+        parts = self.root, self.name, self.digest, self.named_data
         return json.dumps(parts) if self.files else self.name
 
     @cached_property
@@ -122,6 +124,10 @@ class Source:
         """The other files that it has read in this process."""
         return set()
 
+    def files_mistaken(self) -> list[tuple[str, str]]:
+        """Each file that it has read in this process in place of one of `data`, with that one."""
+        return []
+
     def files_changed(self) -> list[str]:
         """The files that every run shares, and that have changed since this was read."""
         now = stamps_of(Path(self.root), self.stamps)
@@ -136,11 +142,12 @@ class Source:
 
     def save(self, folder: Path) -> None:
         for name, content in self.files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
-        for name, path in self.data.items():
+            (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+            if not (path.is_file() and path.read_bytes() == content):  # it may be the only copy
+                path.write_bytes(content)
+        for name, original in self.data.items():
             with suppress(shutil.SameFileError):  # a run is being repeated in its own directory
-                shutil.copyfile(path, folder / self.beside(name))
+                shutil.copyfile(original, folder / self.beside(name))
 
     def beside(self, name: str) -> str:
         """The path, relative to `root`, of a file that lies beside `entry`."""

@@ -13,6 +13,7 @@ from deploy.policies import review
 from deploy.policies.fingerprint import Fingerprint
 from deploy.policies.host import ClassHost
 from deploy.policies.instance import Run
+from deploy.policies.isolation.files import is_kept, was_written
 from deploy.policies.isolation.last_resort import killed_if_stuck
 from deploy.policies.isolation.modules import ModuleFiles, Modules
 from deploy.policies.isolation.output import Lines
@@ -93,6 +94,12 @@ class UsersClass(Source):
     def files_read(self) -> set[str]:
         return self.imported.modules.files.read_elsewhere - {*self.data.values()}
 
+    def files_mistaken(self) -> list[tuple[str, str]]:
+        read = sorted(filter(os.path.isfile, self.imported.modules.files.read_elsewhere))
+        rightly = {os.path.basename(path) for path in read if is_kept(path, self.data)}
+        others = {name: kept for name, kept in self.named_data.items() if name not in rightly}
+        return [(x, others[name]) for x in read if (name := os.path.basename(x)) in others]
+
     def __getstate__(self) -> dict[str, object]:
         """Another process imports it for itself."""
         return {name: value for name, value in vars(self).items() if name != "imported"}
@@ -161,6 +168,17 @@ class IsolatingHost(ClassHost):
             "object shares those among all SUs and runs in `sim` and `model`, but not in `process` "
             "or a sweep. Keep state on self, record with self.log, or put the class in a file"
         )
+
+    def see(self, kind: str, what: str = "", kept: str = "") -> None:
+        """A file that was read is also set against those that the run keeps."""
+        source = self._source
+        if kind == "read" and is_kept(what, source.data):
+            kind = "kept"
+        elif kind == "read":
+            kept = source.named_data.get(os.path.basename(what), "")
+            if was_written(what):
+                super().see("wrote", what)
+        super().see(kind, what, kept)
 
     @cached_property
     def _notices_calls(self) -> bool:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from msgspec import structs
@@ -13,6 +14,8 @@ from monitor.result import Result, Traffic
 
 _FLUSH_LINES = 2000
 _PLACEMENT_EVERY_SLOTS = 10
+_ROOM_FOR_AN_ERROR = 2000
+"""Blanks after an unfinished result, so that it can be marked as failed on a full disk."""
 
 
 def action_text(action: str, su: int) -> str:
@@ -22,8 +25,24 @@ def action_text(action: str, su: int) -> str:
 def replace_file(path: Path, text: str) -> None:
     """Writes a file so that a reader sees the old text or the new, never a part."""
     draft = path.with_name(f".{path.name}.draft")
-    draft.write_text(text, encoding="utf-8", newline="")
+    try:
+        draft.write_text(text, encoding="utf-8", newline="")
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
     os.replace(draft, path)
+
+
+def _append(path: Path, text: str, mode: str) -> None:
+    """Adds all of the text to a file, or on a full disk none of it."""
+    size = path.stat().st_size if mode == "a" and path.exists() else 0
+    try:
+        with open(path, mode, encoding="utf-8", newline="") as file:
+            file.write(text)
+    except OSError:
+        with suppress(OSError):
+            os.truncate(path, size)
+        raise
 
 
 class RunWriter:
@@ -96,13 +115,13 @@ class RunWriter:
 
     def result(self, result: Result) -> None:
         self.flush()
-        replace_file(self.folder / "result.json", result_text(result))
+        room = " " * _ROOM_FOR_AN_ERROR * (result.ended == "running")
+        replace_file(self.folder / "result.json", result_text(result) + room)
 
     def flush(self, mode: str = "a") -> None:
         for name, lines in self._lines.items():
             if lines or mode == "w":
-                with open(self.folder / name, mode, encoding="utf-8", newline="") as file:
-                    file.write("".join(lines))
+                _append(self.folder / name, "".join(lines), mode)
                 lines.clear()
 
     def _add(self, name: str, line: str) -> None:

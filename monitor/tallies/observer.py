@@ -12,7 +12,7 @@ from monitor.settings import MonitorSettings, ScheduledFault
 from monitor.tallies.base import Emit, Tally
 from monitor.tallies.shown_slots import SlotMaker
 from monitor.truth.slot import SlotTruth
-from sensing_game.host import Host, Instance, plain
+from sensing_game.host import Host, Instance, encodable, plain
 from sensing_game.observers import COUNTS, Observer
 
 _MAX_NAMES = 100
@@ -64,7 +64,7 @@ class ObserverTally(Tally):
         if is_armed:
             self._armed.add(name)
         if is_armed and not holds and name not in self._failing:
-            text = self._failing[name] = str(detail)[:_LONGEST_DETAIL]
+            text = self._failing[name] = encodable(str(detail))[:_LONGEST_DETAIL]
             first = Violation(check=name, slot=self._slot, detail=text, slots=0)
             self._violations.setdefault(name, first)["slots"] += 1
 

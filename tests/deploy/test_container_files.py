@@ -93,8 +93,8 @@ def test_a_missing_tool_gives_one_clear_line(cli, script, complaint):
 
 def test_the_image_pins_the_versions_that_are_tested():
     wanted = {x for x in (ROOT / "deploy/requirements.txt").read_text().split("\n") if "==" in x}
-    assert wanted <= set((ROOT / "constraints.txt").read_text().split())
-    assert len(wanted) == 12
+    assert wanted <= set((ROOT / "constraints.txt").read_text().splitlines())
+    assert len(wanted) == 14
 
 
 def test_compose_pulls_no_image_that_it_is_to_build():

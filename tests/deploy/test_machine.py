@@ -1,4 +1,4 @@
-"""The terminal, directories, a full disk, and macOS."""
+"""The terminal, directories, a full disk, macOS and Windows."""
 
 import os
 import shutil
@@ -12,8 +12,19 @@ import coalsense
 from monitor.record.lock import monitor_at_work
 from tests.support.commands import is_running, read_json, sets, wait_for, wait_for_slot
 from tests.support.imitations import run_first
+from tests.support.policies import agent, in_file
 
 ENDLESS = sets(slots=10**7, network__sus=3)
+
+
+def on_a_small_disk(cli, *arguments, status=3):
+    """Runs a command that fills `small`, and then copies what is there to `left`."""
+    if sys.platform != "linux" or os.getuid() or not shutil.which("unshare"):
+        pytest.skip("a small file system needs root on Linux")
+    (cli.folder / "small").mkdir()
+    script = 'mount -t tmpfs -o size=256k tmpfs small && "$@"; s=$?; cp -r small left; exit $s'
+    prefix = ["unshare", "--mount", "sh", "-c", script, "sh"]
+    return cli.finish(cli.start(*arguments, prefix=prefix), status)
 
 
 def stopped(pids):
@@ -102,16 +113,51 @@ def test_an_interrupted_sweep_of_processes_leaves_nothing(cli, number, jobs):
     ],
 )
 def test_a_full_disk_is_named(cli, command, place):
-    if sys.platform != "linux" or os.getuid() or not shutil.which("unshare"):
-        pytest.skip("a small file system needs root on Linux")
-    (cli.folder / "small").mkdir()
     if place == "small":
         cli.env["TMPDIR"] = str(cli.folder / "small")
-    mount = 'mount -t tmpfs -o size=256k tmpfs small && exec "$@"'
-    process = cli.start(*command.split(), prefix=["unshare", "--mount", "sh", "-c", mount, "sh"])
-    [*_, last_line] = cli.finish(process, 3).stderr.splitlines()
+    [*_, last_line] = on_a_small_disk(cli, *command.split()).stderr.splitlines()
     assert "No space left" in last_line
     assert place in last_line
+    if place == "small/run":
+        saved = coalsense.read(cli.folder / "left" / "run")
+        assert (saved.result.ended, "No space left" in saved.result.error) == ("failed", True)
+        assert len(saved.slots) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("command", "status"), [("run --engine sim", 3), ("run", 3), ("sweep --seeds 1", 2)]
+)
+def test_a_disk_that_fills_while_data_is_copied_leaves_nothing_in_the_way(cli, command, status):
+    (cli.folder / "large.bin").write_bytes(bytes(10**6))
+    keys = sets(game__policy=in_file(cli.folder, agent("1")), game__files="large.bin", slots=3)
+    done = on_a_small_disk(cli, *command.split(), *keys, "--out", "small/out", status=status)
+    assert "No space left" in done.stderr
+    cli(*command.split(), *keys, "--out", "left/out")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arguments", "refusal"),
+    [
+        (
+            ["run", "--engine", "sim", *sets(game__policy="exec:true", slots=3)],
+            "game.policy: exec:",
+        ),
+        (["node", "pu", "--listen", "127.0.0.1:0"], "node:"),
+    ],
+)
+def test_what_windows_cannot_run_is_refused(cli, arguments, refusal):
+    run_first(
+        cli,
+        """
+        import types
+        from coalsense.cli import deployment
+        from coalsense.scenario.checks import engines
+        deployment.sys = engines.sys = types.SimpleNamespace(platform="win32")
+        """,
+    )
+    assert f"{refusal} needs Linux or macOS" in cli(*arguments, status=2).stderr
 
 
 @pytest.mark.slow

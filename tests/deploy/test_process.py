@@ -142,7 +142,7 @@ def test_a_child_that_fails_to_start_ends_the_run(cli):
         "import os\n"
         "def setproctitle(title):\n"
         "    open(f'pid-{os.getpid()}', 'w').close()\n"
-        "    assert title != 'coalsense su-3', 'no radio'\n"
+        "    assert title != 'coalsense:su-3', 'no radio'\n"
     )
     cli.env["PYTHONPATH"] += f"{os.pathsep}{cli.folder}"
     done = cli("run", "--out", "run", status=3)

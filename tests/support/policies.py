@@ -1,9 +1,18 @@
 """Writes a user's policy, and plays it on a small network."""
 
-import coalsense
+from textwrap import indent
 
+import coalsense
+from tests.support.commands import ROOT
+
+CASES = ROOT / "tests" / "data" / "hosting"
 SMALL = {"network": {"sus": 5, "channels": 3}, "slots": 40}
 HELPER = "calls = []\ndef count():\n    calls.append(1)\n    return len(calls)\n"
+
+
+def agent(answer, before="", init="pass"):
+    body = f"def __init__(self):\n    {init}\ndef choose(self):\n    return {answer}"
+    return f"{before}\nclass Mine(coalsense.Agent):\n{indent(body, '    ')}"
 
 
 def in_file(folder, text, helper=HELPER):

@@ -10,6 +10,7 @@ from typing import Any
 
 from coalsense.experiments.parallel import keeping_workers
 from coalsense.experiments.python_names import for_python, python_names
+from coalsense.experiments.run_folder import claim_run_folder
 from coalsense.experiments.stress.cause import cause_of
 from coalsense.experiments.stress.drops import Drops
 from coalsense.experiments.stress.flags import Names, Window, scope_of, whole
@@ -220,7 +221,7 @@ class StressJob:
         cause = cause_of(shrinker.best)
         if failure.file is not None:
             folder = failure.file.with_name(f"{failure.file.stem}_{failure.check}")
-            with folders.claim_run_folder(folder):
+            with claim_run_folder(folder):
                 save_shrunk(folder, shrinker.best, cause)
             failure.folder = folder
         failure.shrunk, failure.cause = self._as_given(shrinker.best.scenario), cause

@@ -7,13 +7,17 @@ from pathlib import Path
 
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
+from coalsense.scenario.policy import Code
 from deploy.errors import InputError
 from monitor.record.writer import replace_file
+from monitor.review import reads_another_file
 
 _FILE = "data_files.json"
 
 
 class DataFiles:
+    """The hashes of the files that a sweep reads and does not keep."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / _FILE
         self._hashes = folders.read_json(self._path, "a sweep") if self._path.exists() else {}
@@ -32,6 +36,13 @@ class DataFiles:
                     f"{self._folder}: {path}, which the policy reads, has changed since this "
                     f"sweep began; {advice}"
                 )
+
+
+def check_reads_its_copies(code: Code) -> None:
+    """Raises InputError if a class has read another file in place of one that the sweep keeps."""
+    for source in code.users:
+        for path, kept in source.files_mistaken():
+            raise InputError(f"{source.key}: {reads_another_file(source.name, path, kept)}")
 
 
 def _hash(path: str) -> str | None:

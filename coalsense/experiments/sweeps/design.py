@@ -7,11 +7,13 @@ from typing import Any
 
 from coalsense.experiments.single_run import checked
 from coalsense.experiments.sweeps import values
+from coalsense.experiments.sweeps.data_files import check_reads_its_copies
 from coalsense.experiments.sweeps.values import MAX_SETTINGS, Named
 from coalsense.scenario import loader
 from coalsense.scenario.checks.engines import ENGINES, check_engine
 from coalsense.scenario.files import notices
 from coalsense.scenario.keys.values import option, plain
+from coalsense.scenario.planning import plan_of
 from coalsense.scenario.policy import Code, read_code, reviewed, source_named
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
@@ -54,10 +56,12 @@ class Design:
         if labels in self.settings:
             raise InputError(f"--vary: the setting {labels} is given twice")
         check_engine(scenario, self.engine)
-        code = read_code(scenario, self._source_named)
+        code = reviewed(scenario, read_code(scenario, self._source_named))
+        plan_of(scenario, self.engine, recorded=False, code=code)  # which refuses what `run` does
+        check_reads_its_copies(code)
         self.settings.append(labels)
         self.scenarios.append(scenario)
-        self.codes.append(reviewed(scenario, code))
+        self.codes.append(code)
 
     def _source_named(self, named: str | type, key: str, data_files: tuple[str, ...]) -> Source:
         if (given := (named, key, data_files)) not in self._sources:

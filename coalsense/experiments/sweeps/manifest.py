@@ -16,7 +16,7 @@ from coalsense.scenario.policy import naming_copies
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError
-from deploy.policies.source import POLICY_KEY, Source
+from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
 from monitor.record.writer import replace_file
 
 _LARGE_BYTES = 1000
@@ -24,6 +24,11 @@ _INPUT = re.compile(r"inputs/[0-9a-f]{16}\.json")
 
 
 def save_design(folder: Path, design: Design, command: str) -> None:
+    with folders.undone_without(folder / MANIFEST):
+        _save_design(folder, design, command)
+
+
+def _save_design(folder: Path, design: Design, command: str) -> None:
     """Each policy, and each large value such as a trace, is kept once, beside the manifest."""
     copies: dict[Source, str] = {}
     scenarios = []
@@ -77,7 +82,12 @@ def saved_fingerprints(design: Design, saved: dict[str, Any]) -> Iterator[tuple[
     for index, code in enumerate(design.codes):
         by_key = others[index] if isinstance(others.get(index), dict) else {}
         by_key = by_key | {POLICY_KEY: policies.get(index)}
-        yield from ((source, by_key.get(source.key)) for source in code.users)
+        for source in code.users:
+            fingerprint = by_key.get(source.key)
+            # Up to 0.4.0 an observer had no data, so its fingerprint was that of its code alone.
+            if source.key == OBSERVER_KEY and len(str(fingerprint)) == len(source.digest):
+                fingerprint = f"{fingerprint}{source.data_digest}"
+            yield source, fingerprint
 
 
 def saved_scenarios(folder: Path, saved: dict[str, Any]) -> Iterator[Scenario]:

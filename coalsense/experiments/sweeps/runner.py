@@ -18,7 +18,7 @@ from coalsense.experiments.parallel import sigterm_as_ctrl_c, spread, worker_cou
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.python_names import python_names
 from coalsense.experiments.single_run import execute
-from coalsense.experiments.sweeps.data_files import DataFiles
+from coalsense.experiments.sweeps.data_files import DataFiles, check_reads_its_copies
 from coalsense.experiments.sweeps.design import Design, every_combination
 from coalsense.experiments.sweeps.manifest import save_design, saved_design
 from coalsense.experiments.sweeps.resuming import Resumption
@@ -33,6 +33,7 @@ from deploy.engines.job import Job
 from deploy.errors import InputError
 from deploy.plan import Plan
 from monitor.result import SCALAR_KEYS
+from sensing_game.host import encodable
 
 
 @dataclass
@@ -206,9 +207,10 @@ def _run(task: Task) -> Done:
     try:
         result = execute(Job(with_seed(task.setting.plan, task.seed), quiet=True))
     except Exception as error:
-        return _failed(task, f"{type(error).__name__}: {error}")
+        return _failed(task, encodable(f"{type(error).__name__}: {error}"))
     if result.ended == "interrupted":
         raise KeyboardInterrupt
+    check_reads_its_copies(task.setting.code)
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
     row["warnings"] = result.warnings

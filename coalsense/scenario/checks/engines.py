@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -56,9 +57,11 @@ def _check_startable(dotted: str, named: NamedClass, engine: str) -> None:
         json.loads(json.dumps(value), parse_constant=constants.append)
         if "NaN" in constants:
             raise InputError(f"{dotted}_options.{key}: a program gets JSON, which has no nan")
+    is_here = engine in ("model", "sim", "process")
+    if is_here and sys.platform == "win32":
+        raise InputError(f"{dotted}: exec: needs Linux or macOS; on Windows, use WSL")
     folder, (program, *_) = command_in(policy)
     path = shutil.which(folder / program if "/" in program else program)
-    is_here = engine in ("model", "sim", "process")
     if is_here and not path:
         raise InputError(f"{dotted}: exec: {program} is not found, or is not executable")
     if path and (cause := _fault_of_script(Path(path), is_here)):

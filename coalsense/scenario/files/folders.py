@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,23 +15,6 @@ from deploy.errors import InputError
 
 DEFAULT_PARENT = Path("runs")
 _MAX_JSON_BYTES = 1 << 30  # we wrote these files, and 0.2.0 put a trace in once for each setting
-RUN_FILES = (
-    "result.json",
-    "scenario.toml",
-    "events.jsonl",
-    "slots.csv",
-    "payoffs.csv",
-    "traffic.csv",
-    "messages.jsonl",
-    "votes.csv",
-    "options.csv",
-    "outcomes.csv",
-    "log.jsonl",
-    "report.html",
-    "containers.json",
-    "progress.json",
-    "pids.json",
-)
 
 
 @contextmanager
@@ -88,20 +71,19 @@ def exclusive(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def claim_run_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
-    """`overwrite` replaces the files of a run that has ended, and leaves any others alone."""
-    with exclusive(folder):
-        is_run = os.path.isfile(folder / "result.json")
-        if overwrite and is_run:
-            with writing_to(folder):
-                for name in RUN_FILES:
-                    (folder / name).unlink(missing_ok=True)
-            shutil.rmtree(folder / "logs", ignore_errors=True)
-        else:
-            empty_folder(
-                folder, "choose another" + ", or pass --force to replace that run" * is_run
-            )
-        yield folder
+def undone_without(record: Path) -> Iterator[None]:
+    """If the work fails before it has this file, as on a full disk, all that it added is removed.
+
+    Nothing could open such a directory, or tell that it may be replaced.
+    """
+    before = set(record.parent.iterdir())
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for path in () if record.exists() else set(record.parent.iterdir()) - before:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        raise
 
 
 def write_new(path: Path, text: str, overwrite: bool = False) -> None:

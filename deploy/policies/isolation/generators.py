@@ -1,8 +1,9 @@
 """Gives each SU its own state of every library's global generator, from the run's seed.
 
 The seed also fixes any generator of `random` or NumPy that is made with no seed. A run is not
-`replayable` if the user's code calls `os.urandom`, `secrets` or `uuid4`, or starts with a generator
-seeded by the clock. Nor is it if a class given as an object changes something outside `self`.
+`replayable` if the user's code makes one in a thread, calls `os.urandom`, `secrets` or `uuid4`, or
+starts with a generator seeded by the clock. Nor is it if a class given as an object changes
+something outside `self`.
 """
 
 import pickle
@@ -105,8 +106,20 @@ class Generators:
                 library.set(self._states[name])
 
 
-_CALLERS = Generators(0)
-_in_place = [_CALLERS]
+class _Callers(Generators):
+    """The process's own states. Unlike an SU's, they keep NumPy's spare normal draw."""
+
+    def put_away(self) -> None:
+        super().put_away()
+        self._with_spare_draw = np.random.get_state(legacy=False)
+
+    def put_in_place(self) -> None:
+        super().put_in_place()
+        np.random.set_state(self._with_spare_draw)
+
+
+_CALLERS = _Callers(0)
+_in_place: list[Generators] = [_CALLERS]
 
 
 def give_back() -> None:

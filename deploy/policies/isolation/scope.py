@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from deploy.policies.isolation import stand_ins
+from deploy.policies.isolation.files import EVENTS, FileUses
 from deploy.policies.isolation.generators import Generators, give_back
 from deploy.policies.isolation.modules import Modules
 from deploy.policies.isolation.output import Lines, Stream
-from deploy.policies.isolation.ownership import is_users_file
 from deploy.policies.isolation.stand_ins import CALLED
 from deploy.policies.isolation.watchdog import call_within
 
@@ -21,7 +21,6 @@ Answer = TypeVar("Answer")
 # What a call puts in place belongs to the whole process, so two threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()
 _EARLY_TORCH = "torch before it was seeded; import that at the top of the file"
-_SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/")
 
 
 class Scope:
@@ -31,7 +30,9 @@ class Scope:
         self, modules: Modules, seed: int, lines: Lines, see: Callable[[str, str], object]
     ) -> None:
         self.modules, self.generators, self.lines = modules, Generators(seed), lines
-        self.may_draw = True
+        self.may_draw, self.files = True, FileUses()
+        self.thread = 0
+        """The one that is calling it."""
         self.see = see
         """Is told the kind of each thing that the code is seen to do, and what it was."""
         self.seeds_given: Counter[str] = Counter()
@@ -53,6 +54,7 @@ class Scope:
                 self.generators.enter()
             self.modules.enter()
             token, breakpoint_hook = CALLED.set(self), sys.breakpointhook
+            self.thread, outer, stand_ins.running = threading.get_ident(), stand_ins.running, self
             if self.lines.is_muted():
                 sys.breakpointhook = lambda *_, **__: None
             try:
@@ -61,15 +63,23 @@ class Scope:
                 return call_within(limit_s, function, arguments)
             finally:
                 CALLED.reset(token)
+                stand_ins.running = outer
                 sys.breakpointhook = breakpoint_hook
                 self.modules.leave()
                 self.lines.end()
                 if self.may_draw and self.generators.drew_unseeded():
                     self.see("entropy", _EARLY_TORCH)
+                while self.files.new:
+                    self._tell_of(*self.files.new.pop())
                 if self.outer_folder is not None:
                     self.folder = os.getcwd()
                     os.chdir(self.outer_folder)
                     self.outer_folder = None
+
+    def _tell_of(self, use: str, path: str) -> None:
+        if use != "wrote":
+            self.modules.files.read_elsewhere.add(path)
+        self.see(use, path)
 
     def has_changed_anything(self) -> bool:
         """Whether the code has drawn, seeded or moved, as another SU's copy would have to."""
@@ -88,15 +98,11 @@ def isolating() -> Iterator[None]:
 
 
 def _watch(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "os.chdir") or (scope := CALLED.get()) is None:
-        return
-    if event == "os.chdir":
-        scope.outer_folder = scope.outer_folder or os.getcwd()
-    elif not (isinstance(arguments[0], int) or arguments[2] & (os.O_WRONLY | os.O_RDWR)):
-        path = os.path.abspath(os.fsdecode(arguments[0]))
-        is_data = not (path.startswith(_SYSTEM) or path.endswith((".py", ".pyc")))
-        if is_data and is_users_file(path):
-            scope.modules.files.read_elsewhere.add(path)
+    if (event in EVENTS or event == "os.chdir") and (scope := stand_ins.scope_here()):
+        if event == "os.chdir":
+            scope.outer_folder = scope.outer_folder or os.getcwd()
+        else:
+            scope.files.note(event, arguments)
 
 
 sys.addaudithook(_watch)

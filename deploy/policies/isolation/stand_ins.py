@@ -1,6 +1,7 @@
 """What stands in for parts of Python while users' code is hosted. Other code sees no change.
 
-Each stand-in takes the scope that is being called, the real function, and its arguments.
+Each stand-in takes the scope that is being called, the real function, and its arguments
+under their real names.
 """
 
 import builtins
@@ -18,6 +19,7 @@ from inspect import currentframe
 from traceback import walk_stack
 from types import FrameType
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from numpy.random import bit_generator
 
@@ -31,6 +33,16 @@ if TYPE_CHECKING:
 Real = Callable[..., Any]
 
 CALLED: ContextVar["Scope | None"] = ContextVar("called", default=None)
+running: "Scope | None" = None
+"""The one that is being called, in whichever thread."""
+_users_threads: WeakSet[threading.Thread] = WeakSet()
+
+
+def scope_here() -> "Scope | None":
+    """The scope that this thread works for: it is making the call, or users' code started it."""
+    if running is None:
+        return None
+    return CALLED.get() or (running if threading.current_thread() in _users_threads else None)
 
 
 def _new_seed(scope: "Scope") -> int | None:
@@ -39,33 +51,33 @@ def _new_seed(scope: "Scope") -> int | None:
     module = frame.f_globals.get("__name__", "")
     if module.partition(".")[0] in sys.stdlib_module_names:
         return None  # as for the names of temporary files
+    if threading.get_ident() != scope.thread:  # the order in which threads ask is chance
+        scope.see("entropy", "a generator with no seed in a thread. Seed it from self.rng")
+        return None
     scope.seeds_given[asker := f"{module} {frame.f_code.co_qualname}"] += 1
     return derive(scope.generators.seed, f"{asker} {scope.seeds_given[asker]}")
 
 
-def _seed(scope: "Scope", real: Real, a: object = None, version: int = 2) -> Any:
-    return real(_new_seed(scope) if a is None else a, version)
-
-
-def _own_seed(scope: "Scope", real: Real, generator: object, *rest: Any, **named: Any) -> Any:
-    return _seed(scope, partial(real, generator), *rest, **named)
+def _seed(scope: "Scope", real: Real, self: object, a: object = None, version: int = 2) -> Any:
+    return real(self, _new_seed(scope) if a is None else a, version)
 
 
 def _numpys_seed(scope: "Scope", real: Real, bits: int) -> Any:
     return _new_seed(scope) or real(bits)
 
 
-def _entropy(name: str, scope: "Scope", real: Real, *arguments: object) -> Any:
+def _entropy(name: str, scope: "Scope", real: Real, /, *arguments: Any, **named: Any) -> Any:
     if is_users_file(_caller().f_code.co_filename):
         scope.see("entropy", f"{name}, which no seed fixes. Draw from self.rng")
-    return real(*arguments)
+    return real(*arguments, **named)
 
 
-def _start(scope: "Scope", real: Real, thread: threading.Thread) -> Any:
+def _start(scope: "Scope", real: Real, self: threading.Thread) -> Any:
     """A user's thread ends with the process, as it does in an SU's own process."""
-    if not thread.ident:
-        thread.daemon = True
-    return real(thread)
+    if not self.ident:
+        self.daemon = True
+        _users_threads.add(self)
+    return real(self)
 
 
 def _open(scope: "Scope", real: Real, file: Any, mode: str = "r", *rest: Any, **named: Any) -> Any:
@@ -74,9 +86,9 @@ def _open(scope: "Scope", real: Real, file: Any, mode: str = "r", *rest: Any, **
     return real(file, mode, *rest, **named)
 
 
-def _replace(scope: "Scope", real: Real, draft: Any, target: Any, **named: Any) -> None:
-    if not _is_spared(scope, target):
-        real(draft, target, **named)
+def _replace(scope: "Scope", real: Real, src: Any, dst: Any, **named: Any) -> None:
+    if not _is_spared(scope, dst):
+        real(src, dst, **named)
 
 
 def _is_spared(scope: "Scope", file: Any) -> bool:
@@ -84,8 +96,8 @@ def _is_spared(scope: "Scope", file: Any) -> bool:
 
 
 _STAND_INS: list[tuple[Any, str, Real]] = [
-    (random, "seed", _seed),
-    (random.Random, "seed", _own_seed),
+    # Not random.seed, which numba knows by its identity.
+    (random.Random, "seed", _seed),
     (bit_generator, "randbits", _numpys_seed),
     (os, "urandom", partial(_entropy, "os.urandom")),
     (secrets, "randbits", partial(_entropy, "secrets")),
@@ -120,7 +132,7 @@ def in_place() -> Iterator[None]:
 
 def _if_called(stand_in: Real, real: Real) -> Real:
     def either(*arguments: object, **keywords: object) -> Any:
-        if (scope := CALLED.get()) is None:
+        if (scope := scope_here()) is None:
             return real(*arguments, **keywords)
         return stand_in(scope, real, *arguments, **keywords)
 

@@ -44,7 +44,7 @@ def source_for_node(files: Sequence[Path], description: str, key: str = POLICY_K
         if (source := read_source(file, class_name, key)).digest == digest:
             source.data = {x: str(file.parent / x) for x in data if (file.parent / x).is_file()}
             source.home = "" if Path(root, source.entry).is_file() else source.root
-            source.root = root
+            source.root, source.named_data = root, data
             return source
     if files:
         wrong = f"--{flag}: {files[-1]} is not the code"

@@ -8,21 +8,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from textwrap import indent
 
 import numpy as np
 import pytest
 
 import coalsense
 from tests.support.commands import COMMAND, ROOT, sets
-from tests.support.policies import SMALL, in_file, in_notebook, play
-
-CASES = ROOT / "tests" / "data" / "hosting"
-
-
-def agent(answer, before="", init="pass"):
-    body = f"def __init__(self):\n    {init}\ndef choose(self):\n    return {answer}"
-    return f"{before}\nclass Mine(coalsense.Agent):\n{indent(body, '    ')}"
+from tests.support.policies import CASES, SMALL, agent, in_file, in_notebook, play
 
 
 def choices(folder):
@@ -40,7 +32,9 @@ LIBRARY_DRAWS = {
         "np.random.default_rng().integers(1, 4)", "import numpy as np"
     ),
     "no seed": agent("self.draw.randint(1, 3)", "import random", "self.draw = random.Random()"),
-    "seed None": agent("random.randint(1, 3)", "import random", "random.seed(None)"),
+    "seed None": agent(
+        "LUCK.randint(1, 3)", "import random\nLUCK = random.Random(1)", "LUCK.seed()"
+    ),
     "at import": agent("1 + LUCK[self.slot] % 3", "import random\nLUCK = random.randbytes(99)"),
 }
 

@@ -3,6 +3,7 @@
 import json
 import os
 import pydoc
+import re
 import signal
 import subprocess
 import sysconfig
@@ -13,7 +14,7 @@ import pytest
 import coalsense
 from deploy.policies.isolation.ownership import is_users_file
 from tests.support.commands import COMMAND, is_running, read_until, sets, wait_for
-from tests.support.policies import SMALL, in_file, play
+from tests.support.policies import SMALL, agent, in_file, play
 
 TALKER = """
 print("loading")
@@ -160,3 +161,37 @@ def test_a_file_is_judged_even_while_sysconfig_is_being_set_up(tmp_path, monkeyp
     monkeypatch.delattr(sysconfig, "get_path")
     assert is_users_file(str(tmp_path / "mine.py"))
     assert not is_users_file(json.__file__)
+
+
+def test_a_sweep_refuses_a_quorum_of_agents_that_do_not_cooperate_as_run_does(tmp_path):
+    keys = {"game.policy": in_file(tmp_path, agent("1")), "sensing.rule": "quorum"}
+    scenario = coalsense.load(SMALL, keys)
+    with pytest.raises(coalsense.InputError, match="do not cooperate") as by_run:
+        coalsense.run(scenario)
+    with pytest.raises(coalsense.InputError, match=re.escape(str(by_run.value))):
+        coalsense.sweep(scenario, seeds=1, out=tmp_path / "sweep")
+    assert not (tmp_path / "sweep").exists()
+
+
+@pytest.mark.parametrize("engine", ["sim", pytest.param("process", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [
+        ("ValueError(os.fsdecode(b'caf\\xe9'))", r"ValueError: caf\udce9"),
+        ("type('Odd', (Exception,), {'__str__': lambda self: 1 / 0})()", "Odd: its __str__ failed"),
+    ],
+)
+def test_an_exception_with_no_good_text_is_a_row_of_a_sweep(tmp_path, engine, error, said):
+    before = f"import os\ndef fail():\n    raise {error}"
+    policy = in_file(tmp_path, agent("fail() if self.slot == 2 else 1", before))
+    scenario = coalsense.load(SMALL, {"game.policy": policy})
+    coalsense.sweep(scenario, seeds=1, engine=engine, out=tmp_path / "sweep")
+    assert said in (tmp_path / "sweep" / "runs.csv").read_text(encoding="utf-8-sig")
+
+
+@pytest.mark.parametrize("where", ["flag", "file"])
+def test_an_option_that_is_nested_very_deep_is_refused(cli, where):
+    key = "game.policy_options" + ".a" * 600
+    (cli.folder / "lab.toml").write_text(f"{key} = 1" * (where == "file"))
+    done = cli("run", "lab.toml", *["--set", f"{key}=1"] * (where == "flag"), status=2)
+    assert re.search(r"game\.policy_options\.a.*is nested over 100 deep", done.stderr)

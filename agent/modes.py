@@ -9,6 +9,7 @@ from agent.outbox import Outbox
 from agent.protocols import PROTOCOLS
 from agent.protocols.base import Protocol
 from agent.protocols.for_agents import AgentProtocol, SlotPromises
+from agent.protocols.paper_target import PaperTarget
 from agent.protocols.responder import Responder
 from agent.radio import Radio
 from agent.settings import AgentSettings
@@ -29,7 +30,8 @@ class Parts(NamedTuple):
 def _for_the_game(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:
     search, bus = SEARCHES[settings.rules.search], settings.protocol
     responder = Responder(knowledge, search.broadcasts_rates)
-    protocol = PROTOCOLS[bus.name](bus, knowledge, responder, lambda: top.asleep)
+    protocol_class = PaperTarget if bus.exchange == "target" else PROTOCOLS[bus.name]
+    protocol = protocol_class(bus, knowledge, responder, lambda: top.asleep)
     if knowledge.game.cooperates:
         top: TopLayer = search(knowledge, protocol, Choices(settings.draw_seed))
         return Parts(top, protocol, responder, Voter)

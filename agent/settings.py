@@ -20,6 +20,8 @@ class ProtocolSettings(Struct, frozen=True):
     forget_slots: int = 128
     slowdown: int = 1
     """How many times longer than at first this protocol's beacon period and lease can become."""
+    exchange: str = "both"
+    """It is `target` only where that has a meaning: under `paper`, for SUs that probe."""
 
     @property
     def longest_lease_slots(self) -> int:

@@ -18,7 +18,7 @@ def protocol_of(scenario: Scenario, mode: Mode = GAME) -> ProtocolSettings:
         return ProtocolSettings(bus.protocol, bus.guard, bus.beacon_slots, 0, bus.forget_slots)
     guard = bus.guard if protocol.repairs else "off"
     slots = bus.beacon_slots, bus.lease_slots, bus.forget_slots
-    return ProtocolSettings(bus.protocol, guard, *slots, protocol.slowdown)
+    return ProtocolSettings(bus.protocol, guard, *slots, protocol.slowdown, bus.exchange)
 
 
 def ending_of(scenario: Scenario, roster: Roster) -> Ending:

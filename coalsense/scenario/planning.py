@@ -9,7 +9,11 @@ from agent.settings import AgentSettings
 from coalsense.scenario.agents import as_played_by, mode_of, unused_in_the_game, unused_keys
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.checks.medium import medium_warnings
-from coalsense.scenario.checks.no_effect import scenario_warnings, why_no_effect
+from coalsense.scenario.checks.no_effect import (
+    scenario_warnings,
+    why_exchange_is_unused,
+    why_no_effect,
+)
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
 from coalsense.scenario.groups import groups_of
@@ -79,11 +83,16 @@ def plan_of(
         interference=network.interference,
         data_start=1.0 - rules.data_s / rules.slot_s,
     )
+    protocol, cooperates = protocol_of(scenario, mode), code.cooperates(scenario)
+    unused = list(unused_keys(scenario) if agent else unused_in_the_game(scenario))
+    if bus.exchange != "both" and (cause := why_exchange_is_unused(scenario, mode, cooperates)):
+        protocol = replace(protocol, exchange="both")
+        unused.append(f"bus.exchange does nothing: {cause}.")
     agents = AgentSettings(
         draw_seed=_draw_seed(scenario.seed),
         rules=rules,
         roster=roster,
-        protocol=protocol_of(scenario, mode),
+        protocol=protocol,
         link_faults=[
             _link_fault(number, fault, declarations)
             for number, fault in faults.items()
@@ -100,7 +109,7 @@ def plan_of(
         declarations=declarations,
     )
     has_regret = not (mode.has_payoffs or scenario.event or scenario.mobility.speed_mps)
-    protocol, lease_slots = agents.protocol, agents.protocol.longest_lease_slots
+    lease_slots = protocol.longest_lease_slots
     monitor = MonitorSettings(
         labels=Labels(
             name=scenario.name,
@@ -127,8 +136,8 @@ def plan_of(
             for number, fault in faults.items()
         ],
         warnings=[
-            *(unused_keys(scenario) if agent else unused_in_the_game(scenario)),
-            *medium_warnings(scenario, code.cooperates(scenario)),
+            *unused,
+            *medium_warnings(scenario, cooperates),
             *scenario_warnings(
                 scenario, roster, by_formulas=engine == "model" and mode.has_payoffs
             ),

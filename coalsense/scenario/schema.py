@@ -179,6 +179,8 @@ class GroupSection(Section):
 class Bus(Section):
     protocol: Annotated[str, choice("robust", "paper", "lean")] = "robust"
     """Which [protocol](protocol.md) the SUs speak."""
+    exchange: Annotated[str, choice("both", "target")] = "both"
+    """Which channels [a `paper` probe](protocol.md#paper) asks."""
     guard: Annotated[str, choice("strict", "forget", "off")] = "strict"
     """How the PU is [protected under faults](faults.md#the-guard). `paper` has no guard."""
     topology: Annotated[str, choice("auto", "mesh", "relay")] = "auto"

@@ -24,6 +24,15 @@ class FaExchange:
     """Each SU broadcasts its three rates once, and after that only one that is new."""
     nothing_remembered: int = 0
     """Our `paper` SU: at each probe, the two that eq. (3) uses from each SU on both channels."""
+    partners_remembered: int = 0
+    """The same SU under `target`: at each probe, two from each SU on the channel being tried.
+
+    Besides, in slot 0 and when its channel's members change, an SU sends two, or one if alone.
+    """
+
+    def of_paper(self, exchange: str) -> int:
+        """Those that our `paper` SUs send under this `bus.exchange`."""
+        return {"both": self.nothing_remembered, "target": self.partners_remembered}[exchange]
 
 
 def action_bits(slots: int) -> int:
@@ -56,9 +65,13 @@ def fa_exchange(scenario: Scenario) -> FaExchange:
     def rates_held(channel: int) -> int:
         return 3 if size(channel) > 1 else 2
 
+    def volunteered(channel: int) -> int:
+        return size(channel) * min(size(channel), 2)
+
     rates = FaExchange(
         on_change=sum(map(rates_held, model.partition.channel_of.values())),
         nothing_remembered=scenario.network.sus,  # partners need one to share out a slot
+        partners_remembered=sum(map(volunteered, model.partition.coalitions)),
     )
     for action in model.slots():
         target = model.formation.last_tried
@@ -68,7 +81,10 @@ def fa_exchange(scenario: Scenario) -> FaExchange:
             rates.target_channel += rivals
             rates.both_channels += rivals + partners
             rates.nothing_remembered += 2 * (rivals + partners) + moved
-            if moved:  # a partner that is left alone has no new rate
+            rates.partners_remembered += 2 * rivals
+            if moved:
+                rates.partners_remembered += volunteered(home) + volunteered(target)
+                # A partner that is left alone has no new rate.
                 rates.on_change += rates_held(target) + rivals + (partners if partners > 1 else 0)
         if model.converged_slot is not None:
             break

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from coalsense.scenario.schema import Fault, Mobility, Scenario, SensingSection
 from monitor.no_effect import unaffected_sus, why_none_is_affected
+from sensing_game.modes import AGENTS, Mode
 from sensing_game.rules import Roster
 
 _NEVER_SENT = {
@@ -65,6 +66,18 @@ def scenario_warnings(scenario: Scenario, roster: Roster, by_formulas: bool) -> 
             "network.interference does nothing: the model engine has only the paper's formulas, "
             "in which overlaps collide. Use --engine sim."
         )
+
+
+def why_exchange_is_unused(scenario: Scenario, mode: Mode, cooperates: bool) -> str | None:
+    """Why `bus.exchange` can do nothing, or None if it can."""
+    protocol, search = scenario.bus.protocol, scenario.game.search
+    if mode == AGENTS:
+        return "agents send no probes"
+    if protocol != "paper":
+        return f'bus.protocol is "{protocol}", not "paper"'
+    if search != "probe":
+        return f'game.search is "{search}", which sends no probes'
+    return None if cooperates else "SUs that do not cooperate send no probes"
 
 
 def _why_nothing_moves(mobility: Mobility, end: int) -> str | None:

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 from collections import Counter
+from dataclasses import astuple
 
 import pytest
 
@@ -14,6 +15,7 @@ from tests.support.commands import ROOT, read_json, sets
 
 PAPER = {"bus.protocol": "paper"}
 ACTIONS, BUSIEST = "Actions, 2 bits a slot (bits)", "Actions in the busiest slot (bits)"
+CROWDED = "Slots with over 2 bits of actions"
 EQ_22, NEEDED = "FA computations, eq. (22)", "FA computations, eq. (22) less the needless"
 OUR_EXCHANGE = "FA exchange, as our `paper` SU asks (bits)"
 VOTES = "Votes, 1 bit an SU a slot (bits)"
@@ -82,9 +84,11 @@ def test_eq_22_is_shown_against_the_computations_that_were_made(published):
     assert (lines[NEEDED].predicted, lines[NEEDED].measured) == (203, 203)
 
 
+@pytest.mark.parametrize("exchange", ["both", "target"])
 @pytest.mark.parametrize(("sus", "channels"), [(1, 1), (3, 1), (1, 3), (4, 6), (8, 3)])
-def test_predictions_are_met_on_other_networks(tmp_path, sus, channels):
-    lines = lines_for(tmp_path, PAPER | {"network.sus": sus, "network.channels": channels})
+def test_predictions_are_met_on_other_networks(tmp_path, sus, channels, exchange):
+    keys = {"network.sus": sus, "network.channels": channels, "bus.exchange": exchange}
+    lines = lines_for(tmp_path, PAPER | keys)
     assert {lines[what].verdict for what in (ACTIONS, NEEDED, OUR_EXCHANGE, VOTES)} == {"equal"}
 
 
@@ -162,9 +166,37 @@ def test_two_actions_in_one_slot_are_over(published, tmp_path):
     ],
     ids=["loss", "loss from slot 1", "crash"],
 )
-def test_a_faulty_run_is_not_graded_by_predictions_that_assume_no_faults(tmp_path, keys):
+def test_of_the_papers_predictions_a_faulty_run_is_graded_only_by_the_two_bits(tmp_path, keys):
     lines = lines_for(tmp_path, PAPER | keys | {"slots": 60})
-    assert graded(lines) == {"Copies sent / given a fate": "equal"}
+    assert set(graded(lines)) == {ACTIONS, CROWDED, BUSIEST, "Copies sent / given a fate"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({"bus.loss": 0.3}, "over"),
+        (PAPER | {"bus.loss": 0.3}, "over"),  # it falls silent early, which must not hide that
+        ({"medium.access": "csma"}, "over"),
+        ({"fault": [{"kind": "loss", "rate": 0.3, "messages": ["VOTE"]}]}, "equal"),
+    ],
+    ids=["robust", "paper", "medium", "only votes"],
+)
+def test_under_loss_the_two_bits_are_kept_with_how_often_and_by_how_much(tmp_path, keys, verdict):
+    result = coalsense.run(coalsense.load({"slots": 120}, keys), "sim", tmp_path, trace=True)
+    names, messages = ("SWITCH", "HOLD", "SLEEP"), SavedRun(tmp_path).messages()
+    actions = Counter(message["slot"] for message in messages if message["type"] in names)
+    sent = sum(result.messages[name]["paper_bits"] for name in names)
+    crowded = result.multiple_winner_slots
+    lines = lines_of(tmp_path)
+    assert [astuple(lines[what])[1:] for what in (ACTIONS, CROWDED, BUSIEST)] == [
+        (2 * len(actions), sent, verdict),
+        (0, crowded, verdict),
+        (2, 2 * max(actions.values()), verdict),
+    ]
+    excess = f", by {(sent - 2 * len(actions)) / crowded:.3g} bits on average" if crowded else ""
+    statement = statement_of(SavedRun(tmp_path))
+    assert f"in {crowded} of {len(actions)} slots with an action{excess}." in statement.notes[1]
+    assert not statement.miscounted
 
 
 @pytest.mark.parametrize(
@@ -177,9 +209,9 @@ def test_another_search_or_a_changing_network_is_not_graded_by_eq_22(tmp_path, k
     assert not {ACTIONS, EQ_22, NEEDED, OUR_EXCHANGE} & set(graded(lines))
 
 
-def test_a_released_run_with_faults_opens_and_is_not_graded():
+def test_a_released_run_with_faults_opens_and_is_graded_by_the_two_bits():
     lines = lines_of(ROOT / "tests" / "data" / "format-1" / "run")
-    assert set(graded(lines).values()) == {"equal"}
+    assert [lines[what].measured for what in (ACTIONS, CROWDED, BUSIEST)] == [6, 1, 4]
     assert lines[EQ_22].predicted is None
 
 

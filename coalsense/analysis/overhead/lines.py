@@ -1,19 +1,28 @@
 """Sets each prediction beside its measurement, and each count beside a second count."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 from coalsense.analysis.overhead import prediction
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.schema import Scenario
 from controlbus.messages import Switch
+from monitor.plurals import counted
 from monitor.result import Result
 
 _ACTIONS = ("SWITCH", "HOLD", "SLEEP")
+_ACTION_BITS = "Actions, 2 bits a slot (bits)"
 _LEFT_OUT = {
     "CONTEND": "contention",
     "PROBE": "probes",
     "ANNOUNCE": "announcements",
     "BEACON": "beacons",
+}
+_EXCHANGES = {
+    "both": "Our `paper` SU remembers nothing, and asks at every probe for two rates from each SU "
+    'on both channels. That is our choice; bus.exchange = "target" asks only one.',
+    "target": "Our `paper` SU asks at every probe for two rates from each SU on the channel being "
+    "tried. It keeps those that its partners send when their channel's members change.",
 }
 
 
@@ -40,7 +49,7 @@ def claims(run: SavedRun, notes: list[str]) -> list[Line]:
     if not as_published:
         notes.append(
             "The paper's predictions assume no faults, and most assume its own game on a fixed "
-            "network. Those that do not cover this run are left out."
+            "network. Those that cannot be applied to this run are left out."
         )
     if faultless and scenario.bus.protocol != "paper":
         notes.append(
@@ -48,17 +57,18 @@ def claims(run: SavedRun, notes: list[str]) -> list[Line]:
             "are sent; and an SU does not vote for a lease after it switches."
         )
     played = max(result.slots - 1, 0) if result.converged_slot is None else result.converged_slot
-    busiest = max((len(row["actions"].split()) for row in run.slots()), default=0)
+    slot_bits = [len(row["actions"].split()) * Switch.paper_bits for row in run.slots()]
+    if faultless:
+        predicted = prediction.action_bits(played) if as_published else None
+        actions = [_graded(_ACTION_BITS, predicted, _paper_bits_to_converge(result, *_ACTIONS))]
+    else:
+        actions = _actions_under_faults(slot_bits, notes)
     return [
-        _graded(
-            "Actions, 2 bits a slot (bits)",
-            prediction.action_bits(played) if as_published else None,
-            _paper_bits_to_converge(result, *_ACTIONS),
-        ),
+        *actions,
         _graded(
             "Actions in the busiest slot (bits)",
-            prediction.action_bits(1) if faultless else None,
-            busiest * Switch.paper_bits,
+            prediction.action_bits(1),
+            max(slot_bits, default=0),
         ),
         *_computations(result, played, as_published, notes),
         *_fa_exchange(result, scenario, as_published and bool(result.converged), notes),
@@ -102,20 +112,36 @@ def left_out(result: Result) -> dict[str, int]:
     return bits
 
 
+def _actions_under_faults(slot_bits: list[int], notes: list[str]) -> list[Line]:
+    """The paper's two bits, in the slots with an action. Silent slots would hide an excess."""
+    limit, active = prediction.action_bits(1), [bits for bits in slot_bits if bits]
+    over = [bits for bits in active if bits > limit]
+    slots = f"{len(over):,} of {counted(len(active), 'slot')} with an action"
+    excess = f", by {fmean(over) - limit:.3g} bits on average" if over else ""
+    notes.append(
+        f"The paper's 2 bits a slot were passed in {slots}{excess}. Only such slots count in "
+        "that prediction."
+    )
+    return [
+        _graded(_ACTION_BITS, prediction.action_bits(len(active)), sum(active)),
+        _graded("Slots with over 2 bits of actions", 0, len(over)),
+    ]
+
+
 def _computations(result: Result, played: int, covered: bool, notes: list[str]) -> list[Line]:
-    counted = needed = None
+    in_all = needed = None
     if covered:
         empty = prediction.rates_for_nobody(result.initial, result.switches)
         untried = played if result.channels == 1 else 0
-        counted = result.fa_computations_predicted or 0
-        needed = counted - empty - untried
+        in_all = result.fa_computations_predicted or 0
+        needed = in_all - empty - untried
         notes.append(
             f"Eq. (22) counts {empty:,} FA rates that nobody needs: a lone SU's, for one SU fewer."
             + f" It also counts {untried:,} for slots with no channel to try." * bool(untried)
         )
     made = result.fa_computations or 0
     return [
-        _graded("FA computations, eq. (22)", counted, made),
+        _graded("FA computations, eq. (22)", in_all, made),
         _graded("FA computations, eq. (22) less the needless", needed, made),
     ]
 
@@ -131,8 +157,7 @@ def _fa_exchange(result: Result, scenario: Scenario, covered: bool, notes: list[
     if covered:
         notes.append(
             "The paper gives no count for the FA exchange, so the cost under each reading of it "
-            "has no verdict. Our `paper` SU remembers nothing, and asks at every probe for two "
-            "rates from each SU on both channels. That is our choice."
+            f"has no verdict. {_EXCHANGES[scenario.bus.exchange]}"
         )
     fa_bits, asks = scenario.bus.fa_bits, covered and scenario.bus.protocol == "paper"
     return [
@@ -144,7 +169,7 @@ def _fa_exchange(result: Result, scenario: Scenario, covered: bool, notes: list[
         ),
         _graded(
             "FA exchange, as our `paper` SU asks (bits)",
-            rates.nothing_remembered * fa_bits if asks else None,
+            rates.of_paper(scenario.bus.exchange) * fa_bits if asks else None,
             sent,
         ),
     ]

@@ -247,6 +247,16 @@ class Mobility(Section):
 
 
 SENSOR_FAULTS = ("miscalibration", "stuck", "boast")
+FOR_NO_BURSTS = "for independent loss leave the key out, or give it none in --set or --vary"
+
+
+def _to_burst_slots(value: object) -> float:
+    if (slots := to_number(value)) < 1:
+        raise ValueError(f"must be at least 1, not {slots:g}; {FOR_NO_BURSTS}")
+    return slots
+
+
+BurstSlots = Annotated[float, Field(ge=1, le=MAX_SLOTS), BeforeValidator(_to_burst_slots)]
 
 
 class Fault(Section):
@@ -274,7 +284,7 @@ class Fault(Section):
     """Draw as the fault of this number would, wherever this one stands in the list. [number]"""
     groups: tuple[tuple[Integer, ...], ...] | None = None
     """SUs that can still hear each other. [lists of SUs]"""
-    burst_slots: Annotated[Number, Field(ge=1, le=MAX_SLOTS)] | None = None
+    burst_slots: BurstSlots | None = None
     """The mean length of a burst of loss. [slots]"""
     delay_slots: SlotNumber | None = None
     """How late a message arrives. [slots]"""

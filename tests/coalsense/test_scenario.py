@@ -87,6 +87,8 @@ def fault(**keys):
         (fault(kind="loss", rate=1, senders=[]), "fault.1.senders: is empty"),
         (fault(kind="loss", rate=1, messages=["SWICH"]), "the nearest is SWITCH"),
         (fault(kind="loss", rate=0.9, burst_slots=2), "must be at least 10"),
+        (fault(kind="loss", rate=0.3, burst_slots=1), "for independent loss leave the key out"),
+        (fault(kind="loss", rate=0.3, burst_slots=0), "or give it none in --set or --vary"),
         (fault(kind="partition", groups=[[1], [1, 2]]), "names an SU twice"),
         (fault(kind="partition", groups=[1, 2]), "must be a list of lists"),
         ({"event": [{"at": 5, "remove_sus": [11]}]}, "event.1.remove_sus: 11 is not there"),

@@ -7,6 +7,7 @@ from coalsense.scenario.messages import message_names
 from coalsense.scenario.named_classes import classes_of
 from coalsense.scenario.schema import (
     DEFAULT_MAX_SLOTS,
+    FOR_NO_BURSTS,
     MAX_CHANNELS,
     MAX_SUS,
     Fault,
@@ -174,7 +175,8 @@ def _check_groups(scenario: Scenario, sus: int) -> None:
 def _check_fault(key: str, fault: Fault, sus: int) -> None:
     keys = fault.model_dump(exclude_none=True)
     for name, cause in mistakes_in(keys, sus):
-        raise Inconsistent(f"{key}.{name}", cause)
+        advice = f"; {FOR_NO_BURSTS}" if (fault.kind, name) == ("loss", "burst_slots") else ""
+        raise Inconsistent(f"{key}.{name}", cause + advice)
     if fault.kind == "miscalibration" and not keys.keys() & {"snr_error_db", "noise_error_db"}:
         raise Inconsistent(key, "needs snr_error_db or noise_error_db")
     _check_window(key, fault.at, fault.until)

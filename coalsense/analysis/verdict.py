@@ -19,10 +19,19 @@ def headline(result: Result) -> str:
     slots = "its only slot" if result.slots == 1 else f"all {result.slots} slots"
     within_limit = f"within the PU limit in {slots}"
     if result.ok:
-        return f"{presentation_of(result).success(result)} {within_limit}."
+        return f"{presentation_of(result).success(result)} {within_limit}.{_overlap(result)}"
     failed = "; ".join(check.complaint(result) for check in failed_checks(result))
-    return f"Failed: {failed}." + (
-        "" if "pu_limit" in result.failed_checks else f" It was {within_limit}."
+    passed = "" if "pu_limit" in result.failed_checks else f" It was {within_limit}."
+    return f"Failed: {failed}.{passed}{_overlap(result)}"
+
+
+def _overlap(result: Result) -> str:
+    """A sentence on the harm that `pu_limit` cannot see, if PUs come back in mid-slot."""
+    if result.pu_disturbed_fraction is None:
+        return ""
+    return (
+        " The limit does not cover a PU that returns in mid-slot: "
+        f"SUs overlapped {100 * result.pu_disturbed_fraction:.3g}% of the PUs' time."
     )
 
 

@@ -94,6 +94,28 @@ def test_a_pass_that_no_length_of_run_could_make_certain_says_so():
     assert run(bursts).warnings == []
 
 
+@pytest.mark.parametrize(
+    ("keys", "ok"), [({}, True), ({"slots": 8}, False), ({"game.policy": "ucb"}, True)]
+)
+def test_a_pass_under_continuous_traffic_gives_the_overlap_beside_it(keys, ok):
+    network = {"sus": 4, "channels": 3, "availability": 0.5}
+    base = {"slots": 60, "network": network, "sensing": {"samples": 500}}
+    scenario = coalsense.load(base, keys | {"pu.traffic": "continuous", "pu.mean_busy_slots": 2})
+    result = coalsense.run(scenario)
+    assert (result.ok, result.pu_disturbed_fraction > 0.02) == (ok, True)
+    passed, _, overlap = headline(result).partition(" The limit does not cover")
+    assert passed.endswith(f"within the PU limit in all {result.slots} slots.")
+    assert f"SUs overlapped {100 * result.pu_disturbed_fraction:.3g}% of the PUs' time" in overlap
+    assert "overlap" not in headline(coalsense.run(coalsense.load(base, keys)))
+
+
+def test_the_model_of_the_game_says_that_it_does_not_measure_the_overlap():
+    keys = {"slots": 5, "pu": {"traffic": "continuous"}}
+    [warning] = coalsense.run(keys, "model").warnings
+    assert "does not measure how much of its time SUs overlap" in warning
+    assert coalsense.run(keys, "sim").warnings == []
+
+
 def test_the_verdict_says_how_many_slots_it_covers():
     assert "within the PU limit in all 300 slots" in headline(run(slots=300))
     [warning] = run(SPLIT | {"at": 290}, slots=300).warnings

@@ -66,6 +66,11 @@ def scenario_warnings(scenario: Scenario, roster: Roster, by_formulas: bool) -> 
             "network.interference does nothing: the model engine has only the paper's formulas, "
             "in which overlaps collide. Use --engine sim."
         )
+    if scenario.pu.traffic == "continuous" and by_formulas:
+        yield (
+            "The PU limit does not cover a PU that returns in mid-slot, and the model engine does "
+            "not measure how much of its time SUs overlap. Use --engine sim."
+        )
 
 
 def why_exchange_is_unused(scenario: Scenario, mode: Mode, cooperates: bool) -> str | None:

@@ -84,6 +84,12 @@ def test_a_run_that_fails_stops_its_experiment(tmp_path):
         measured(tmp_path, replace(toy("a"), runs=runs))
 
 
+def test_a_run_that_never_converges_is_not_left_out_of_the_time_under_bursts(tmp_path):
+    runs = {"no loss": runs_of(1, {}, "model"), "bursts": runs_of(1, {"slots": 5}, "model")}
+    with pytest.raises(RunError, match="never converged"):
+        measured(tmp_path, replace(EXPERIMENTS["bursts"], runs=runs))
+
+
 def test_a_figure_that_differs_from_the_table_is_written_anew(tmp_path):
     findings = measured(tmp_path, toy("a"))
     right = 'See [this](x.md): [2% [1.1, 2.9]](findings.md#a "below 5").'

@@ -2,6 +2,7 @@
 
 from coalsense.experiments.figures.ours import (
     audit,
+    bursts,
     capacity,
     game,
     harm,
@@ -34,6 +35,7 @@ EXPERIMENTS = {
         learners.GUARD_COST,
         talk.TALK,
         loss.LOSS,
+        bursts.BURSTS,
         harm.HARM,
         stress.STRESS,
         one_copy.ONE_COPY,

@@ -100,19 +100,28 @@ CAPACITY = Experiment(
 # Of so many simultaneous 802.11b broadcasts, with 32 backoff slots, ns-3.37 delivered 0.925, 0.853,
 # 0.707 and 0.485 in 1,500 rounds.
 _SENDERS = (3, 6, 12, 24)
-_ALL_VOTE_AT_ONCE = {
-    "slots": 200,
-    "network.channels": 1,
-    "bus.protocol": "paper",
-    "medium": {"access": "csma", "rate_bps": 1e6},
+_IDEAL = {"rate_bps": 1e6}
+# 802.15.4 first backs off for one of 8 periods, each of 20 symbols.
+_OWN_MINISLOTS = {"minislots": 8, "minislot_us": 320}
+_CONTENTIONS: dict[str, tuple[str, int, Keys]] = {
+    **{f"{sus}": (f"{sus} senders at 1 Mbit/s", sus, _IDEAL) for sus in _SENDERS},
+    "802-15-4": ("5 on 802.15.4", 5, {"radio": "802.15.4"}),
+    "802-15-4-own": ("with its own minislots", 5, {"radio": "802.15.4", **_OWN_MINISLOTS}),
 }
+"""By name: the words for it, the SUs and the medium."""
+
+
+def _all_vote_at_once(sus: int, medium: Keys) -> Runs:
+    keys = {"slots": 200, "network": {"sus": sus, "channels": 1}, "bus.protocol": "paper"}
+    return runs_of(6, keys | {"medium": {"access": "csma", **medium}})
+
 
 CSMA = Experiment(
     "csma",
-    "SUs on one channel vote in each of 200 slots, at 1 Mbit/s with 32 minislots.",
-    {sus: runs_of(6, {"network.sus": sus, **_ALL_VOTE_AT_ONCE}) for sus in _SENDERS},
+    "SUs on one channel vote in each of 200 slots.",
+    {name: _all_vote_at_once(sus, medium) for name, (_, sus, medium) in _CONTENTIONS.items()},
     lambda data: [
-        Finding(f"csma-{sus}", f"Votes delivered, {sus} senders", mean(data[sus], _VOTES))
-        for sus in _SENDERS
+        Finding(f"csma-{name}", f"Votes delivered, {meaning}", mean(data[name], _VOTES))
+        for name, (meaning, *_) in _CONTENTIONS.items()
     ],
 )

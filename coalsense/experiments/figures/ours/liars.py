@@ -24,6 +24,7 @@ _DEFENCES: dict[str, Keys] = {
 }
 _PRICED = {"and": _AND, "quorum": _QUORUM}
 _NETWORKS: dict[str, Keys] = {"one channel": {"channels": 1, "availability": 1}, "default": {}}
+_GOOD_SENSORS = "500 samples"
 
 
 def _with_liars(defence: Keys, liars: int) -> Runs:
@@ -45,6 +46,8 @@ def _findings(data: Data) -> Iterator[Finding]:
     found = percent_of(data[_QUORUM, "default"], data[_AND, "default"], "payoff_sum")
     meaning = "Sum of payoffs on 5 channels: that quorum against AND"
     yield Finding("quorum-payoff", meaning, found, "%")
+    found = percent_of(data[_QUORUM, _GOOD_SENSORS], data[_AND, _GOOD_SENSORS], "payoff_sum")
+    yield Finding("quorum-payoff-500", f"The same with {_GOOD_SENSORS}", found, "%")
     for name, defence in (("and", _AND), ("audit", _AUDIT), ("quorum", _QUORUM)):
         found = percent(data[defence, 2], "pu_hit_rate")
         yield Finding(f"liars-{name}", f"Busy slots hit with 2 liars: {defence}", found, "%")
@@ -77,6 +80,10 @@ LIARS = Experiment(
     {
         **{(x, liars): _with_liars(_DEFENCES[x], liars) for x in _DEFENCES for liars in _LIARS},
         **{(x, y): _price(_DEFENCES[x], _NETWORKS[y]) for x in _PRICED.values() for y in _NETWORKS},
+        **{
+            (x, _GOOD_SENSORS): _price({**_DEFENCES[x], "samples": 500}, {})
+            for x in _PRICED.values()
+        },
     },
     _findings,
     tables=_tables,

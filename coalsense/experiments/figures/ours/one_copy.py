@@ -1,5 +1,6 @@
 """Whether a single lost copy can take the PU over its limit, by trying every one."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from coalsense.analysis.statistics import Row
@@ -9,28 +10,34 @@ from coalsense.experiments.stress.whole import stress
 from coalsense.scenario.loader import load
 
 _KEYS = {"slots": 12, "network.sus": 4, "network.channels": 2, "sensing.detector": "exact"}
-_PROTOCOLS = ("paper", "robust", "lean")
+_SEARCHES = {
+    "paper-slot-0": ("paper", 0),
+    "paper": ("paper", 1),
+    "robust": ("robust", 0),
+    "lean": ("lean", 0),
+}
+"""The protocol, and the first slot in which a copy may be lost."""
 
 
-def _search(protocol: str, seed: int) -> Row:
+def _search(protocol: str, first_slot: int, seed: int) -> Row:
     scenario = load(None, {**_KEYS, "bus.protocol": protocol, "seed": seed})
-    found = stress(scenario, drops=1, window=(1, 11), check="pu_limit", no_shrink=True, jobs=1)
+    window = first_slot, 11
+    found = stress(scenario, drops=1, window=window, check="pu_limit", no_shrink=True, jobs=1)
     # The check also fails by the SUs' own reckoning, but harm is judged by the real law.
     results = [result_of(each.scenario.to_dict(), "sim", seed) for each in found.failures]
     return {"harmed": any(result.true_over_limit_slots for result in results)}
 
 
-def _findings(data: Data) -> list[Finding]:
-    meaning = "networks in which some one lost copy takes a slot really over the limit"
-    return [
-        Finding(f"one-copy-{name}", f"{name}: {meaning}", percent(data[name], "harmed"), "%")
-        for name in _PROTOCOLS
-    ]
+def _findings(data: Data) -> Iterator[Finding]:
+    for name, (protocol, first_slot) in _SEARCHES.items():
+        meaning = f"{protocol}, from slot {first_slot}: networks harmed"
+        yield Finding(f"one-copy-{name}", meaning, percent(data[name], "harmed"), "%")
 
 
 ONE_COPY = Experiment(
     "one-copy",
-    "`stress --drops 1 --window 1..11`, on 4 SUs and 2 channels for 12 slots, with `exact`.",
-    {name: Runs(15, partial(_search, name)) for name in _PROTOCOLS},
+    "`stress --drops 1`, on 4 SUs and 2 channels for 12 slots, with `exact`. "
+    "Harm is a slot really over the limit.",
+    {name: Runs(15, partial(_search, *search)) for name, search in _SEARCHES.items()},
     _findings,
 )

@@ -30,6 +30,7 @@ _LOSSES = (0, 30)
 _GAME, _LEARNER = "two-layer", "cooperating learner"
 _TALKERS = {_GAME: _GAME, _LEARNER: f"{_RIVALS}:CooperatingLearner"}
 _QUIET = {"mctopm": "mctopm", "informed rule": f"{_RIVALS}:Informed"}
+_BETTER_SENSORS = "50 samples"
 _SILENT = {
     "best": ("BestSensed", {}, "10 SUs, each on the channel that it senses best"),
     "own": ("Fixed", _NETWORK, "6 SUs, each on an arbitrary channel of its own"),
@@ -46,9 +47,9 @@ def _silent_row(name: str, seed: int) -> Row:
     return {"percent": 100 * (silent.delivered_bits or 0.0) / bits if bits else None}
 
 
-def _share(data: Data, setting: object) -> Estimate:
+def _share(data: Data, setting: object, baseline: object = (_GAME, 0)) -> Estimate:
     """The mean of each seed's own ratio, since one short link would outweigh all other seeds."""
-    game = {row["seed"]: row[DATA] for row in data[_GAME, 0]}
+    game = {row["seed"]: row[DATA] for row in data[baseline]}
     rows = [
         row | {"percent": 100 * row[DATA] / game[row["seed"]]}
         for row in data[setting]
@@ -70,6 +71,8 @@ def _findings(data: Data) -> Iterator[Finding]:
         ("learner-loss", "the learner at 30% loss", (_LEARNER, 30)),
     ):
         yield Finding(f"talk-{name}", f"Data of {meaning}", _share(data, setting), "%")
+    found = _share(data, ("mctopm", _BETTER_SENSORS), (_GAME, _BETTER_SENSORS))
+    yield Finding("talk-mctopm-50", f"Data of `mctopm`, both with {_BETTER_SENSORS}", found, "%")
     for name, (*_, where) in _SILENT.items():
         meaning = f"Data, silent against `alone`: {where}"
         yield Finding(f"silent-{name}", meaning, mean(data[name], "percent"), "%")
@@ -120,6 +123,12 @@ TALK = Experiment(
         **{
             (name, 0): runs_of(_SEEDS, {**_NETWORK, "game.policy": x}, "model")
             for name, x in _QUIET.items()
+        },
+        **{
+            (name, _BETTER_SENSORS): runs_of(
+                _TALKERS_SEEDS, {**_NETWORK, "game.policy": name, "sensing.samples": 50}, engine
+            )
+            for name, engine in ((_GAME, "sim"), ("mctopm", "model"))
         },
         **{name: Runs(_SEEDS, partial(_silent_row, name)) for name in _SILENT},
     },

@@ -160,7 +160,7 @@ class GameSection(Section):
     policy_options: Options = Field(default_factory=dict)
     """Keyword arguments for your policy or agent. [table]"""
     files: Annotated[tuple[str, ...], BeforeValidator(to_files)] | None = None
-    """[Data that your agent or observer reads](training.md#data-files), up to 256 MB in all. [list of files]"""
+    """[Data that your classes read](training.md#data-files), up to 256 MB. [list of files]"""
     bargaining: Annotated[str, choice("fine", "coarse")] = "fine"
     """What an SU that walks out [would face](game.md#variants)."""
     optimum: Flag = False

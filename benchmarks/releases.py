@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.measuring import THIS_CODE
+from controlbus.harness.release import PACKAGES
 
-COMMITS = {"0.1.0": "1f2b146", "0.3.0": "da4884b"}
+COMMITS = {"0.1.0": "1f2b146", "0.3.0": "da4884b", "521862e": "521862e"}
 
 
 @contextmanager
@@ -23,5 +24,11 @@ def released(version: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(name, filter="data")
-        subprocess.run([sys.executable, "-m", "compileall", "-q", name], check=True)
-        yield Path(name)
+        yield compiled(Path(name))
+
+
+def compiled(code: Path) -> Path:
+    """The same folder, so that no timed command pays to compile it."""
+    packages = [code / name for name in PACKAGES]
+    subprocess.run([sys.executable, "-m", "compileall", "-q", *packages], check=True)
+    return code

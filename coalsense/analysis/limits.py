@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 _UP_TO_ONE = ("_fraction", "_probability", "_rate", "_ratio", "_loss", "_kept", "_kept_steady")
 _ONE_AN_SU = ("awake_at_end", "views_at_end", "dissatisfied_rate_sus", "dissatisfied_energy_sus")
@@ -16,12 +16,26 @@ _ONE_AN_SU_AND_SLOT = (
 )
 
 
-def limits(key: str, run: Mapping[str, Any]) -> tuple[float, float]:
-    """The least and the most that `key` can be, in a run of this one's length and size."""
-    slots = run.get("slots") or inf
-    sus = run.get("total_sus") or run.get("sus") or inf
-    channels = run.get("total_channels") or run.get("channels") or inf
-    if isinstance(run[key], bool) or key.endswith(_UP_TO_ONE):
+class Size(NamedTuple):
+    """A run's length and its numbers of SUs and channels. What is not known is infinite."""
+
+    slots: float = inf
+    sus: float = inf
+    channels: float = inf
+
+    @classmethod
+    def of(cls, run: Mapping[str, Any]) -> "Size":
+        return cls(
+            run.get("slots") or inf,
+            run.get("total_sus") or run.get("sus") or inf,
+            run.get("total_channels") or run.get("channels") or inf,
+        )
+
+
+def limits(key: str, size: Size) -> tuple[float, float]:
+    """The least and the most that a number can be, in a run of this size."""
+    slots, sus, channels = size
+    if key.endswith(_UP_TO_ONE):
         return 0, 1
     if key == "fairness":
         return 1 / sus, 1

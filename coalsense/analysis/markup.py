@@ -1,14 +1,17 @@
 """Tables in Markdown and LaTeX, in which a user's text stays text."""
 
 import re
+import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 FORMATS = ("text", "csv", "markdown", "latex")
 
 Table = tuple[str, Sequence[str], list[Sequence[object]]]
 """A title, a header and rows."""
 
+_LETTERS_IN_A_COLUMN = 56
+_INTERVAL = re.compile(r"( \[[^][]*\]\??)")
 # An underscore inside a word, and brackets that no ( follows, mean nothing in Markdown.
 _MARKDOWN = re.compile(
     r"[\\`*<>|&~$#!@{}^]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[:]|:(?=//)|(?<=www)\.|^[-+=]"
@@ -24,7 +27,7 @@ _MATH = dict(
     )
 )
 # What pdfLaTeX takes with no package: these, and Europe's letters that have one of these accents.
-_TYPESET = re.compile("[ -~ßæÆøØœŒłŁı§–—‘’“”…]")
+_TYPESET = re.compile("[ -~ßæÆøØœŒłŁı§†–—‘’“”…]")
 _ACCENTED = re.compile(r"[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -59,22 +62,42 @@ def markdown(tables: Sequence[Table], notes: Sequence[str], left: int) -> str:
 
 
 def latex(tables: Sequence[Table], notes: Sequence[str], left: int) -> str:
-    """Plain `tabular`s, which need no package."""
+    """Plain `tabular`s, which need no package. A wide one is folded, to fit a journal's column."""
 
     def text(cell: object) -> str:
         escaped = "".join(map(_latex_of, unicodedata.normalize("NFC", printable(str(cell)))))
         return re.sub("-(?=-)", "-{}", escaped)
 
-    def line(row: Sequence[object]) -> str:
+    def line(row: Iterable[object]) -> str:
         return " & ".join(map(text, row)) + r" \\"
+
+    def stacked(heading: str) -> str:
+        parts = map(text, textwrap.wrap(heading, 14, break_long_words=False))
+        return r"\shortstack{" + r"\\".join(parts) + "}"
 
     lines = []
     for title, header, rows in tables:
         columns = "".join("l" if column < left else "r" for column in range(len(header)))
-        lines += [rf"\noindent\textbf{{{text(title)}}}", "", rf"\begin{{tabular}}{{{columns}}}"]
-        lines += [r"\hline", line(header), r"\hline", *map(line, rows), r"\hline"]
-        lines += [r"\end{tabular}", ""]
+        cells = zip(header, *rows, strict=True)
+        width = sum(2 + max(len(str(cell)) for cell in column) for column in cells)
+        top, body, size = line(header), rows, ""
+        if width > _LETTERS_IN_A_COLUMN:
+            top = " & ".join(map(stacked, header)) + r" \\"
+            body = [part for row in rows for part in _folded(row, left)]
+            size = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+        lines += [rf"\noindent\textbf{{{text(title)}}}", "", r"\nopagebreak\smallskip"]
+        lines += [rf"\noindent{{{size}\begin{{tabular}}{{{columns}}}"]
+        lines += [r"\hline", top, r"\hline", *map(line, body), r"\hline", r"\end{tabular}}"]
+        lines += ["", r"\medskip", ""]
     return "\n".join([*lines, *(f"{text(note)}\n" for note in notes)])
+
+
+def _folded(row: Sequence[object], left: int) -> list[Sequence[object]]:
+    """The row, with its intervals on a line of their own."""
+    parts = [_INTERVAL.split(str(cell)) for cell in row[left:]]
+    below = ["".join(each[1::2]).strip() for each in parts]
+    above = [*row[:left], *("".join(each[::2]) for each in parts)]
+    return [above, [*[""] * left, *below]] if any(below) else [above]
 
 
 def _latex_of(char: str) -> str:

@@ -1,11 +1,16 @@
-"""The columns that not every sweep has: an observer's metrics, and the figures of groups."""
+"""The columns that not every sweep has: an observer's metrics, groups, messages and overhead."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
+from controlbus.meter import LAYERS
 from monitor.result import Result
 
-PREFIX, GROUP_PREFIX = "metrics.", "groups."
+PREFIX, GROUP_PREFIX, MESSAGE_PREFIX = "metrics.", "groups.", "messages."
+OVERHEAD_PREFIX = "overhead."
+PREFIXES = PREFIX, GROUP_PREFIX, MESSAGE_PREFIX, OVERHEAD_PREFIX
+MESSAGE_FIGURES = "sent", "dropped", *LAYERS
 LARGEST = 1e300
 """Beyond it a sum of values can overflow."""
 
@@ -15,6 +20,9 @@ def varying_columns(result: Result) -> dict[str, object]:
     for number, group in enumerate(result.groups):
         for key in ("successes", "delivered_bits", "field_bits"):
             columns[f"{GROUP_PREFIX}{number}.{key}"] = group[key]
+    accounts: Mapping[str, Mapping[str, object]] = result.messages
+    for name, account in accounts.items():
+        columns |= {f"{MESSAGE_PREFIX}{name}.{key}": account[key] for key in MESSAGE_FIGURES}
     return columns
 
 
@@ -25,8 +33,7 @@ def is_metric(key: str) -> bool:
 
 def metric_keys(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """The varying columns that any run has, in the order in which they came."""
-    keys = dict.fromkeys(key for row in rows for key in row)
-    return [key for key in keys if key.startswith((PREFIX, GROUP_PREFIX))]
+    return [key for key in dict.fromkeys(chain.from_iterable(rows)) if key.startswith(PREFIXES)]
 
 
 def is_flag(rows: Iterable[Mapping[str, Any]], key: str) -> bool:

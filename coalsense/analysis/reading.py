@@ -2,24 +2,31 @@
 
 import io
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from coalsense.analysis import saved_sweep, verdict
+from coalsense.analysis.paper_tables import PaperTable
 from coalsense.analysis.payoff_history import payoff_changes
 from coalsense.analysis.saved_run import SavedRun
+from coalsense.analysis.selection import Pairs, Selection
 from coalsense.analysis.statistics import summarise
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 from monitor.record.columns import OptionRow, OutcomeRow, VoteRow
 from monitor.result import Result, Traffic
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Lists with spaces between their items, which pandas would take for numbers when they are short.
 _TEXT_COLUMNS = ("actions", "busy_channels", "channels")
@@ -164,34 +171,83 @@ class Sweep(_Saved):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self._name, self._manifest = str(folder), saved_sweep.read_manifest(folder)
-        self._rows = list(saved_sweep.read_rows(folder).values())
-        needed = {*self._manifest["keys"], "seed", "status"}
-        if not all(needed <= row.keys() for row in self._rows):
-            raise InputError(f"{folder / saved_sweep.JOURNAL}: has been altered or damaged")
+        self._sweep = saved_sweep.read_runs(folder)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         """As runs.csv: a row for each run."""
-        header, rows = saved_sweep.run_rows(self._manifest["keys"], self._rows)
+        header, rows = saved_sweep.run_rows(self._sweep.keys, self._sweep.rows)
         return pd.DataFrame(rows, columns=header)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """As summary.csv: a row for each setting and result key."""
-        keys = self._manifest["keys"]
-        header, rows = saved_sweep.summary_rows(keys, summarise(keys, self._rows))
+        keys = self._sweep.keys
+        header, rows = saved_sweep.summary_rows(keys, summarise(keys, self._sweep.rows))
         figures = [name for name in header[len(keys) :] if name.endswith(_FIGURES)]
         return pd.DataFrame(rows, columns=header).astype(dict.fromkeys(figures, float))
 
+    def plot(
+        self,
+        show: str,
+        *,
+        x: str | None = None,
+        lines: str | None = None,
+        panels: str | None = None,
+        where: Pairs = None,
+        against: Pairs = None,
+        reached: bool = False,
+        label: Pairs = None,
+        out: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
+    ) -> "Figure":
+        """What `coalsense plot` draws. `where`, `against` and `label` are mappings.
+
+        With `out` it also saves the figure, and its numbers beside it.
+        """
+        from coalsense.analysis.sweep_plots import plot
+
+        with _argument_names():
+            selection = Selection(self._sweep, show, where, against, label)
+            drawn = plot(selection, x, lines, panels, reached)
+            if out is not None:
+                drawn.save(Path(out), overwrite)
+        return drawn.figure
+
+    def table(
+        self,
+        show: str | Sequence[str],
+        *,
+        columns: str | None = None,
+        where: Pairs = None,
+        against: Pairs = None,
+        label: Pairs = None,
+    ) -> pd.DataFrame:
+        """The numbers of `coalsense table`, unrounded: a row for each setting and key.
+
+        With `columns`, `table(...)["mean"]` has a column for each value of that key.
+        """
+        with _argument_names():
+            return PaperTable(Selection(self._sweep, show, where, against, label), columns).frame()
+
     def __repr__(self) -> str:
-        manifest = self._manifest
-        done = sum(row["status"] != "error" for row in self._rows)
-        varied = f", varying {', '.join(manifest['keys'])}" * bool(manifest["keys"])
+        sweep = self._sweep
+        done = sum(row["status"] != "error" for row in sweep.rows)
+        varied = f", varying {', '.join(sweep.keys)}" * bool(sweep.keys)
         return (
-            f"Sweep {self._name!r}: {done} of {len(manifest['settings']) * manifest['seeds']} "
-            f"runs{varied}.\nIt has report() and the tables runs and summary."
+            f"Sweep {sweep.name!r}: {done} of {len(sweep.runs) * sweep.seeds} runs{varied}.\n"
+            "It has plot(), table(), report() and the tables runs and summary."
         )
+
+
+@contextmanager
+def _argument_names() -> Iterator[None]:
+    """Messages name the commands' flags, which here are arguments."""
+    try:
+        yield
+    except InputError as error:
+        text = str(error).replace("--force", "overwrite=True")
+        raise InputError(re.sub(r"(?<!\S)--(?=[a-z])", "", text)) from None
 
 
 def _of_objects(objects: Iterable[dict[str, Any]], first: Sequence[str]) -> pd.DataFrame:

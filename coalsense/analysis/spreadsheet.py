@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from coalsense.analysis.columns import OverheadCell
@@ -32,8 +33,11 @@ def _lines(rows: Iterable[Iterable[object]], ending: str) -> str:
     plain = csv.writer(text, lineterminator=ending)
     quoting = csv.writer(text, lineterminator=ending, quoting=csv.QUOTE_NONNUMERIC)
     for row in rows:
-        cells = [_defused(x, column) if type(x) is str else x for column, x in enumerate(row)]
-        may_split = any(type(x) is str and _OTHER_DELIMITER.search(x) for x in cells)
+        cells, may_split = list(row), False
+        for column, cell in enumerate(cells):
+            if type(cell) is str:
+                cells[column], has_delimiter = _as_text(cell, column == 0)
+                may_split |= has_delimiter
         (quoting if may_split else plain).writerow(cells)
     return text.getvalue()
 
@@ -57,9 +61,12 @@ def _quantity(cell: object) -> tuple[object, str]:
     return float(digits) if decimals or exponent else int(digits), unit
 
 
-def _defused(text: str, column: int) -> str:
-    """A spreadsheet would run text that starts like a formula; an apostrophe stops that.
+@lru_cache(maxsize=1024)  # a sweep's rows repeat a few texts
+def _as_text(text: str, is_first: bool) -> tuple[str, bool]:
+    """The cell, and whether a spreadsheet could split it.
 
-    One that splits at semicolons heeds only the quotes of the first column.
+    A spreadsheet would run text that starts like a formula; an apostrophe stops that. One that
+    splits at semicolons heeds only the quotes of the first column.
     """
-    return _FORMULA.sub("'", _FORMULA_INSIDE.sub("'", text) if column else text)
+    defused = _FORMULA.sub("'", text if is_first else _FORMULA_INSIDE.sub("'", text))
+    return defused, bool(_OTHER_DELIMITER.search(text))

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from math import exp, frexp, fsum, inf, log, sqrt
+from math import exp, frexp, fsum, inf, isclose, log, sqrt
 from operator import sub, truediv
 from typing import Any, NamedTuple, Protocol, Self
 
 from coalsense.analysis import doubts
 from coalsense.analysis.doubts import Doubts
-from coalsense.analysis.limits import limits
+from coalsense.analysis.limits import Size, limits
 from coalsense.analysis.metrics import is_flag, is_metric, is_too_large, metric_keys
 from monitor.result import SCALAR_KEYS, Result
 
@@ -24,6 +24,7 @@ NUMERIC_KEYS = tuple(
 TRUE_OR_FALSE_KEYS = frozenset(each.name for each in fields(Result) if "bool" in str(each.type))
 CUT_OFF_NOTE = "Includes runs that were cut off at max_slots"
 CAVEATS = {
+    "first_converged_slot": "is early for a protocol that gives up; stable_slot is not",
     "converged_slot": "is the last convergence, which under loss grows with the run's length",
     "throughput_bps": "is by the formulas, and leaves out faults and the sensing time",
     "observed_throughput_bps": "leaves out the sensing time; net_throughput_bps does not",
@@ -33,6 +34,9 @@ CAVEATS = {
     "pu_hit_rate": "is all the runs' hits over all their busy slots, not a mean of their rates",
 }
 """What a reader of each of these figures could take it to include."""
+METRIC_CAVEAT = (
+    "is your own, so an interval with no ? can still miss: the runs may lack a rare, large value"
+)
 POOLED = {"pu_hit_rate": ("pu_hits", "pu_busy_slots")}
 """Rates whose denominator the SUs control, with the two counts that are added up for each."""
 
@@ -66,19 +70,26 @@ class Estimate(NamedTuple):
 
 def estimate(values: Sequence[float]) -> Estimate:
     """Student's t interval; for true-or-false values Wilson's, which stays honest at 0 and 1."""
-    from scipy.special import ndtri
-
     count = len(values)
-    mean = fsum(values) / count
     if isinstance(values[0], bool):
-        return Estimate(mean, *_wilson(mean, float(ndtri(0.975)) ** 2 / count), count)
+        return proportion(int(sum(values)), count)
+    mean = fsum(values) / count
     if count < 2:
         return Estimate(mean, None, None, count)
+    least, most = min(values), max(values)
+    if least == most:
+        return Estimate(float(most), float(most), float(most), count)
     # In units of a power of two, which changes no digit, no square is too large or too small.
-    unit = 2.0 ** frexp(max(map(abs, values)))[1]
+    unit = 2.0 ** frexp(max(-least, most))[1]
     variance = fsum([((value - mean) / unit) ** 2 for value in values]) / (count - 1)
     half = _student(count) * sqrt(variance / count) * unit
     return Estimate(mean, mean - half, mean + half, count)
+
+
+def proportion(count: int, runs: int) -> Estimate:
+    from scipy.special import ndtri
+
+    return Estimate(count / runs, *_wilson(count / runs, float(ndtri(0.975)) ** 2 / runs), runs)
 
 
 def _student(runs: int) -> float:
@@ -124,27 +135,9 @@ class Sample(NamedTuple):
     least: float = -inf
     most: float = inf
 
-    @classmethod
-    def of(cls, rows: Sequence[Row], key: str) -> "Sample":
-        """A result key of one setting's runs, less those that failed or have no value for it."""
-        runs = [row for row in rows if row.get(key) is not None and row["status"] != "error"]
-        values = {run["seed"]: run[key] for run in runs}
-        if is_metric(key) and is_too_large(runs, key):
-            return cls({})
-        if not runs or is_metric(key):  # a user's name says nothing of what a figure can be
-            return cls(values, 0, 1) if is_flag(runs, key) else cls(values)
-        least, most = limits(key, runs[0])
-        if (least, most) == limits(key, {key: runs[0][key]}):  # the same for a run of any size
-            is_below, is_above = min(values.values()) < least, max(values.values()) > most + 1e-9
-            return cls(values, -inf if is_below else least, inf if is_above else most)
-        floors, ceilings = zip(*(limits(key, run) for run in runs), strict=True)
-        least, most = min(floors), max(ceilings)
-        if min(ceilings) < most < inf:  # the runs differ in length, and the next may be longer
-            most = estimate(ceilings).high or most
-        # A run that passes a limit shows that it is none, as when an old sweep's events add SUs.
-        is_below = any(run[key] < floor for run, floor in zip(runs, floors, strict=True))
-        is_above = any(run[key] > top + 1e-9 for run, top in zip(runs, ceilings, strict=True))
-        return cls(values, -inf if is_below else least, inf if is_above else most)
+    @staticmethod
+    def of(rows: Sequence[Row], key: str) -> "Sample":
+        return Runs(rows).unpooled(key)
 
     def mean(self) -> Estimate | None:
         values = list(self.values.values())
@@ -174,11 +167,6 @@ class Pooled(NamedTuple):
     """
 
     counts: Mapping[int, tuple[int, int]]
-
-    @classmethod
-    def of(cls, rows: Sequence[Row], key: str) -> "Pooled":
-        events, trials = (Sample.of(rows, name).values for name in POOLED[key])
-        return cls({seed: (int(events[seed]), int(trials[seed])) for seed in events})
 
     def mean(self) -> Estimate | None:
         """Wilson's interval, on as many trials as the spread between the runs is worth.
@@ -230,9 +218,52 @@ class Pooled(NamedTuple):
         return events / trials if trials else None, [(events - x) / (trials - y) for x, y in counts]
 
 
+class Runs:
+    """One setting's completed runs. Every interval starts here."""
+
+    def __init__(self, rows: Iterable[Row]) -> None:
+        self.by_seed = {row["seed"]: row for row in rows if row["status"] != "error"}
+        self._seeds_by_size: dict[Size, list[int]] = {}
+        for seed, row in self.by_seed.items():
+            self._seeds_by_size.setdefault(Size.of(row), []).append(seed)
+
+    def sample(self, key: str, may_be_flag: bool = True) -> Values:
+        if key not in POOLED:
+            return self.unpooled(key, may_be_flag)
+        events, trials = map(self._values, POOLED[key])
+        return Pooled({seed: (events[seed], trials[seed]) for seed in events})
+
+    def unpooled(self, key: str, may_be_flag: bool = True) -> Sample:
+        """A key's values, in the runs that have one. If it may not be a flag, true is 1."""
+        values = self._values(key)
+        if not values or (is_metric(key) and is_too_large(self.by_seed.values(), key)):
+            return Sample({})
+        if may_be_flag and all(type(value) is bool for value in values.values()):
+            return Sample(values, 0, 1)
+        if is_metric(key):  # a user's name says nothing of what a figure can be
+            return Sample({seed: float(value) for seed, value in values.items()})
+        return Sample(values, *self._limits_of_mean(key, values))
+
+    def _values(self, key: str) -> dict[int, Any]:
+        return {seed: x for seed, row in self.by_seed.items() if (x := row.get(key)) is not None}
+
+    def _limits_of_mean(self, key: str, values: Mapping[int, float]) -> tuple[float, float]:
+        floors, ceilings = [], []
+        for size, seeds in self._seeds_by_size.items():
+            if found := [values[seed] for seed in seeds if seed in values]:
+                floor, ceiling = limits(key, size)
+                # A run that passes a limit shows that it is none, as when old events add SUs.
+                floors.append(-inf if min(found) < floor else floor)
+                ceilings += [inf if max(found) > ceiling + 1e-9 else ceiling] * len(found)
+        most = max(ceilings)
+        if min(ceilings) < most < inf:  # the runs differ in length, and the next may be longer
+            most = estimate(ceilings).high or most
+        return min(floors), most
+
+
 def sample_of(rows: Sequence[Row], key: str) -> Values:
-    """A result key of one setting's runs. Every interval starts here."""
-    return (Pooled if key in POOLED else Sample).of(rows, key)
+    """A result key of one setting's runs."""
+    return Runs(rows).sample(key)
 
 
 @dataclass(frozen=True)
@@ -247,7 +278,7 @@ class Summary:
     ratios: dict[str, Estimate | None]
     """To the first setting, on the same seeds."""
     doubts: dict[str, Doubts]
-    """Only for intervals that there are, and that have a width."""
+    """Only for intervals that there are."""
     flags: frozenset[str]
     """The keys that are true or false."""
 
@@ -257,24 +288,22 @@ def summarise(
 ) -> list[Summary]:
     """Of all result keys and metrics, by default. It leaves out runs that were not completed."""
     metrics = [*NUMERIC_KEYS, *metric_keys(rows)] if metrics is None else metrics
-    users = list(filter(is_metric, metrics))
-    flags = TRUE_OR_FALSE_KEYS | {key for key in users if is_flag(rows, key)}
+    flags = frozenset(key for key in metrics if is_true_or_false(rows, key))
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
-        # Among numbers, true is 1.
-        numbers = {x: int(row[x]) for x in users if x not in flags and type(row.get(x)) is bool}
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row | numbers)
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
     summaries = []
     first: dict[str, Values] = {}
     for setting, group in groups.items():
-        samples = {metric: sample_of(group, metric) for metric in metrics}
-        estimates = {metric: samples[metric].mean() for metric in metrics}
-        differences = {m: samples[m].less(first[m]) if first else None for m in metrics}
-        ratios = {m: samples[m].over(first[m]) if first else None for m in metrics}
+        runs = Runs(group)
+        samples = {m: runs.sample(m, m in flags) for m in metrics}
+        estimates = {m: as_shown(samples[m].mean()) for m in metrics}
+        differences = {m: as_shown(samples[m].less(first[m])) if first else None for m in metrics}
+        ratios = {m: as_shown(samples[m].over(first[m])) if first else None for m in metrics}
         cut_off = sum(row.get("ended") == "max_slots" for row in group)
         figures = estimates, differences, ratios
         doubted = {
-            m: _with_width(samples[m].doubts(m, first.get(m)), [each[m] for each in figures])
+            m: _of_intervals(samples[m].doubts(m, first.get(m)), [each[m] for each in figures])
             for m in metrics
         }
         summaries.append(Summary(setting, len(group), cut_off, *figures, doubted, flags))
@@ -282,9 +311,26 @@ def summarise(
     return summaries
 
 
-def _with_width(reasons: Doubts, found: Sequence[Estimate | None]) -> Doubts:
+def is_true_or_false(rows: Iterable[Row], key: str) -> bool:
+    return is_flag(rows, key) if is_metric(key) else key in TRUE_OR_FALSE_KEYS
+
+
+def caveat_of(key: str, is_a_flag: bool) -> str | None:
+    """What a reader must know of a key's mean, as the rest of a sentence that names the key."""
+    return METRIC_CAVEAT if is_metric(key) and not is_a_flag else CAVEATS.get(key)
+
+
+def as_shown(value: Estimate | None) -> Estimate | None:
+    """With no interval where all runs agree, to within rounding: a rare run may still differ."""
+    if value is None or value.low is None or value.high is None:
+        return value
+    has_width = not isclose(value.low, value.high, rel_tol=1e-13)
+    return value if has_width else value._replace(low=None, high=None)
+
+
+def _of_intervals(reasons: Doubts, found: Sequence[Estimate | None]) -> Doubts:
     pairs = zip(reasons, found, strict=True)
-    return Doubts(*(why if value and value.low != value.high else None for why, value in pairs))
+    return Doubts(*(why if value and value.low is not None else None for why, value in pairs))
 
 
 def paired_ratio(values: Mapping[int, float], baseline: Mapping[int, float]) -> Estimate | None:

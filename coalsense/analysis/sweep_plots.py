@@ -1,119 +1,248 @@
-"""A sweep's plots: the first varied key along one axis, a curve for each of the rest."""
+"""A sweep's plot: one varied key along the axis, a line for another, and panels for the rest."""
 
-import textwrap
-from collections.abc import Iterator, Sequence
-from typing import Any
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from coalsense.analysis import plotting
+from coalsense.analysis.chart import Chart, Dot, Panel, draw
 from coalsense.analysis.doubts import DOUBT_MARK
+from coalsense.analysis.labels import Label
 from coalsense.analysis.metrics import is_metric
-from coalsense.analysis.statistics import CUT_OFF_NOTE, Summary
-from coalsense.analysis.sweep_tables import setting_text
-from coalsense.analysis.units import unit_of
+from coalsense.analysis.points import (
+    FIGURES,
+    Point,
+    Remark,
+    footnotes,
+    is_measured,
+    means,
+    parts_reached,
+)
+from coalsense.analysis.selection import Selection, Setting, SweepRuns
+from coalsense.analysis.spreadsheet import write_csv
+from coalsense.analysis.statistics import is_true_or_false
+from coalsense.scenario.files.folders import writing_to
+from coalsense.scenario.keys.values import nearest
+from deploy.errors import InputError
 
-PLOTTED = {
-    "converged": "Fraction of runs converged",
-    "first_converged_slot": "First convergence (slot)",
-    "last_switch_slot": "Last switch (slot)",
-    "converged_slot": "Last convergence (slot)",
-    "switch_count": "Switches",
-    "payoff_sum": "Sum of payoffs",
-    "throughput_bps": "Throughput by the formulas",
-    "net_throughput_bps": "Data delivered",
-    "observed_throughput_bps": "Data delivered, sensing time not taken off",
-    "regret_bits": "Regret (bits)",
-    "guard_cost_bits": "The guard's cost (bits)",
-    "over_limit_slots": "Slots over the PU limit, as SUs reckon",
-    "true_over_limit_slots": "Slots really over the PU limit",
-    "field_bits": "Control traffic (field bits)",
-}
-# These are plotted only for a sweep from a release that did not have the better key.
-_STAND_INS = {
-    "converged_slot": "first_converged_slot",
-    "observed_throughput_bps": "net_throughput_bps",
-}
-_MARK_NOTES = {DOUBT_MARK: "The interval cannot be trusted; see summary.csv", "*": CUT_OFF_NOTE}
-_MAX_LEGEND = 12
-# A journal's column, so that a plot is printed at its own size.
-_WIDTH_INCHES, _FONT_POINTS = 3.5, 8
-
-
-def sweep_plots(keys: Sequence[str], summaries: Sequence[Summary]) -> Iterator[tuple[str, Figure]]:
-    measured = {key: None for each in summaries for key, value in each.estimates.items() if value}
-    for metric in [*filter(is_metric, measured), *PLOTTED]:
-        if metric in measured and _STAND_INS.get(metric) not in measured:
-            with rc_context({"font.size": _FONT_POINTS}):
-                figure = _plot(keys, summaries, metric)
-            yield metric, figure
+# Of each group, a sweep draws the first that it has.
+_USUAL = (
+    ("converged",),
+    ("stable_slot", "last_switch_slot"),
+    ("first_converged_slot", "converged_slot"),
+    ("switch_count",),
+    ("payoff_sum",),
+    ("throughput_bps",),
+    ("net_throughput_bps", "observed_throughput_bps"),
+    ("regret_bits",),
+    ("guard_cost_bits",),
+    ("over_limit_slots",),
+    ("true_over_limit_slots",),
+    ("field_bits",),
+)
+_FILE_TYPES = [".pdf", ".svg", ".png"]
+_MOST = 12
+"""Of lines, and of panels."""
+_LOG_SPAN = 50
 
 
-def _plot(keys: Sequence[str], summaries: Sequence[Summary], metric: str) -> Figure:
-    curves: dict[tuple[object, ...], list[Summary]] = {}
-    for each in summaries:
-        curves.setdefault(each.setting[1:], []).append(each)
-    firsts = list(dict.fromkeys(_first(each) for each in summaries))
-    is_numeric = all(type(first) in (int, float) for first in firsts)
-    # Settings that are not numbers go down the side, where long names have room.
-    names = [] if is_numeric else [_wrapped(setting_text(first), 20, 5) for first in firsts]
-    legends = [
-        _wrapped(", ".join(map("{} = {}".format, keys[1:], map(setting_text, rest))), 44, 3)
-        for rest in curves
-    ]
-    has_legend = 1 < len(curves) <= _MAX_LEGEND
-    lines = len(names) * max((name.count("\n") + 1.5 for name in names), default=0)
-    legend_lines = has_legend * sum(legend.count("\n") + 1.3 for legend in legends)
-    figure, (axes,) = plotting.panels(1, 1, dpi=200)
-    height = min(max(2.5, 1 + 0.15 * lines), 26) + 0.145 * legend_lines
-    figure.set_size_inches(_WIDTH_INCHES, height)
-    axes.tick_params(labelsize=_FONT_POINTS)
-    for index, (legend, group) in enumerate(zip(legends, curves.values(), strict=True)):
-        if is_numeric:
-            group = sorted(group, key=_first)
-            places = [_first(each) for each in group]
-        else:
-            shift = 0.5 * ((index + 0.5) / len(curves) - 0.5)
-            places = [firsts.index(_first(each)) + shift for each in group]
-        estimates = [each.estimates[metric] for each in group]
-        plotting.curve(axes, index, legend, places, estimates, is_numeric, not is_numeric)
-        for place, each, value in zip(places, group, estimates, strict=True):
-            marks = DOUBT_MARK * bool(each.doubts[metric].mean) + "*" * bool(each.cut_off_runs)
-            if marks and value:
-                point = (place, value.mean) if is_numeric else (value.mean, place)
-                axes.annotate(marks, point, (4, 0), textcoords="offset points")
+class TooCrowded(InputError):
+    """There are more lines or panels than a figure can hold."""
 
-    settings, values = (axes.xaxis, axes.yaxis) if is_numeric else (axes.yaxis, axes.xaxis)
-    settings.set_label_text(plotting.literal(keys[0]) if keys else "")
-    values.set_label_text("Mean and 95% interval")
-    for mark, note in _MARK_NOTES.items():
-        if any(mark in text.get_text() for text in axes.texts):
-            axes.set_xlabel(f"{axes.get_xlabel()}\n{mark} {textwrap.fill(note, 26)}")
-    if unit := unit_of(metric):
-        values.set_major_formatter(EngFormatter(unit))
-    if not any(value.mean for each in summaries if (value := each.estimates[metric])):
-        axes.set(**{"ylim" if is_numeric else "xlim": (-0.05, 1.0)})
-    if not is_numeric:
-        values.set_major_locator(MaxNLocator(3 if unit else 4, steps=(1, 2, 5, 10)))
-        axes.set_yticks(range(len(names)), map(plotting.literal, names))
-        axes.set_ylim(len(names) - 0.5, -0.5)
-    elif all(type(first) is int for first in firsts):
-        settings.set_major_locator(MaxNLocator("auto", integer=True))
-    title = PLOTTED.get(
-        metric, f"{metric}, fraction of runs" if metric in summaries[0].flags else metric
+
+class Layout(NamedTuple):
+    """Where each varied key goes. `x` and `lines` have one key or none."""
+
+    x: list[str]
+    lines: list[str]
+    panels: list[str]
+
+
+class Plot(NamedTuple):
+    """A figure, and the numbers that it shows."""
+
+    figure: Figure
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    points: Sequence[Point]
+
+    def save(self, path: Path, overwrite: bool = False) -> Path:
+        """The numbers go beside the figure. Gives their path."""
+        if path.suffix.lower() not in _FILE_TYPES:
+            raise InputError(
+                f"--out {path}: must end in {', '.join(_FILE_TYPES[:-1])} or {_FILE_TYPES[-1]}; "
+                f"the nearest is {nearest(path.suffix, _FILE_TYPES)}"
+            )
+        table = path.with_suffix(".csv")
+        if table.name in ("runs.csv", "summary.csv") and (path.parent / "sweep.json").exists():
+            raise InputError(f"--out {path}: {table} is the sweep's own; choose another name")
+        for each in path, table:
+            if os.path.lexists(each) and not overwrite:
+                raise InputError(f"{each}: already exists; choose another, or pass --force")
+        with writing_to(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            plotting.save(self.figure, path)
+            write_csv(table, self.header, self.rows)
+        return table
+
+
+def plot(
+    selection: Selection,
+    x: str | None = None,
+    lines: str | None = None,
+    panels: str | None = None,
+    reached: bool = False,
+) -> Plot:
+    key, *others = selection.shown
+    if others:
+        raise InputError(f"--show {','.join(selection.shown)}: a plot takes one key")
+    if reached and x is not None:
+        raise InputError("--reached and --x are both given; with --reached the axis is the slot")
+    points = (parts_reached if reached else means)(selection, key)
+    layout = layout_of(selection, x, lines, panels, has_x=not reached)
+    header = [*selection.sweep.keys, *["slot"] * reached, *FIGURES]
+    rows = [[*each.setting, *[each.slot] * reached, *each.figures()] for each in points]
+    return Plot(draw(_chart(selection, key, points, layout, reached)), header, rows, points)
+
+
+def sweep_plots(sweep: SweepRuns, named: Sequence[str] = ()) -> Iterator[tuple[Selection, Plot]]:
+    """Those of the keys that are `named`, of the user's metrics, and of the usual results."""
+    others = [key for key in named if not any(key in group for group in _USUAL)]
+    groups = [*zip(others), *zip(filter(is_metric, sweep.result_keys)), *_USUAL, *zip(named)]
+    rows = [row for row in sweep.rows if row["status"] != "error"]
+    keys = [next((key for key in group if is_measured(rows, key)), None) for group in groups]
+    for key in dict.fromkeys(filter(None, keys)):
+        selection = Selection(sweep, key)
+        yield selection, plot(selection)
+
+
+def layout_of(
+    selection: Selection,
+    x: str | None = None,
+    lines: str | None = None,
+    panels: str | None = None,
+    has_x: bool = True,
+) -> Layout:
+    """Unless they are named, numbers go along the axis, and names get the lines."""
+    flags = {"--x": x, "--lines": lines, "--panels": panels}
+    layout = Layout(*([] if k is None else [selection.varied_key(f, k)] for f, k in flags.items()))
+    named = [key for keys in layout for key in keys]
+    if twice := [key for key in named if named.count(key) > 1]:
+        raise InputError(f"{twice[0]}: is given to more than one of {', '.join(flags)}")
+    values = {key: selection.values(key) for key in selection.varying if key not in named}
+
+    def fitness_for_x(key: str) -> tuple[bool, bool, int]:
+        return len(values[key]) > _MOST, _are_numbers(values[key]), len(values[key])
+
+    def fitness_for_lines(key: str) -> tuple[bool, int]:
+        return all(type(value) is str for value in values[key]), -len(values[key])
+
+    if has_x and not layout.x and values:
+        layout.x.append(max(values, key=fitness_for_x))
+        del values[layout.x[0]]
+    if not layout.lines and values:
+        layout.lines.append(max(values, key=fitness_for_lines))
+        del values[layout.lines[0]]
+    layout.panels.extend(values)
+    if has_x and not layout.x:  # a key with one value still says what the point is
+        layout.x.extend([key for key in selection.sweep.keys if key not in named][:1])
+    for keys, what in (layout.lines, "lines"), (layout.panels, "panels"):
+        check_fits(selection, keys, len(selection.parts(keys)), what)
+    return layout
+
+
+def check_fits(selection: Selection, keys: Sequence[str], count: int, what: str) -> None:
+    if count > _MOST:
+        raise TooCrowded(
+            f"{selection.sweep.name}: {' and '.join(keys)} would make {count} {what}, and a plot "
+            f"holds {_MOST}; plot some of the settings with --where"
+        )
+
+
+def _are_numbers(values: Sequence[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)
+
+
+class XAxis:
+    """The places of a varied key's values, or of a sweep's only setting, or of slots."""
+
+    def __init__(self, selection: Selection, keys: Sequence[str], slots: Label | None = None):
+        self._selection, self._keys, self._slots = selection, keys, slots
+        self._values = [value for key in keys for value in selection.values(key)]
+        self._is_numeric = len(self._values) > 1 and _are_numbers(self._values)
+
+    def dots(self, points: Iterable[Point], keys: Sequence[str], part: Setting) -> list[Dot]:
+        """The curve of those points in which `keys` have these values."""
+        chosen = [each for each in points if self._selection.part(each.setting, keys) == part]
+        chosen.sort(key=self._place)
+        return [Dot(self._place(x), x.value, x.marks, x.is_partial) for x in chosen]
+
+    def chart(self, panels: Sequence[Panel], **rest: Any) -> Chart:
+        labels, values = self._selection.labels, self._values
+        if self._slots:
+            return Chart(panels, self._slots, steps=True, **rest)
+        label = labels.varied(*self._keys) if self._keys else Label("")
+        if self._is_numeric:
+            ticks = {x: labels.value(x) for x in values} if labels.renames(values) else None
+            is_wide = 0 < _LOG_SPAN * min(values) <= max(values)
+            return Chart(panels, label, ticks=ticks, log_x=is_wide, **rest)
+        return Chart(panels, label, names=[*map(labels.value, values)] or ["all runs"], **rest)
+
+    def _place(self, point: Point) -> Any:
+        if not self._keys:
+            return point.slot or 0
+        (value,) = self._selection.part(point.setting, self._keys)
+        return value if self._is_numeric else self._values.index(value)
+
+
+def _chart(
+    selection: Selection, key: str, points: Sequence[Point], layout: Layout, reached: bool
+) -> Chart:
+    labels, points = selection.labels, _with_one_doubt(points)
+    axis = XAxis(selection, layout.x, labels.shown(key) if reached else None)
+    y_label, is_fraction = _y_label(selection, key, reached)
+    lines, placed = selection.parts(layout.lines), [each for keys in layout for each in keys]
+
+    def panel(part: Setting) -> Panel:
+        title = "; ".join(
+            f"{labels.varied(each).words}: {labels.value_with_unit(each, value)}"
+            for each, value in zip(layout.panels, part, strict=True)
+        )
+        curves = [axis.dots(points, layout.panels + layout.lines, part + line) for line in lines]
+        return Panel(title, y_label, curves)
+
+    intervals = ("bands" if reached else "bars") * any(each.has_interval for each in points)
+    return axis.chart(
+        list(map(panel, selection.parts(layout.panels))),
+        legend=[labels.value(value) for line in lines for value in line],
+        legend_title="".join(str(labels.varied(each)) for each in layout.lines),
+        footnotes=[selection.method(placed, intervals), *footnotes(points)],
+        is_fraction=is_fraction,
     )
-    # A second font would double the PDF's time.
-    figure.suptitle(_wrapped(plotting.literal(title), 48, 2), fontsize="medium")
-    if has_legend:
-        plotting.legend(figure, axes, columns=1)
-    return figure
 
 
-def _first(summary: Summary) -> Any:
-    return summary.setting[0] if summary.setting else "all runs"
+def _y_label(selection: Selection, key: str, reached: bool) -> tuple[Label, bool]:
+    """The label, and whether it is of a fraction of the runs."""
+    label = selection.labels.shown(key)
+    if reached:
+        return Label("Fraction of runs that got there"), True
+    if selection.against:
+        return Label(f"{label.words}, ratio to {selection.baseline_words()}"), False
+    if is_true_or_false(selection.sweep.rows, key):
+        return Label(label.words, "fraction of runs" if is_metric(key) else "fraction"), True
+    return label, False
 
 
-def _wrapped(text: str, width: int, lines: int) -> str:
-    return textwrap.fill(text, width, max_lines=lines, placeholder=" ...")
+def _with_one_doubt(points: Sequence[Point]) -> Sequence[Point]:
+    """If no interval of several can be trusted, one footnote says so, in place of every mark."""
+    barred = [each for each in points if each.has_interval]
+    if len(barred) < 2 or not all(DOUBT_MARK in each.marks for each in barred):
+        return points
+    of_all = Remark("", "", f"{DOUBT_MARK} None of the intervals can be trusted.")
+    return [
+        each._replace(remarks=[of_all if x.mark == DOUBT_MARK else x for x in each.remarks])
+        for each in points
+    ]

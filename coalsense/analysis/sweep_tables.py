@@ -1,20 +1,20 @@
-"""A sweep's summary as tables for people to read."""
+"""A sweep's summary by its raw keys, as `coalsense sweep` prints it."""
 
-import ast
 from collections import Counter
 from collections.abc import Callable, Container, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 from coalsense.analysis.doubts import DOUBT_MARK
+from coalsense.analysis.labels import setting_text
 from coalsense.analysis.markup import Table
 from coalsense.analysis.metrics import LARGEST, is_metric, is_too_large, metric_keys
 from coalsense.analysis.statistics import (
-    CAVEATS,
     CUT_OFF_NOTE,
     Estimate,
     Row,
     Summary,
+    caveat_of,
 )
 from coalsense.analysis.units import number, prefix_for, unit_of
 from monitor.checks import CHECKS
@@ -24,7 +24,7 @@ _LISTED_WARNINGS = 10
 _METRICS_IN_A_TABLE = 5
 _MARK_NOTES = {
     "[": "In brackets are 95% intervals.",
-    "(": "(n) marks a figure from only the n runs that had one.",
+    "(": "(n) marks a figure from only n runs. The others never got there, or have no value.",
     "*": f"* {CUT_OFF_NOTE}.",
 }
 
@@ -61,19 +61,6 @@ def _parts(title: str, keys: list[str]) -> list[tuple[str, list[str]]]:
     parts = [(title, [key for key in keys if not is_metric(key)])]
     parts += [(f"{title}: metrics", users[n : n + most]) for n in range(0, len(users), most)]
     return [(title, part) for title, part in parts if part]
-
-
-def metric_table(
-    keys: Sequence[str], summaries: Sequence[Summary], metric: str
-) -> tuple[list[str], list[list[str]]]:
-    """One result key's means and ratios, narrow enough to stand beside its plot."""
-    columns = {metric: _mean_cell}
-    if _is_compared(summaries, metric):
-        columns["Ratio"] = _ratio_cell
-    return [", ".join(keys), *columns], [
-        [", ".join(map(setting_text, each.setting)), *(x(each, metric) for x in columns.values())]
-        for each in summaries
-    ]
 
 
 def _is_compared(summaries: Sequence[Summary], metric: str) -> bool:
@@ -120,34 +107,22 @@ def _ratio_text(value: Estimate) -> str:
 
 
 def _interval(value: Estimate, spelt: Callable[[float], str]) -> str:
-    if value.low is None or value.high is None or value.low == value.high:
+    if value.low is None or value.high is None:
         return ""
     return f" [{spelt(value.low)}, {spelt(value.high)}]"
-
-
-def setting_text(value: object) -> str:
-    """A sweep stores a list of faults as Python prints it; this gives `crash sus=[3] at=20`."""
-    if isinstance(value, str) and value.startswith("[{"):
-        try:
-            return "; ".join(_entry_text(dict(entry)) for entry in ast.literal_eval(value))
-        except (ValueError, TypeError, SyntaxError, RecursionError):
-            return value
-    if value is None or isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def _entry_text(entry: dict[str, object]) -> str:
-    kind = [str(entry.pop("kind"))] if "kind" in entry else []
-    given = {key: value for key, value in entry.items() if (key, value) != ("at", 0)}
-    pairs = [f"{key}={setting_text(value)}" for key, value in given.items()]
-    return " ".join([*kind, *pairs]).replace(", ", ",").replace("'", "")
 
 
 def summary_notes(summaries: Sequence[Summary]) -> list[str]:
     """What belongs under `summary_tables`."""
     shown = list(summaries[0].estimates) if summaries else []
-    caveats = [f"{metric} {CAVEATS[metric]}." for metric in shown if metric in CAVEATS]
+    keys_by_caveat: dict[str, list[str]] = {}
+    for metric in shown:
+        if caveat := caveat_of(metric, metric in summaries[0].flags):
+            keys_by_caveat.setdefault(caveat, []).append(metric)
+    caveats = [
+        f"{'Each of ' * (len(keys) > 1)}{', '.join(keys)} {caveat}."
+        for caveat, keys in keys_by_caveat.items()
+    ]
     return mark_notes(summaries, shown) + caveats
 
 

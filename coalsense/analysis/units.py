@@ -20,7 +20,7 @@ def prefix_for(value: float) -> tuple[float, str]:
 
 def unit_of(key: str) -> str | None:
     """A result key's name has its unit in it. A user's metric has none that we know."""
-    words = [] if is_metric(key) else key.split("_")
+    words = [] if is_metric(key) else key.rpartition(".")[2].split("_")
     return next((_UNITS[word] for word in words if word in _UNITS), None)
 
 

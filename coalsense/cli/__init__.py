@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from coalsense import __version__
-from coalsense.cli import deployment, experiments, failures, figures, injection, recordings, runs
+from coalsense.cli import (
+    deployment,
+    experiments,
+    failures,
+    figures,
+    injection,
+    recordings,
+    runs,
+    saved_sweeps,
+)
 from coalsense.cli.usage import PlainCommand
 from deploy.errors import InputError, describe_failure
 
@@ -28,6 +37,8 @@ for command in (
     runs.overhead,
     runs.diff,
     experiments.sweep,
+    saved_sweeps.plot,
+    saved_sweeps.table,
     figures.figures,
     failures.stress,
     failures.shrink,

@@ -42,7 +42,7 @@ def sweep(
         str | None,
         Option(
             metavar="KEY,KEY",
-            help="Result keys or metrics.NAME to print, in place of the main ones.",
+            help="Result keys or metrics.NAME to print, in place of the main ones, and to plot.",
         ),
     ] = None,
     table_format: options.TableFormat = "text",
@@ -74,8 +74,9 @@ def sweep(
     named = [] if show is None else named_keys(show, has_observer)
     folder = out or folders.new_folder("sweep-")
     again = f"--out {shlex.quote(str(folder))}"
+    command = shlex.join(["coalsense", *sys.argv[1:]])
     try:
-        rows = carry_out(design, jobs, scheduler, folder, shlex.join(["coalsense", *sys.argv[1:]]))
+        rows = carry_out(design, jobs, scheduler, folder, command, named)
     except KeyboardInterrupt:
         say(f"Interrupted. To resume, run the same command with {again}", error=True)
         raise Exit(3) from None

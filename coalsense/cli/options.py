@@ -33,7 +33,7 @@ Jobs = Annotated[
 TableFormat = Annotated[
     str, Option("--format", metavar="text|csv|markdown|latex", help="How tables are printed.")
 ]
-RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run directory.")]
+SavedFolder = Annotated[Path, Argument(metavar="DIR", help="A run or a sweep.")]
 
 
 def split_setting(text: str, option: str) -> tuple[str, str]:

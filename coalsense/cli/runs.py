@@ -80,7 +80,7 @@ def init(
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run or a sweep.")],
+    folder: options.SavedFolder,
     from_slot: Annotated[
         int | None,
         Option(
@@ -120,16 +120,21 @@ def trace(
 
 
 def overhead(
-    folder: options.RunFolder,
+    folder: options.SavedFolder,
     as_json: options.AsJson = False,
     table_format: options.TableFormat = "text",
 ) -> None:
-    """Set the paper's predictions beside the measured bits and computations."""
+    """Set the paper's predictions beside the measured bits and computations.
+
+    For a sweep it gives each setting's means, and draws them as DIR/plots/overhead.pdf.
+    """
     from dataclasses import asdict
 
     from coalsense.analysis.markup import FORMATS
     from coalsense.analysis.overhead.statement import statement_of
     from coalsense.analysis.saved_run import SavedRun
+    from coalsense.analysis.saved_sweep import MANIFEST
+    from coalsense.cli.saved_sweeps import print_overhead
     from coalsense.cli.terminal.overhead import print_statement
     from coalsense.cli.terminal.text import write
     from coalsense.scenario.keys.values import option
@@ -137,6 +142,9 @@ def overhead(
     table_format = option("--format", table_format, FORMATS)
     if as_json and table_format != "text":
         raise InputError("--json and --format are both given; keep one")
+    if (folder / MANIFEST).exists():
+        print_overhead(folder, "json" if as_json else table_format)
+        return
     statement = statement_of(SavedRun(folder))
     if statement is None:
         raise InputError(f"{folder}: the model engine sends no messages; run it with --engine sim")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from coalsense.analysis.metrics import GROUP_PREFIX, PREFIX, is_metric
+from coalsense.analysis.metrics import PREFIX, PREFIXES, is_metric
 from coalsense.analysis.statistics import NUMERIC_KEYS
 from coalsense.scenario.keys.values import choose, nearest
 from deploy.errors import InputError
@@ -18,7 +18,7 @@ def _key(word: str, has_observer: bool) -> str:
         if not has_observer:
             raise InputError(f"--show {word}: there are no metrics without monitor.observer")
         return word.lower().replace("-", "_")
-    if word.startswith(GROUP_PREFIX):
+    if word.startswith(PREFIXES):
         return word
     try:
         return choose(word, NUMERIC_KEYS)

@@ -6,17 +6,15 @@ import io
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
-from matplotlib.text import Text
 
 import coalsense
 from coalsense import InputError
 from coalsense.analysis.markup import latex, markdown
-from coalsense.analysis.plotting import save
 from coalsense.analysis.statistics import paired_ratio, summarise
-from coalsense.analysis.sweep_plots import sweep_plots
 from coalsense.analysis.sweep_tables import summary_notes, summary_tables
 from coalsense.experiments.sweeps.values import split_values
 from tests.support.commands import ROOT, sets
+from tests.support.sweeps import saved
 
 NASTY = r"=a|b <i>x</i> [l](u) ![p](u) `c` *e* _u_ \input{f} 5% & $x$ ~~s~~ &amp; # www.a.b"
 
@@ -72,19 +70,6 @@ def test_a_true_or_false_key_is_a_count_with_no_ratio_and_only_marks_in_use_are_
     assert (notes("stable"), notes("switch_count")) == (["* I"], ["In ", "(n)", "* I", "? m"])
 
 
-def test_a_plot_is_a_pdf_that_can_be_read_in_a_journals_column(tmp_path):
-    rows = [
-        {"k": k, "m": m, "seed": 1, "status": "ok", "payoff_sum": k} for k in (1, 2) for m in "ab"
-    ]
-    [(_, figure)] = sweep_plots(["k", "m"], summarise(["k", "m"], rows))
-    save(figure, tmp_path / "plot")
-    pdf = (tmp_path / "plot.pdf").read_bytes()
-    assert (b"/MediaBox [ 0 0 252 " in pdf, b"/Type3" in pdf) == (True, False)
-    sizes = {text.get_text(): text.get_fontsize() for text in figure.findobj(Text)}
-    assert {size for text, size in sizes.items() if text} == {8}
-    assert {"k", "m = a", "m = b"} <= sizes.keys()
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("command", [["run"], ["sweep", "--seeds", 2, "--jobs", 2]])
 def test_a_warning_that_is_given_before_a_run_is_not_given_again(cli, command):
@@ -100,14 +85,19 @@ def test_a_varied_value_may_be_a_range_or_none():
             split_values(text)
 
 
-def test_plots_name_their_metric_and_their_faults():
+def test_plots_name_their_faults(tmp_path):
     crash = [{"kind": "crash", "sus": [2], "at": 3}]
     rows = coalsense.sweep({"slots": 9}, {"fault": [None, crash]}, 1, jobs=1)
-    summaries = summarise(["fault"], rows)
-    plots = sweep_plots(["fault"], summaries)
-    (_, one), (_, other) = next(plots), next(plots)
-    assert one.get_suptitle() != other.get_suptitle()
-    assert [x.get_text() for x in one.axes[0].get_yticklabels()] == ["none", "crash at=3 sus=[2]"]
+    figure = saved(tmp_path, ["fault"], rows).plot("payoff_sum", against={"fault": crash})
+    names = [x.get_text() for x in figure.axes[0].get_xticklabels()]
+    assert names == ["none", "crash at=3 sus=[2]"]
+
+
+def test_a_wide_table_is_folded_in_latex_and_keeps_its_marks():
+    cell = "184 [125, 243]? (6/8)"
+    narrow, wide = (latex([("T", ["k", *"x" * n], [["a", *[cell] * n]])], [], 1) for n in (1, 3))
+    assert r"a & 184 {[}125, 243{]}? (6/8) \\" in narrow
+    assert "& 184 (6/8) \\\\\n & {[}125, 243{]}? &" in wide
 
 
 def test_text_stays_text_in_markdown_and_latex():

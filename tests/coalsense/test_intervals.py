@@ -13,8 +13,8 @@ import coalsense
 from coalsense.analysis import doubts
 from coalsense.analysis.saved_sweep import summary_rows
 from coalsense.analysis.statistics import summarise
-from coalsense.analysis.sweep_plots import sweep_plots
 from coalsense.cli.terminal.sweep import print_sweep
+from tests.support.sweeps import marks, saved, words
 
 DATA = "net_throughput_bps"
 SWEEPS = {
@@ -136,12 +136,14 @@ def test_every_format_marks_an_interval_and_says_why(capsys, table_format):
     assert "?" not in printed("successes")
 
 
-def test_a_plot_marks_an_interval():
-    def marks(key):
-        [(_, figure)] = sweep_plots(["k"], summarise(["k"], rows_of(key, range(10, 20))))
-        return [x.get_text() for x in figure.axes[0].texts], "?" in figure.axes[0].get_xlabel()
+def test_a_plot_marks_an_interval_or_says_that_none_can_be_trusted(tmp_path):
+    def shown(*settings):
+        figure = saved(tmp_path, ["k"], rows_of(DATA, *settings)).plot(DATA)
+        return marks(figure), "be trusted" in " ".join(words(figure))
 
-    assert (marks(DATA), marks("switch_count")) == ((["?"], True), ([], False))
+    spread, even = range(10, 20), range(100, 110)
+    assert shown(spread, even) == (["?"], True)
+    assert (shown(spread, spread), shown(even, even)) == (([], True), ([], False))
 
 
 @pytest.mark.slow

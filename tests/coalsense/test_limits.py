@@ -5,10 +5,16 @@ from math import inf
 import pytest
 
 import coalsense
-from coalsense.analysis.limits import limits
-from coalsense.analysis.statistics import NUMERIC_KEYS, Sample, estimate, summarise
-from coalsense.analysis.sweep_plots import sweep_plots
+from coalsense.analysis.limits import Size, limits
+from coalsense.analysis.statistics import (
+    NUMERIC_KEYS,
+    TRUE_OR_FALSE_KEYS,
+    Sample,
+    estimate,
+    summarise,
+)
 from coalsense.experiments.figures.estimates import percent, percent_of
+from tests.support.sweeps import saved
 
 RUN = {"status": "ok", "slots": 600, "sus": 10, "channels": 5}
 
@@ -52,12 +58,11 @@ def test_a_difference_of_two_fractions_of_runs_is_at_most_one():
 
 def test_every_result_key_has_a_ceiling_or_is_known_to_have_none():
     result = coalsense.run({"slots": 3}).to_dict()
-    open_ended = [key for key in NUMERIC_KEYS if limits(key, result)[1] == inf]
+    open_ended = [key for key in NUMERIC_KEYS if limits(key, Size.of(result))[1] == inf]
+    open_ended = [key for key in open_ended if key not in TRUE_OR_FALSE_KEYS]
     amounts = {"bps", "bpj", "bits", "bytes", "copies", "fa", "minute"}
     rest = {key for key in open_ended if not amounts & {*key.split("_")}}
-    never_measured_here = {key for key in rest if result[key] is None}
-    assert rest - never_measured_here <= {"slots", "sus", "channels", "total_sus", "total_channels"}
-    assert never_measured_here <= {"curve", "kept_up"}  # true or false
+    assert rest <= {"slots", "sus", "channels", "total_sus", "total_channels"}
 
 
 def test_the_longest_of_runs_that_end_by_themselves_is_no_ceiling():
@@ -70,15 +75,15 @@ def test_sus_that_arrive_raise_the_ceiling():
     assert Sample.of(runs("awake_at_end", [2, 9, 12]), "awake_at_end").most == inf
 
 
-def test_a_real_sweep_and_its_plot_stay_within_the_run():
+def test_a_real_sweep_and_its_plot_stay_within_the_run(tmp_path):
     keys = {"slots": 60, "network": {"sus": 5}, "bus": {"protocol": "paper", "loss": 0.1}}
     rows = coalsense.sweep(keys, seeds=3, jobs=1)
     assert estimate([row["over_limit_slots"] for row in rows]).high > 60
     summaries = summarise([], rows, ["over_limit_slots"])
-    [(_, figure)] = sweep_plots([], summaries)
+    figure = saved(tmp_path, [], rows).plot("over_limit_slots")
     [bars] = figure.axes[0].collections
     assert summaries[0].estimates["over_limit_slots"].high == 60
-    assert bars.get_segments()[0][:, 0].max() == pytest.approx(60)
+    assert bars.get_segments()[0][:, 1].max() == pytest.approx(60)
 
 
 def test_the_percentages_of_the_figures_stay_within_theirs():

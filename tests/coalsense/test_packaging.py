@@ -93,7 +93,7 @@ def blocks(language):
 def assert_it_went_as_the_tutorial_says(folder, printed):
     lines = [line.split() for line in printed.splitlines()]
     assert [x for x in "".join(blocks("console")).splitlines() if x.split() not in lines] == []
-    assert r"1 & 0.7477 {[}0.7073" in (folder / "picky.tex").read_text()
+    assert r"1 & 0.748 {[}0.707" in (folder / "picky.tex").read_text()
     assert (folder / "figure.pdf").stat().st_size > 5000
 
 
@@ -106,7 +106,7 @@ def test_the_tutorial_and_its_notebook_run_from_the_wheel(tmp_path, wheel):
     printed += wheel.call(typed, "python", "-c", "".join(blocks("python")))
     assert_it_went_as_the_tutorial_says(typed, printed)
 
-    for sweep in ("loss", "picky", "again"):  # so that their runs are made only once
+    for sweep in ("loss", "picky"):  # so that their runs are made only once
         shutil.copytree(typed / sweep, opened / sweep)
     shutil.copy(DOCS / "tutorial.ipynb", opened)
     wheel.call(opened, *INSTALL, "nbclient", "ipykernel")

@@ -9,9 +9,9 @@ import pytest
 import coalsense
 from coalsense.analysis import doubts
 from coalsense.analysis.statistics import summarise
-from coalsense.analysis.sweep_plots import sweep_plots
 from coalsense.analysis.sweep_tables import observer_note, summary_tables, sweep_warnings
 from tests.support.stories import PROTOCOLS
+from tests.support.sweeps import saved, words
 
 STUDENT_4 = 2.7764451
 VALUES = [1.0, 2.0, 3.0, 4.0, 10.0]
@@ -58,7 +58,7 @@ def test_values_that_cannot_be_added_have_no_mean_and_a_warning():
     assert "metrics.m has no mean" in sweep_warnings(rows)[0]
 
 
-def test_flags_are_counted_and_a_run_without_a_value_is_left_out():
+def test_flags_are_counted_and_a_run_without_a_value_is_left_out(tmp_path):
     flags = rows_of("m", [True, False, None], [True, True, True])
     del flags[-1]["metrics.m"]
     assert cells(flags, "m") == ["1 of 2", "2 of 2"]
@@ -66,14 +66,11 @@ def test_flags_are_counted_and_a_run_without_a_value_is_left_out():
     assert cells(rows_of("m", [3, None, 3], [None]), "m") == ["3 (2)", "-"]
     mixed, numbers = ([True, 5, 3], [False, True]), ([1, 5, 3], [0, 1])
     assert cells(rows_of("m", *mixed), "m") == cells(rows_of("m", *numbers), "m")
-    [(key, figure)] = [x for x in sweep_plots(["x"], summarise(["x"], flags)) if "." in x[0]]
-    assert (key, figure.get_suptitle()) == ("metrics.m", "metrics.m, fraction of runs")
+    assert "M (fraction of runs)" in words(saved(tmp_path, ["x"], flags).plot("metrics.m"))
 
 
-def test_a_plot_spells_out_what_its_font_lacks():
-    summaries = summarise(["x"], rows_of("λ延", [1, 2]), ["metrics.λ延"])
-    [(_, figure)] = sweep_plots(["x"], summaries)
-    assert figure.get_suptitle() == "metrics.λ(U+5EF6)"
+def test_a_plot_spells_out_what_its_font_lacks(tmp_path):
+    assert "λ(U+5EF6)" in words(saved(tmp_path, ["x"], rows_of("λ延", [1, 2])).plot("metrics.λ延"))
 
 
 def test_an_observers_failures_are_told_from_ours():
@@ -105,15 +102,15 @@ def test_a_metric_reaches_every_file_and_format_and_a_wrong_name_costs_nothing(c
     assert key in wrong.stdout
     assert "5 of 10 runs failed a check of your observer's" in wrong.stdout
 
-    saved = coalsense.read(folder)
-    means = [fmean(saved.runs[key][saved.runs["network.sus"] == sus]) for sus in (1, 3)]
-    summary = saved.summary[saved.summary.metric == key]
+    found = coalsense.read(folder)
+    means = [fmean(found.runs[key][found.runs["network.sus"] == sus]) for sus in (1, 3)]
+    summary = found.summary[found.summary.metric == key]
     assert list(summary["mean"]) == pytest.approx(means)
     assert summary.ratio.iloc[1] == pytest.approx(means[1] / means[0])
     printed = cli(*sweep, "--show", key, "--format", "csv").stdout
     assert [float(x["mean"]) for x in csv.DictReader(io.StringIO(printed))] == pytest.approx(means)
     assert r"metrics.unused\_slots" in cli(*sweep, "--format", "latex").stdout
     assert len((folder / "runs.jsonl").read_text().split("status")) == 1 + 10
-    for name in ("runs.csv", "summary.csv", saved.report().name):
+    for name in ("runs.csv", "summary.csv", found.report().name):
         assert key in (folder / name).read_text()
     assert {path.suffix for path in folder.glob(f"plots/{key}.*")} == {".png", ".pdf"}

@@ -10,21 +10,16 @@ import jinja2
 from coalsense.analysis import saved_sweep, verdict
 from coalsense.analysis.fault_windows import fault_table
 from coalsense.analysis.markup import Table, printable
-from coalsense.analysis.metrics import metric_keys
 from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
+from coalsense.analysis.paper_tables import PaperTable
+from coalsense.analysis.points import is_measured
 from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.report.physical import physical_facts
 from coalsense.analysis.report.run_data import run_data
 from coalsense.analysis.saved_run import SavedRun, blaming_the_record
-from coalsense.analysis.statistics import CAVEATS, summarise
-from coalsense.analysis.sweep_tables import (
-    mark_notes,
-    metric_table,
-    observer_note,
-    summary_tables,
-    sweep_warnings,
-)
+from coalsense.analysis.selection import Selection, SweepRuns
+from coalsense.analysis.sweep_tables import observer_note, sweep_warnings
 from coalsense.scenario.files.folders import writing_to
 from monitor.plurals import counted
 from monitor.record.writer import replace_file
@@ -90,29 +85,15 @@ def _without_paper_bits(table: Table) -> Table:
 
 
 def _sweep(folder: Path) -> dict[str, object]:
-    from coalsense.analysis.sweep_plots import PLOTTED, sweep_plots
-
-    manifest, rows = saved_sweep.read_manifest(folder), list(saved_sweep.read_rows(folder).values())
-    keys, planned = manifest["keys"], len(manifest["settings"]) * manifest["seeds"]
+    sweep = saved_sweep.read_runs(folder)
+    manifest, rows, planned = sweep.manifest, sweep.rows, len(sweep.runs) * sweep.seeds
     errors = [row for row in rows if row["status"] == "error"]
     failed = sum(row["status"] == "check_failed" for row in rows)
-    plotted = summarise(keys, rows, [*PLOTTED, *_CHECKS, *metric_keys(rows)])
-    plots, shown = [], [*_CHECKS]
-    for metric, figure in sweep_plots(keys, plotted):
-        shown.append(metric)
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png")
-        plots.append(
-            {
-                "title": PLOTTED.get(metric, metric),
-                "picture": base64.b64encode(picture.getvalue()).decode(),
-                "table": metric_table(keys, plotted, metric),
-                "caveat": CAVEATS.get(metric),
-            }
-        )
     done = len(rows) - len(errors)
-    made = [key for key in _CHECKS if any(each.estimates[key] for each in plotted)]
-    (_, *checks), *_ = summary_tables(keys, summarise(keys, rows, made))
+    plots, why_no_plots = _plots(folder, sweep)
+    completed = [row for row in rows if row["status"] != "error"]
+    made = [key for key in _CHECKS if is_measured(completed, key)]
+    checks = PaperTable(Selection(sweep, made)) if made else None
     has_observer = any(manifest.get("observers", ()))
     return {
         "template": "sweep.html",
@@ -123,13 +104,39 @@ def _sweep(folder: Path) -> dict[str, object]:
         + f"{done} of {counted(planned, 'run')} {'was' if done == 1 else 'were'} completed, "
         f"and {failed} of those failed a check.",
         "warnings": [f"Seed {row['seed']}: {row['error']}" for row in errors[:_LISTED_ERRORS]]
-        + sweep_warnings(rows),
+        + why_no_plots,
+        "run_warnings": sweep_warnings(rows),
         "facts": {
             "Engine": manifest["engine"],
             "Settings": len(manifest["settings"]),
             "Seeds": manifest["seeds"],
         },
         "checks": checks,
-        "notes": ([observer_note(rows)] if has_observer else []) + mark_notes(plotted, shown),
+        "notes": [observer_note(rows)] if has_observer else [],
         "plots": plots,
     }
+
+
+def _plots(folder: Path, sweep: SweepRuns) -> tuple[list[dict[str, object]], list[str]]:
+    """The sweep's own plots, each with its table; or why there are none."""
+    from coalsense.analysis.sweep_plots import TooCrowded, layout_of, sweep_plots
+
+    drawn = {path.stem for path in (folder / saved_sweep.PLOTS).glob("*.png")}
+    named = [key for key in sweep.result_keys if saved_sweep.file_name(key) in drawn]
+    plots: list[dict[str, object]] = []
+    try:
+        for selection, plot in sweep_plots(sweep, named):
+            picture = io.BytesIO()
+            plot.figure.savefig(picture, format="png")
+            (key,), lines = selection.shown, layout_of(selection).lines
+            plots.append(
+                {
+                    "key": key,
+                    "title": selection.labels.shown(key).words,
+                    "picture": base64.b64encode(picture.getvalue()).decode(),
+                    "table": PaperTable(selection, *lines),
+                }
+            )
+    except TooCrowded as why:
+        return [], [str(why)]
+    return plots, []

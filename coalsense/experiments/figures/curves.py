@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isnan
 from typing import Any
 
-from coalsense.analysis import plotting
+from coalsense.analysis.chart import Chart, Dot, Panel, draw
 from coalsense.analysis.columns import CurvePoint
+from coalsense.analysis.labels import Label
 from coalsense.analysis.statistics import Estimate
 from coalsense.experiments.figures.experiment import Table
+
+_PARTIAL = "(n/m) From only n of m runs; the others never got there."
 
 Height = Callable[[str, Any], Estimate]
 """A point of a panel, from its curve's label and its place on the horizontal axis."""
@@ -24,21 +27,29 @@ def draw_curves(
     log_x: bool = False,
 ) -> Table:
     """`panels` has each one's label and points, by the name of its metric in the table."""
-    figure, all_axes = plotting.panels(1, len(panels))
-    points: list[CurvePoint] = []
     labels = list(curves)
-    for axes, (metric, (y_label, height)) in zip(all_axes, panels.items(), strict=True):
-        for index, label in enumerate(labels):
-            curve = {x: found for x in xs if not isnan((found := height(label, x)).mean)}
-            plotting.curve(axes, index, label, list(curve), list(curve.values()))
-            points += [CurvePoint(label, metric, x, *found) for x, found in curve.items()]
-        axes.set(xlabel=x_label, ylabel=y_label)
-        if log_x:
-            axes.set_xscale("log")
-            axes.set_xticks(xs, [f"{x:g}" for x in xs])
-            axes.minorticks_off()
-        elif all(isinstance(x, int) for x in xs):
-            axes.locator_params(axis="x", integer=True)
-    figure.suptitle(title)
-    plotting.legend(figure, all_axes[0], columns=4 if len(labels) <= 4 else 3)
-    return Table(name, CurvePoint._fields, points, figure)
+    found = {
+        (label, metric, x): value
+        for metric, (_, height) in panels.items()
+        for label in labels
+        for x in xs
+        if not isnan((value := height(label, x)).mean)
+    }
+
+    def dot(label: str, metric: str, x: float) -> Dot:
+        """Only a slot can be missing from a run. The other panels tell how many runs there were."""
+        value = found.get((label, metric, x))
+        runs = max((found[at].runs for y in panels if (at := (label, y, x)) in found), default=0)
+        if value is None or not metric.endswith("_slot") or value.runs == runs:
+            return Dot(x, value)
+        return Dot(x, value, f"({value.runs}/{runs})", is_partial=True)
+
+    drawn = [
+        Panel("", Label(y_label), [[dot(label, metric, x) for x in xs] for label in labels])
+        for metric, (y_label, _) in panels.items()
+    ]
+    is_partial = any(x.is_partial for panel in drawn for dots in panel.curves for x in dots)
+    footnotes = [_PARTIAL] * is_partial
+    chart = Chart(drawn, Label(x_label), labels, title=title, footnotes=footnotes, log_x=log_x)
+    points = [CurvePoint(label, y, x, *value) for (label, y, x), value in found.items()]
+    return Table(name, CurvePoint._fields, points, draw(chart))

@@ -53,7 +53,8 @@ def _write_table(folder: Path, table: Table) -> None:
     path = folder / f"{table.name}.csv"
     _write_rounded(path, table.header, table.rows)
     if table.figure is not None:
-        plotting.save(table.figure, path, {DATA_STAMP: stamp_of(path)})
+        pictures = path.with_suffix(".png"), path.with_suffix(".pdf")
+        plotting.save(table.figure, *pictures, png_text={DATA_STAMP: stamp_of(path)})
 
 
 def _replace_rows(

@@ -3,7 +3,7 @@
 import json
 import os
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from coalsense.analysis import saved_sweep
 from coalsense.analysis.metrics import varying_columns
+from coalsense.analysis.overhead.of_row import overhead_columns
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.parallel import sigterm_as_ctrl_c, spread, worker_count
 from coalsense.experiments.progress import progress_bar
@@ -110,15 +111,23 @@ def design_of(
 
 
 def carry_out(
-    design: Design, jobs: int | None, scheduler: str | None, folder: Path | None, command: str
+    design: Design,
+    jobs: int | None,
+    scheduler: str | None,
+    folder: Path | None,
+    command: str,
+    shown: Sequence[str] = (),
 ) -> list[Row]:
+    """The keys that are `shown` are plotted, besides the usual ones."""
     runs = partial(_runs, design, worker_count(jobs), scheduler)
     debugs = any(x.mentions("breakpoint", "set_trace") for code in design.codes for x in code.users)
     progress = nullcontext(lambda steps: None) if debugs else progress_bar("Runs", design.size)
     with sigterm_as_ctrl_c(), progress as advance, rare_collections():
         if folder is not None:
             with folders.exclusive(folder):
-                return _carry_out_in(folder, design, command, runs, advance)
+                ordered = _carry_out_in(folder, design, command, runs, advance)
+                saved_sweep.write_summary(folder, ordered, shown)
+                return ordered
         rows = {}
         for number, row, _ in runs(range(design.size)):
             rows[number] = row
@@ -147,7 +156,6 @@ def _carry_out_in(
         finally:
             ordered = [rows[number] for number in sorted(rows)]
             saved_sweep.write_runs(folder, design.keys, ordered)
-    saved_sweep.write_summary(folder, design.keys, ordered)
     return ordered
 
 
@@ -214,7 +222,7 @@ def _run(task: Task) -> Done:
     row = dict(zip(SCALAR_KEYS, _scalars(result), strict=True))
     row["status"] = "ok" if result.ok else "check_failed" if result.complete else "error"
     row["warnings"] = result.warnings
-    row |= varying_columns(result)
+    row |= varying_columns(result) | overhead_columns(result, task.setting.scenario)
     return task.number, row, {x for source in task.setting.code.users for x in source.files_read()}
 
 

@@ -22,7 +22,7 @@ from coalsense.analysis.plotting import literal
 from coalsense.analysis.statistics import Estimate
 from coalsense.analysis.units import number
 
-_COLUMN_INCHES, _PAGE_INCHES = 3.5, 7.16  # IEEE's
+_COLUMN_INCHES, _PAGE_INCHES = 3.48, 7.13  # just within IEEEtran's 252 and 516 TeX points
 _FONT_POINTS, _LINE_INCHES, _LETTERS_AN_INCH = 8, 0.135, 18
 _TEXT: Any = {"font.family": plotting.FONTS, "font.size": _FONT_POINTS, "text.usetex": False}
 _GAP_INCHES = 0.04

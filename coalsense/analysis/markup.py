@@ -89,7 +89,7 @@ def latex(tables: Sequence[Table], notes: Sequence[str], left: int) -> str:
         lines += [rf"\noindent{{{size}\begin{{tabular}}{{{columns}}}"]
         lines += [r"\hline", top, r"\hline", *map(line, body), r"\hline", r"\end{tabular}}"]
         lines += ["", r"\medskip", ""]
-    return "\n".join([*lines, *(f"{text(note)}\n" for note in notes)])
+    return "\n".join([*lines, *(f"{text(note)}\n" for note in notes), ""])
 
 
 def _folded(row: Sequence[object], left: int) -> list[Sequence[object]]:

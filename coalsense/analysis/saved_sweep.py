@@ -103,16 +103,16 @@ def write_runs(folder: Path, keys: list[str], rows: list[Row]) -> None:
 def write_summary(folder: Path, rows: list[Row], shown: Sequence[str] = ()) -> None:
     """summary.csv and the plots, which include those of the keys that are `shown`."""
     from coalsense.analysis.plotting import save
-    from coalsense.analysis.sweep_plots import TooCrowded, sweep_plots
+    from coalsense.analysis.sweep_plots import TooCrowded, plot, selections_to_plot
 
     sweep = SweepRuns(str(folder), read_manifest(folder), rows)
     summaries = summarise(sweep.keys, rows, sweep.result_keys)
     write_csv(folder / "summary.csv", *summary_rows(sweep.keys, summaries))
     (folder / PLOTS).mkdir(exist_ok=True)
     try:
-        for selection, plot in sweep_plots(sweep, shown):
+        for selection in selections_to_plot(sweep, shown):
             stem = folder / PLOTS / file_name(*selection.shown)
-            save(plot.figure, Path(f"{stem}.png"), Path(f"{stem}.pdf"))
+            save(plot(selection).figure, Path(f"{stem}.png"), Path(f"{stem}.pdf"))
     except TooCrowded as why:
         notify(str(why))
 

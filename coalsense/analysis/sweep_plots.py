@@ -1,7 +1,7 @@
 """A sweep's plot: one varied key along the axis, a line for another, and panels for the rest."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -108,15 +108,13 @@ def plot(
     return Plot(draw(_chart(selection, key, points, layout, reached)), header, rows, points)
 
 
-def sweep_plots(sweep: SweepRuns, named: Sequence[str] = ()) -> Iterator[tuple[Selection, Plot]]:
-    """Those of the keys that are `named`, of the user's metrics, and of the usual results."""
+def selections_to_plot(sweep: SweepRuns, named: Sequence[str] = ()) -> list[Selection]:
+    """A sweep's own plots: the keys that are `named`, the user's metrics, and the usual results."""
     others = [key for key in named if not any(key in group for group in _USUAL)]
     groups = [*zip(others), *zip(filter(is_metric, sweep.result_keys)), *_USUAL, *zip(named)]
     rows = [row for row in sweep.rows if row["status"] != "error"]
     keys = [next((key for key in group if is_measured(rows, key)), None) for group in groups]
-    for key in dict.fromkeys(filter(None, keys)):
-        selection = Selection(sweep, key)
-        yield selection, plot(selection)
+    return [Selection(sweep, key) for key in dict.fromkeys(filter(None, keys))]
 
 
 def layout_of(

@@ -114,7 +114,7 @@ def test_the_part_reached_counts_the_runs_that_never_got_there(study, tmp_path):
 def test_with_no_flag_a_figure_fits_a_column_has_words_and_draws_its_numbers(study, tmp_path):
     figure = study.plot("field_bits", out=tmp_path / "bits.pdf")
     pdf, points = (tmp_path / "bits.pdf").read_bytes(), by_setting(tmp_path / "bits.csv")
-    assert (b"/MediaBox [ 0 0 252 " in pdf, b"/Type3" in pdf) == (True, False)
+    assert (b"/MediaBox [ 0 0 250.56 " in pdf, b"/Type3" in pdf) == (True, False)
     assert {"Loss rate", "Control traffic, all fields (kbit)", "Protocol"} <= {*words(figure)}
     assert [x.get_title() for x in figure.axes] == ["Mean burst: none", "Mean burst: 5 slots"]
     for axes, burst in zip(figure.axes, (0, 5), strict=True):
@@ -266,18 +266,24 @@ def test_a_fourth_key_makes_more_panels_and_too_many_are_refused(tmp_path, caplo
         sweep.plot("payoff_sum")
     saved_sweep.write_summary(tmp_path, rows)
     assert ("16 panels" in caplog.text, (tmp_path / "summary.csv").exists()) == (True, True)
-    assert "16 panels" in sweep.report().read_text()
+    page = sweep.report().read_text()
+    assert ("16 panels" in page, "Sum of payoffs" in page, "<img" in page) == (True, True, False)
 
 
 @pytest.mark.parametrize(
     ("release", "why_not"),
-    [("format-1", "did not record it"), ("release-0.2", None), ("release-0.3", "stable is null")],
+    [
+        ("format-1", "did not record it"),
+        ("release-0.2", None),
+        ("release-0.3", "stable is null"),
+        ("release-0.4", None),
+    ],
 )
 def test_a_released_sweep_is_plotted_for_the_keys_that_it_has(tmp_path, release, why_not):
     sweep, out = coalsense.read(DATA / release / "sweep"), tmp_path / "a.svg"
     runs = pd.read_csv(sweep.folder / "runs.csv")
     sweep.plot("switch_count", out=out)
-    means = runs.switch_count.to_numpy().reshape(-1, 2).mean(axis=1)
+    means = runs.switch_count.to_numpy().reshape(-1, runs.seed.nunique()).mean(axis=1)
     assert list(pd.read_csv(tmp_path / "a.csv")["mean"]) == list(means)
     if why_not is None:
         times = runs.last_switch_slot.fillna(0).where(runs.stable)

@@ -118,25 +118,26 @@ def _sweep(folder: Path) -> dict[str, object]:
 
 
 def _plots(folder: Path, sweep: SweepRuns) -> tuple[list[dict[str, object]], list[str]]:
-    """The sweep's own plots, each with its table; or why there are none."""
-    from coalsense.analysis.sweep_plots import TooCrowded, layout_of, sweep_plots
+    """The sweep's own plots, each with its table; and why any has no picture."""
+    from coalsense.analysis.sweep_plots import TooCrowded, layout_of, plot, selections_to_plot
 
     drawn = {path.stem for path in (folder / saved_sweep.PLOTS).glob("*.png")}
     named = [key for key in sweep.result_keys if saved_sweep.file_name(key) in drawn]
     plots: list[dict[str, object]] = []
-    try:
-        for selection, plot in sweep_plots(sweep, named):
-            picture = io.BytesIO()
-            plot.figure.savefig(picture, format="png")
-            (key,), lines = selection.shown, layout_of(selection).lines
-            plots.append(
-                {
-                    "key": key,
-                    "title": selection.labels.shown(key).words,
-                    "picture": base64.b64encode(picture.getvalue()).decode(),
-                    "table": PaperTable(selection, *lines),
-                }
-            )
-    except TooCrowded as why:
-        return [], [str(why)]
-    return plots, []
+    causes = set()
+    for selection in selections_to_plot(sweep, named):
+        (key,), picture, columns = selection.shown, io.BytesIO(), []
+        try:
+            plot(selection).figure.savefig(picture, format="png")
+            columns = layout_of(selection).lines
+        except TooCrowded as why:
+            causes.add(str(why))
+        plots.append(
+            {
+                "key": key,
+                "title": selection.labels.shown(key).words,
+                "picture": base64.b64encode(picture.getvalue()).decode(),
+                "table": PaperTable(selection, *columns),
+            }
+        )
+    return plots, sorted(causes)

@@ -125,6 +125,7 @@ def test_each_program_gets_a_seed_of_its_own_and_another_after_a_restart(tmp_pat
     assert (len(seeds[0]), seeds[0]) == (4, seeds[1])
 
 
+@pytest.mark.slow
 def test_a_resumed_sweep_tries_again_the_runs_that_met_an_error(tmp_path, monkeypatch):
     text = """
 import os

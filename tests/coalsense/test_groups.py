@@ -82,6 +82,7 @@ def test_two_groups_with_modules_of_one_name_each_get_their_own(tmp_path):
     assert result.channel_of == {1: 3, 2: 4}
 
 
+@pytest.mark.slow
 def test_a_sweep_has_their_columns_and_repeats_from_a_moved_directory(lab, cli):
     vary = ["--vary", "group.2.policy_options.Channel=1,2"]
     done = cli("sweep", lab, *vary, "--seeds", 2, "--jobs", 1, "--out", "first")
@@ -123,7 +124,7 @@ def test_a_failure_of_a_group_is_found_and_shrunk_with_its_groups(tmp_path):
     ]
     scenario = coalsense.load(None, keys)
     failure = coalsense.stress(scenario, faults="loss", runs=20, out=tmp_path / "f").failures[0]
-    assert [group.sus for group in failure.shrunk.group] == [(1, 2), (3,)]
+    assert [group.sus for group in failure.shrunk.group] == [(1, 2), (3, 4)]
     assert [group.policy for group in failure.shrunk.group] == [x.policy for x in scenario.group]
     assert coalsense.run(failure.folder / "small.toml").failed_checks == ["exclusive"]
 

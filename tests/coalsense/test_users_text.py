@@ -27,5 +27,6 @@ def test_latex_gets_only_characters_that_pdflatex_takes():
     assert text.split("\n\n") == [
         r"$\lambda$ $\geq$ 3 $\mu$s, $\Omega$",
         "Orléans – Łódź",
-        "(U+4E2D)(U+0105)\n",
+        "(U+4E2D)(U+0105)",
+        "",  # so that what follows an \input of it starts a paragraph
     ]

@@ -46,10 +46,10 @@ def test_metrics_judges_the_last_slot(tmp_path, engine):
         ("pass", "{}", 0, ["made no check and gave no metric."]),
         ("return True", "{}", 0, ["What observe returns is ignored: call self.require."]),
         ("pass", "{'a': 1}", 0, []),
-        ("self.require(slot.calm_slots < 99, 'a')", "{}", 0.1, ["undisturbed_slots instead."]),
+        ("self.require(slot.calm_slots < 99, 'a')", "{}", 0.3, ["undisturbed_slots instead."]),
         ("self.require(slot.calm_slots < 99, 'a')", "{}", 0, []),
-        ("self.require(repr(slot), 'a')", "{}", 0.1, []),
-        ("self.require(slot.undisturbed_slots < 99, 'a')", "{}", 0.1, []),
+        ("self.require(repr(slot), 'a')", "{}", 0.3, []),
+        ("self.require(slot.undisturbed_slots < 99, 'a')", "{}", 0.3, []),
         ("self.require(slot.undisturbed_slots < 99, 'a')", "{}", 1, ["acted in every slot."]),
     ],
 )

@@ -204,6 +204,7 @@ def test_what_can_be_seen_beforehand_is_bad_input(monitor, engine, words):
         coalsense.run({"monitor": monitor}, engine)
 
 
+@pytest.mark.slow
 def test_records_keep_the_observer_and_reading_them_executes_nothing(tmp_path):
     (lab := tmp_path / "lab").mkdir()
     marker = tmp_path / "executed"

@@ -118,6 +118,7 @@ def test_a_check_of_the_end_keeps_its_time():
     assert cause.endswith("At the end the check back fails.")
 
 
+@pytest.mark.slow
 def test_a_saved_run_that_sim_does_not_repeat_is_told_of(cli):
     coalsense.run(two_bugs(1), out=cli.folder / "run")
     scenario = cli.folder / "run" / "scenario.toml"

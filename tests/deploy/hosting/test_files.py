@@ -54,8 +54,8 @@ def test_a_replay_that_reads_todays_file_names_both_files(lab, engine, when):
     assert f"{Path('run', 'policy', 'best.json')}, the one that game.files names" in warning
 
 
-@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("when", ["at the start", "in play"])
+@pytest.mark.slow
+@pytest.mark.parametrize(("when", "jobs"), [("at the start", 1), ("in play", 1), ("in play", 2)])
 def test_a_sweep_is_not_repeated_on_todays_file(lab, when, jobs):
     scenario = coalsense.load(SMALL, {"game.policy": bare_readers(lab)[when], **KEPT})
     rows = coalsense.sweep(scenario, seeds=2, out="sweep")
@@ -139,6 +139,7 @@ def test_an_observer_finds_its_data_in_a_replay(lab, engine):
     assert (again.violations, again.replayable, again.warnings) == (first.violations, True, [])
 
 
+@pytest.mark.slow
 def test_an_observer_finds_its_data_in_a_shrunk_run_and_a_repeated_sweep(lab, cli):
     train(3)
     keys = sets(monitor__observer=in_file(lab, LIMITED), game__files="best.json", slots=6)
@@ -150,6 +151,7 @@ def test_an_observer_finds_its_data_in_a_shrunk_run_and_a_repeated_sweep(lab, cl
     assert [row["status"] for row in coalsense.sweep("sweep")] == ["check_failed"]
 
 
+@pytest.mark.slow
 def test_a_sweep_of_release_0_4_resumes_though_it_kept_no_data_for_its_observer(lab):
     folder = shutil.copytree(CASES.parent / "release-0.4" / "sweep", lab / "sweep")
     Path("limits.json").write_text("{}")

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from pathlib import Path
 
 from coalsense.analysis.columns import OverheadCell
@@ -33,11 +32,8 @@ def _lines(rows: Iterable[Iterable[object]], ending: str) -> str:
     plain = csv.writer(text, lineterminator=ending)
     quoting = csv.writer(text, lineterminator=ending, quoting=csv.QUOTE_NONNUMERIC)
     for row in rows:
-        cells, may_split = list(row), False
-        for column, cell in enumerate(cells):
-            if type(cell) is str:
-                cells[column], has_delimiter = _as_text(cell, column == 0)
-                may_split |= has_delimiter
+        cells = [_defused(x, column) if type(x) is str else x for column, x in enumerate(row)]
+        may_split = any(type(x) is str and _OTHER_DELIMITER.search(x) for x in cells)
         (quoting if may_split else plain).writerow(cells)
     return text.getvalue()
 
@@ -61,12 +57,9 @@ def _quantity(cell: object) -> tuple[object, str]:
     return float(digits) if decimals or exponent else int(digits), unit
 
 
-@lru_cache(maxsize=1024)  # a sweep's rows repeat a few texts
-def _as_text(text: str, is_first: bool) -> tuple[str, bool]:
-    """The cell, and whether a spreadsheet could split it.
+def _defused(text: str, column: int) -> str:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops that.
 
-    A spreadsheet would run text that starts like a formula; an apostrophe stops that. One that
-    splits at semicolons heeds only the quotes of the first column.
+    One that splits at semicolons heeds only the quotes of the first column.
     """
-    defused = _FORMULA.sub("'", text if is_first else _FORMULA_INSIDE.sub("'", text))
-    return defused, bool(_OTHER_DELIMITER.search(text))
+    return _FORMULA.sub("'", _FORMULA_INSIDE.sub("'", text) if column else text)

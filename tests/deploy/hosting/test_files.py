@@ -55,7 +55,8 @@ def test_a_replay_that_reads_todays_file_names_both_files(lab, engine, when):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("when", "jobs"), [("at the start", 1), ("in play", 1), ("in play", 2)])
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("when", ["at the start", "in play"])
 def test_a_sweep_is_not_repeated_on_todays_file(lab, when, jobs):
     scenario = coalsense.load(SMALL, {"game.policy": bare_readers(lab)[when], **KEPT})
     rows = coalsense.sweep(scenario, seeds=2, out="sweep")

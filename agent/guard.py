@@ -32,6 +32,8 @@ class Other:
 class Guard:
     """Tells one SU whether it may vote, and among how many it must share the miss limit."""
 
+    SETTINGS = "_settings"
+
     def __init__(
         self, su: int, su_spans: Sequence[tuple[int, int]], settings: ProtocolSettings
     ) -> None:

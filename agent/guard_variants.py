@@ -16,9 +16,15 @@ class StrictGuard(Guard):
     roster changes.
     """
 
+    SETTINGS = "_edges"
+    CACHES = "_count _counted_channel _counted_slots"
+
     def __init__(self, su: int, su_spans: Spans, settings: ProtocolSettings, view: View) -> None:
         super().__init__(su, su_spans, settings)
         self._edges = {edge for span in su_spans for edge in span}
+        self.drop_caches()
+
+    def drop_caches(self) -> None:
         self._count = self._counted_channel = 0
         self._counted_slots = range(0)
 

@@ -85,7 +85,7 @@ class Inbox:
             try:
                 messages.append(decode(frame))
             except BadFrame as error:
-                self._link.reject(str(error))
+                self._link.counts.reject(str(error))
         if self._senders is None:
             self._senders = set()
         self._senders.update(map(_SENDER, messages))
@@ -102,12 +102,12 @@ class Inbox:
                 if phase >= self._closed_phase or message.serves_all_slot:
                     waiting[phase].append(message)
                 else:
-                    self._link.count(message, "late")
+                    self._link.came_late(message)
             elif slot > now:
                 if slot <= now + 2 and len(self._early) < _BATCH:
                     self._early.append(message)
                 else:
-                    self._link.reject("future_slot")
+                    self._link.counts.reject("future_slot")
             elif slot >= self._awake_since and sender != su:
                 # Anything older was sent while this SU was down, and the monitor has counted it so.
-                self._link.count(message, "late")
+                self._link.came_late(message)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from agent.own_rates import OwnRates
 from agent.settings import AgentSettings
-from agent.view import ByChannel, View, stamp_of
+from agent.view import CachingView, View
 from controlbus.harness.telemetry import OwnSnrs
 from controlbus.messages import MAX_RATES, SNR_VERSIONS, RatesMessage
 from sensing_game.fusion import FaRate
@@ -18,6 +18,8 @@ WithRates = TypeVar("WithRates", bound=RatesMessage)
 
 class Knowledge:
     """One SU's channel, SNRs and view of the others, from which it judges channels and shares."""
+
+    SETTINGS = "_rules"
 
     def __init__(self, su: int, settings: AgentSettings, game: Game) -> None:
         self.game = game
@@ -35,21 +37,19 @@ class Knowledge:
         """The last slot in which the SU's SNRs changed."""
         self.stated_slot = -1
         """The last slot in which the SU announced itself or sent a beacon."""
-        self.view = View(su)
+        # A user's `shares` could notice being asked again.
+        self.view = View(su) if game.asks_for_users_shares else CachingView(su)
         self.own = OwnRates(game)
         self.told: set[int] = set()
         """The populations for which this SU has broadcast its present FA rates."""
         self._rules = settings.rules
-        self._known: ByChannel[bool] = ByChannel(self.view)
-        self._options: ByChannel[Option | None] = ByChannel(self.view)
-        self._shares: ByChannel[tuple[float, float]] = ByChannel(self.view)
 
     def set_snrs(self, snrs: OwnSnrs) -> None:
-        self.pu_snr, self.snrs_slot = snrs.pu_snr, self.slot
+        self.pu_snr, self.snrs_slot = tuple(snrs.pu_snr), self.slot
         self.snr_version = snrs.version % SNR_VERSIONS
-        self.own.set_snrs(snrs.advertised_pu_snr or snrs.pu_snr)
+        self.own.set_snrs(tuple(snrs.advertised_pu_snr or snrs.pu_snr))
         self.link_bps = list(map(link_rate_bps, self._rules.bandwidth_hz, snrs.su_snr))
-        self._options, self._shares = ByChannel(self.view), ByChannel(self.view)
+        self.view.worked_out.clear()
         self.view.on_change()
         if self.channel:
             self._rewrite_record()
@@ -84,15 +84,15 @@ class Knowledge:
 
     def knows(self, channel: int) -> bool:
         """Whether every FA rate that eq. (3) needs from this channel is at hand."""
-        return self._known.get(channel, self._knows)
+        return self.view.kept(channel, "knows", self._knows)
 
     def option(self, channel: int) -> Option | None:
         """How this SU would fare on a channel, or None if an FA rate is missing."""
-        return self._options.get(channel, self._option)
+        return self.view.kept(channel, "option", self._option)
 
     def share_of_slot(self) -> tuple[float, float]:
         """Where this SU's share lies when the members' shares are laid end to end over 0 to 1."""
-        return self._shares.get(self.channel, self._share_of_slot)
+        return self.view.kept(self.channel, "share", self._share_of_slot)
 
     def _knows(self, channel: int) -> bool:
         others, rates = self.others_on(channel), self.view.rates
@@ -132,4 +132,4 @@ class Knowledge:
 
     def _rewrite_record(self) -> None:
         self.told.clear()
-        self.view.learn(self.su, stamp_of(self.slot, 0), self.channel, self.snr_version)
+        self.view.learn(self.su, 0, self.channel, self.snr_version)  # its own is never out of date

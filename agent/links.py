@@ -6,8 +6,8 @@ from agent.protocols.base import Protocol
 from agent.radio import Radio
 from agent.settings import AgentSettings
 from controlbus.codec import Codec
-from controlbus.faults import FaultDraws
-from controlbus.link import Link
+from controlbus.faults import Fates, FaultDraws
+from controlbus.link import Link, LinkCounts
 from controlbus.medium import Reception
 from controlbus.messages import CoalitionVote, Dialect
 from controlbus.meter import Meter
@@ -40,12 +40,11 @@ def link_of(
     reception = None
     if medium is not None:
         reception = Reception(medium, streams("medium"), meter.field_bits, radio.in_range)
+    codec = Codec(run_id, su_spans, channels, dialect)
     return Link(
         su,
-        Codec(run_id, su_spans, channels, dialect),
-        meter,
-        settings.link_faults,
-        fault_draws or FaultDraws(streams),
-        settings.trace,
+        codec,
+        Fates(su, settings.link_faults, fault_draws or FaultDraws(streams), codec),
+        LinkCounts(codec, meter, settings.trace),
         reception,
     )

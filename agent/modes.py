@@ -31,12 +31,11 @@ def _for_the_game(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -
     search, bus = SEARCHES[settings.rules.search], settings.protocol
     responder = Responder(knowledge, search.broadcasts_rates)
     protocol_class = PaperTarget if bus.exchange == "target" else PROTOCOLS[bus.name]
-    protocol = protocol_class(bus, knowledge, responder, lambda: top.asleep)
+    protocol = protocol_class(bus, knowledge, responder)
     if knowledge.game.cooperates:
-        top: TopLayer = search(knowledge, protocol, Choices(settings.draw_seed))
+        top = search(knowledge, protocol, Choices(settings.draw_seed))
         return Parts(top, protocol, responder, Voter)
-    top = TopLayer(knowledge)
-    return Parts(top, protocol, responder, LoneVoter)
+    return Parts(TopLayer(knowledge), protocol, responder, LoneVoter)
 
 
 def _for_agents(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:

@@ -20,6 +20,8 @@ from controlbus.messages import (
 class Outbox:
     """Holds one SU's messages until its next contend phase. `sus` is how many the run ever has."""
 
+    SETTINGS = "declarations _numbers"
+
     def __init__(self, su: int, sus: int, declarations: Sequence[Declaration]) -> None:
         self.declarations = declarations
         self._su, self._sus = su, sus

@@ -10,6 +10,8 @@ from sensing_game.game import Game
 class OwnRates:
     """Holds three codes for the SU's channel: at the population `size`, one fewer and one more."""
 
+    SETTINGS = "_fusion _encode"
+
     def __init__(self, game: Game) -> None:
         self.size = 0
         self._counts: FaCounts | None = None

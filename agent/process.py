@@ -120,7 +120,7 @@ class SuProcess(BusNode):
         assert station is not None
         if begin.injected is not None and begin.injected[0] != self._injected_version:
             self._injected_version, faults = begin.injected
-            station.link.set_injected(faults)
+            station.link.fates.set_injected(faults)
             self._log({"slot": begin.slot, "injected": faults})
         self._radio.advance(begin.slot, begin.spectrum)
         out = station.begin(begin.slot, begin.snrs)

@@ -4,9 +4,6 @@ from typing import Protocol
 
 from controlbus.harness.telemetry import Receipt, Spectrum
 
-ACKNOWLEDGEMENT_SLOTS = 4
-"""The slots within which a receipt comes, if it is to come, even in real time."""
-
 
 class Radio(Protocol):
     def reads_idle(self, channel: int, threshold: float) -> bool:

@@ -1,7 +1,7 @@
 """One SU as a synchronous state machine: the slot, the phase and messages in, messages out."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from agent.guard_variants import GUARDS
 from agent.knowledge import Knowledge
@@ -27,6 +27,9 @@ class Station:
     the SU is told, and `finish` for the last. The station touches no socket, clock or file, so the
     same object runs in every engine.
     """
+
+    SETTINGS = "_roster _choices _contend_phase _later_phases _handlers"
+    SCRATCH = "_action _origin"
 
     def __init__(
         self,
@@ -78,6 +81,15 @@ class Station:
             responder.handlers,
             voter.handlers,
         )
+
+    @property
+    def channel(self) -> int:
+        return self.knowledge.channel
+
+    @property
+    def turns(self) -> Collection[int]:
+        """The phases after the first in which the SU asks for a turn in this slot."""
+        return self.top.turns
 
     def begins_next_in_silence(self) -> bool:
         """Whether the next `begin` is sure to send nothing and ask for no turn. Ask after sensing.
@@ -134,6 +146,7 @@ class Station:
             self._hear(link.receive(arrived))
         airtime = voter.airtime()
         self.top.finish(voter.vote, airtime is not None)
+        self._protocol.finish()
         # With any more keywords, CPython would pass them through a dict, which is slow.
         return Report(
             self.su,
@@ -149,8 +162,8 @@ class Station:
             airtime=airtime,
             snr_version=self.snr_version,
             fa_counts=knowledge.own.take_counts(),
-            sent=link.sent,
-            heard=link.heard,
+            sent=link.counts.sent,
+            heard=link.counts.heard,
             notes=link.take_notes(),
             distrusts=voter.distrusted,
             logged=self._host.take_log() if self._host else (),

@@ -1,8 +1,7 @@
 """An SU's belief about who is on which channel, and the FA rates that it has heard."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Generic, TypeVar
+from typing import Any, TypeVar
 
 from controlbus.messages import MAX_SLOTS, FaRate, PlaceMessage, RatesMessage
 
@@ -32,6 +31,8 @@ def stamp_of(slot: int, phase: int) -> int:
 class View:
     """The newest record that this SU has of each SU, itself included."""
 
+    SETTINGS = "on_change"
+
     def __init__(self, su: int) -> None:
         self.records: dict[int, Record] = {}
         self.digest = 0
@@ -40,8 +41,8 @@ class View:
         """Called when an SU comes, goes, moves or has new SNRs."""
         self.all_heard_since = 0
         """No other SU in the view was last heard before this slot."""
-        self.revisions: defaultdict[int, int] = defaultdict(int)
-        """A count by channel, which rises when its members or their rates may have changed."""
+        self.worked_out: dict[int, dict[str, Any]] = {}
+        """By channel and name: what follows from its records, until those may have changed."""
         self._su = su
         self._members: dict[int, tuple[int, ...]] = {}
         self._roster: frozenset[int] = frozenset()
@@ -49,6 +50,12 @@ class View:
     def members(self, channel: int) -> tuple[int, ...]:
         """The SUs on a channel, in rising order."""
         return self._members.get(channel, ())
+
+    def kept(self, channel: int, name: str, work_out: Callable[[int], Value]) -> Value:
+        values: dict[str, Value] = self.worked_out.setdefault(channel, {})
+        if name not in values:
+            values[name] = work_out(channel)
+        return values[name]
 
     def learn(self, su: int, stamp: int, channel: int, snr_version: int) -> Record | None:
         """Take in a statement by `su`. Returns its record, unless the statement is out of date."""
@@ -65,7 +72,8 @@ class View:
         record = self.records[su] = Record(channel, snr_version, stamp)
         self._members[channel] = tuple(sorted((*self.members(channel), su)))
         self._toggle(su, record)
-        self.all_heard_since = min(self.all_heard_since, stamp >> _PHASE_BITS)
+        if su != self._su:
+            self.all_heard_since = min(self.all_heard_since, stamp >> _PHASE_BITS)
         return record
 
     def learn_places(self, messages: Iterable[PlaceMessage]) -> None:
@@ -83,7 +91,7 @@ class View:
                 record.last_content = content
                 if x.rates:
                     record.rates.update(enumerate(x.rates, x.size))
-                    self.revisions[x.channel] += 1
+                    self.worked_out.pop(x.channel, None)
 
     def rates(self, sus: Iterable[int], population: int) -> list[FaRate] | None:
         """The FA codes of `sus` at one population, or None if any is missing."""
@@ -112,25 +120,21 @@ class View:
         members = self._members[record.channel]
         index = members.index(su)
         self._members[record.channel] = members[:index] + members[index + 1 :]
+        if len(members) == 1:
+            del self._members[record.channel]
         self._toggle(su, record)
 
     def _toggle(self, su: int, record: Record) -> None:
         mixed = (su << 24 | record.channel << 8 | record.snr_version) * 0x9E3779B97F4A7C15 & _MASK
         self.digest ^= (mixed ^ mixed >> 29) * 0xBF58476D1CE4E5B9 & _MASK
         self.on_change()
-        self.revisions[record.channel] += 1
+        self.worked_out.pop(record.channel, None)
 
 
-class ByChannel(Generic[Value]):
-    """Keeps what was worked out from a view's records of one channel, until those change."""
+class CachingView(View):
+    """A view for which `worked_out` only saves time."""
 
-    def __init__(self, view: View) -> None:
-        self._revisions = view.revisions
-        self._kept_revisions: dict[int, int] = {}
-        self._values: dict[int, Value] = {}
+    CACHES = "worked_out"
 
-    def get(self, channel: int, work_out: Callable[[int], Value]) -> Value:
-        revision = self._revisions[channel]
-        if self._kept_revisions.get(channel) != revision:
-            self._values[channel], self._kept_revisions[channel] = work_out(channel), revision
-        return self._values[channel]
+    def drop_caches(self) -> None:
+        self.worked_out.clear()

@@ -10,6 +10,7 @@ USUAL = (
     "sim",
     "agents",
     "last_release",
+    "state",
     "sweep",
     "checking",
     "large",

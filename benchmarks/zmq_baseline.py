@@ -39,8 +39,8 @@ class _Recorder(Simulation):
         super().__init__(plan)
         self.calls = []
 
-    def _start(self, su):
-        station = super()._start(su)
+    def start(self, su):
+        station = super().start(su)
 
         def noting(name, phase_of, heard_in):
             method = getattr(station, name)

@@ -38,6 +38,28 @@ class LinkFault(Struct, frozen=True):
         return f"fault {self.number if self.draws is None else self.draws}"
 
 
+class FaultCount(Struct, array_like=True, gc=False):
+    """The copies that one fault met, and how many of those it struck."""
+
+    number: int
+    exposed: int
+    struck: int
+
+
+class Fate(Struct, frozen=True, gc=False):
+    """What a caller says is to become of one copy. With no `copies` it is lost."""
+
+    copies: int = 1
+    delay_slots: int = 0
+
+
+ON_TIME, LOST, DUPLICATED = Fate(), Fate(copies=0), Fate(copies=2)
+FateOf = Callable[[int, Message], Fate]
+"""Takes the receiver and the message."""
+CALLERS_FAULT = -1
+"""The number under which the copies that a caller struck are counted."""
+
+
 class FaultDraws:
     """The faults' random draws. Each is keyed by fault, receiver and copy, never by call order."""
 
@@ -143,7 +165,9 @@ class Loss(Dropper):
         if rate >= 1.0:
             return True
         renewal = 1.0 / (burst_slots * (1.0 - rate))
-        known_slot, bad = self._bursts.get(sender, (self.fault.at - 1, False))
+        known_slot, bad = self._bursts.get(sender, (slot + 1, False))
+        if known_slot > slot:  # nothing is known yet, or the run has been put back
+            known_slot = self.fault.at - 1
         for earlier in range(slot, known_slot, -1):
             if earlier == self.fault.at or self._detail(earlier, sender) < renewal:
                 bad = self._draw(earlier, sender) < rate
@@ -196,6 +220,70 @@ IMPAIRMENTS: dict[str, type[Impairment]] = {
     "delay": Delay,
 }
 """The faults' classes by kind, in the order in which they act on a message."""
+
+
+class Fates:
+    """Decides what becomes of each copy on its way to one receiver, and remembers nothing.
+
+    The scenario's faults answer from keyed draws. Then `fate_of`, if a caller has set that, is
+    asked about each copy that they have not destroyed.
+    """
+
+    def __init__(
+        self, receiver: int, faults: Sequence[LinkFault], draws: FaultDraws, codec: Codec
+    ) -> None:
+        self.fate_of: FateOf | None = None
+        self._receiver, self._scheduled, self._draws, self._codec = receiver, faults, draws, codec
+        self.set_injected(())
+        self.open(0)
+
+    def set_injected(self, faults: Sequence[LinkFault]) -> None:
+        """Between two slots: take these faults as coming after the scenario's own."""
+        su = self._receiver
+        self._impairments = [
+            impairment(fault, su, self._draws, self._codec)
+            for kind, impairment in IMPAIRMENTS.items()
+            for fault in (*self._scheduled, *faults)
+            if fault.kind == kind and (not fault.receivers or su in fault.receivers)
+        ]
+
+    def open(self, slot: int) -> None:
+        self.may_strike = bool(self._impairments or self.fate_of)
+        if self.may_strike:
+            self._active = [x for x in self._impairments if x.fault.at <= slot < x.fault.until]
+            self._droppers = [each for each in self._active if isinstance(each, Dropper)]
+            self._shapers = [each for each in self._active if isinstance(each, Shaper)]
+            self.may_shape, self._struck_by_caller = bool(self._shapers or self.fate_of), 0
+            for each in self._active:
+                each.exposed = each.struck = 0
+
+    def survivors(
+        self, run: list[Message], on_loss: Callable[[list[Message], list[Message], str], None]
+    ) -> list[Message]:
+        """What is left of a run of one kind. `on_loss` is given it before and after, and why."""
+        for dropper in self._droppers:
+            exposed, run = run, dropper.survivors(run)
+            if len(run) < len(exposed):
+                on_loss(exposed, run, dropper.fault.kind)
+            if not run:
+                break
+        return run
+
+    def delays(self, survivor: Message) -> list[int]:
+        """The delay in slots of each copy of it that is to arrive."""
+        fate = ON_TIME if self.fate_of is None else self.fate_of(self._receiver, survivor)
+        self._struck_by_caller += fate != ON_TIME
+        delays = [0] * fate.copies
+        for shaper in self._shapers if delays else ():
+            delays = shaper.shape(survivor, delays)
+        return [delay + fate.delay_slots for delay in delays]
+
+    def met(self) -> list[FaultCount]:
+        """What each fault has met in this slot."""
+        met = [FaultCount(x.fault.number, x.exposed, x.struck) for x in self._active if x.exposed]
+        if struck := self._struck_by_caller:
+            met.append(FaultCount(CALLERS_FAULT, struck, struck))
+        return met
 
 
 def stream_name(fault: LinkFault, receiver: int) -> str:

@@ -77,6 +77,9 @@ def _burst(radio: ControlRadio, field_bits: int) -> Burst:
 class Reception:
     """The medium at one SU's antenna: it finds which of a slot's messages that SU can decode."""
 
+    SETTINGS = "_medium _draw _field_bits _in_range"
+    SCRATCH = "airtime_s _shared_left_s _own"
+
     def __init__(
         self,
         medium: Medium,

@@ -119,7 +119,7 @@ class ForkServer:
                 self._folder / "logs" / f"{name}.log", os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666
             )
             if files:
-                from deploy.policies.isolation.output import echoes
+                from deploy.hosting.isolation.output import echoes
 
                 echoes.append(os.fdopen(os.dup(2), "w", errors="backslashreplace"))
             os.dup2(log, 2)

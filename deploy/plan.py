@@ -8,7 +8,7 @@ from msgspec import Struct, msgpack
 
 from agent.settings import AgentSettings
 from controlbus.names import node_names
-from deploy.policies.source import Source, host_of, observers_host
+from deploy.hosting.source import Source, host_of, observers_host
 from monitor.settings import MonitorSettings
 from pu_emulator.settings import EmulatorSettings, WorldSettings
 from sensing_game.host import Host

@@ -14,8 +14,8 @@ from controlbus.names import node_number
 from controlbus.relay import Relay
 from controlbus.security import Context, Security
 from deploy.errors import describe_failure
-from deploy.policies.source import OBSERVER_KEY, host_of, observers_host
-from deploy.policies.sources import source_for_node
+from deploy.hosting.source import OBSERVER_KEY, host_of, observers_host
+from deploy.hosting.sources import source_for_node
 from pu_emulator.physics.radio import SimulatedRadio
 from pu_emulator.settings import EmulatorSettings
 from sensing_game.draws import stream

@@ -1,7 +1,8 @@
 """The monitor's synchronous core: slot records in, the run's record and result out."""
 
-from controlbus.harness.telemetry import SlotRecord
+from controlbus.harness.telemetry import Placement, SlotRecord
 from controlbus.messages import NAMES
+from monitor.checks import CHECKS
 from monitor.record.columns import SlotRow
 from monitor.record.news import News
 from monitor.record.progress import Progress
@@ -31,8 +32,13 @@ from sensing_game.host import Host, PolicyError, Review, Sighting
 class Monitor:
     """Shows every slot to a list of checks and tallies, and puts their figures into one Result.
 
-    With a writer it also keeps the run directory. It touches no socket or clock.
+    With a writer it also keeps the run directory. It touches no socket or clock. Its state is that
+    of its checks: once it has been put back, only `failing` and `failing_at_end` mean anything.
     """
+
+    SETTINGS = "_settings _writer _record_event"
+    COUNTS = "_tallies _watch _ledger _news"
+    SCRATCH = "_last"
 
     def __init__(
         self,
@@ -67,14 +73,17 @@ class Monitor:
             watch.seats,
             self._pu_limit,
             Access(rules),
+            *watch.checks,
             *watch.tallies,
             PuActivity(len(settings.roster.channel_spans)),
             Capacity(settings.medium, rules.slot_s, settings.slot_bits),
             Distrust(emit),
             Digest(),
         ]
+        self._checks: list[Tally] = [watch.seats, self._pu_limit, *watch.checks]
         if settings.code:
-            self._tallies.insert(0, Sightings(self._seen))
+            self._tallies.insert(0, sightings := Sightings(self._seen))
+            self._checks.insert(0, sightings)
         if writer is not None and settings.code:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
@@ -83,9 +92,13 @@ class Monitor:
         if observers_host is not None:  # last, so that its mistake leaves the others' slot whole
             self.observer = ObserverTally(observers_host, settings, emit)
             self._tallies.append(self.observer)
+            self._checks.append(self.observer)
 
-    def observe(self, record: SlotRecord) -> SlotTruth:
-        slot = self._last = self._reader.read(record)
+    def observe(
+        self, record: SlotRecord, placement: Placement | None = None, is_disturbed: bool = False
+    ) -> SlotTruth:
+        """The last two are for `SlotReader.read`."""
+        slot = self._last = self._reader.read(record, placement, is_disturbed)
         self._game.slot = slot.number
         self.slots, writer = slot.number + 1, self._writer
         if writer is not None and record.placement is not None:
@@ -99,6 +112,22 @@ class Monitor:
                 tally.fill_row(slot, row)
             writer.slot(row)
         return slot
+
+    def count_nothing(self) -> None:
+        """Show later slots only to the checks, for a search that asks for no result."""
+        self._tallies = self._checks
+
+    def failing(self) -> list[str]:
+        """The checks that fail in the last slot."""
+        return [name for check in self._checks for name in check.failing()]
+
+    def failing_at_end(self) -> list[str]:
+        """Ask after a run's last slot: the same, with those that judge how it ended."""
+        figures = first_figures(self._settings, self.slots, "slots", None)
+        for check in self._checks:
+            check.add_to(figures)
+        result = Result(**figures)
+        return [x.name for x in CHECKS if x.needs_recovery and x.fails(result)] + self.failing()
 
     def reschedule(self, settings: MonitorSettings) -> None:
         """Go on with these settings, in which a fault has been injected or healed."""

@@ -1,6 +1,6 @@
 """What the monitor watches in each mode, beyond what it watches in every run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from controlbus.messages import NAMES, User, account_names
 from monitor.record.progress import Progress
@@ -25,6 +25,8 @@ class Watch:
     """The kinds of message that get an account."""
     seats: History | ChosenChannels
     """The tally that knows who is on which channel."""
+    checks: Sequence[Tally] = ()
+    """Those that a verdict rests on, or that call a user's class."""
     tallies: list[Tally]
     """The mode's other tallies. They may use the figures of `seats` and of Access."""
 
@@ -50,10 +52,8 @@ class GameWatch(Watch):
         self._settings, self._fusion = settings, game.fusion
         self.message_names = {kind: name for kind, name in NAMES.items() if kind != User.kind}
         self.seats = history = History(game, settings.roster, emit)
+        self.checks = ConvergenceCheck(emit), StabilityCheck(game, settings.roster), Formulas(game)
         self.tallies = [
-            ConvergenceCheck(emit),
-            StabilityCheck(game, settings.roster),
-            Formulas(game),
             Opportunities(lambda slot: slot > history.last_move_slot + settings.lease_slots),
             FaComputations(history, len(settings.roster.su_spans)),
         ]

@@ -31,11 +31,13 @@ class Ending(Struct, frozen=True):
 class EndDetector:
     """Reads every slot's reports, and says why the run ends in that slot, if it does."""
 
+    SETTINGS = "_ending"
+
     def __init__(self, ending: Ending, sus: int, channels: int) -> None:
         self._cycles = CycleDetector(sus, channels)
         self._ending = ending
         self._state_of_play: list[tuple[int, int, bool, int]] = []
-        self._last_progress = ending.last_change
+        self._last_progress = 0 if ending.slots else ending.last_change
 
     def after(self, slot: int, reports: Sequence[Report]) -> str | None:
         if self._ending.slots is not None:

@@ -1,5 +1,6 @@
 """The emulator's synchronous core: it opens each slot, and closes it on the SUs' reports."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from math import dist
 
@@ -7,6 +8,7 @@ from msgspec import Struct
 
 from controlbus.harness.launcher import Action
 from controlbus.harness.telemetry import (
+    ACKNOWLEDGEMENT_SLOTS,
     MachineSlot,
     OwnSnrs,
     Placement,
@@ -19,17 +21,10 @@ from controlbus.harness.telemetry import (
     Transmission,
 )
 from pu_emulator.ending import EndDetector
-from pu_emulator.physics.interference import INTERFERENCE, Interference
+from pu_emulator.physics.conditions import Conditions, Timeline
 from pu_emulator.physics.outcomes import judge, judge_returns
-from pu_emulator.physics.sensors import Sensors
-from pu_emulator.physics.terrain import Terrain
-from pu_emulator.physics.traffic import Interval, traffic_of
 from pu_emulator.settings import ProcessFault, WorldSettings
-from sensing_game.rules import SnrTable
 from sensing_game.utility import link_rate_bps
-
-# In real time a slot is judged up to three slots after it began.
-_ACKNOWLEDGEMENTS_KEPT = 8
 
 
 class SlotStart(Struct):
@@ -43,61 +38,46 @@ class SlotStart(Struct):
     up: list[int]
     down: dict[int, str]
     placement: Placement | None
-    on_times: list[list[Interval]] | None
-    interference: Interference
-    su_snr: SnrTable
+    """The placement, if it has changed."""
+    conditions: Conditions
 
 
 class World:
-    """Moves the nodes, switches the PUs, follows the schedule, and judges the transmissions.
+    """Follows the schedule, tells each SU what reaches it, and judges the transmissions.
 
     It touches no socket or clock. `ended` says why the run is over, once it is.
     """
+
+    SETTINGS = "_settings _timeline _arrival_placements _injected _change_slots"
 
     def __init__(self, settings: WorldSettings) -> None:
         self.ended: str | None = None
         self.next_slot = 0
         """The first slot that has not been opened."""
         self._settings = settings
+        self._timeline = _timeline_of(settings)
         self._injected: dict[int, ProcessFault] = {}
-        self._terrain = Terrain(settings.site, settings.seed)
-        self._sensors = Sensors(self._terrain, settings.sensor_faults)
-        self._interference = INTERFERENCE[settings.interference](self._terrain)
-        self._traffic = traffic_of(settings.traffic, settings.seed)
         self._receipts: dict[int, dict[int, Receipt]] = {}
-        self._slot = self._placed_slot = self._surveyed_slot = 0
         self._change_slots = settings.roster.change_slots | {
             edge for fault in settings.process_faults for edge in (fault.at, fault.until)
         }
-        self._states: dict[int, str] = {}
+        self._states = dict.fromkeys(range(1, len(settings.roster.su_spans) + 1), "up")
         self._up: list[int] = []
         self._down: dict[int, str] = {}
         self._end = EndDetector(settings.ending, settings.site.sus, settings.site.channels)
 
-    def open(self, slot: int) -> SlotStart:
-        self._slot, self.next_slot = slot, slot + 1
-        sensors, traffic = self._sensors, self._traffic
-        version = sensors.placement.version
-        changed = sensors.advance(slot) or slot == 0
-        if changed:
-            self._placed_slot = slot
-            self._interference = INTERFERENCE[self._settings.interference](self._terrain)
-        if sensors.placement.version != version:
-            self._surveyed_slot = slot
-        orders = self._apply_schedule(slot) if slot in self._change_slots else []
-        placement, spectrum = sensors.placement if changed else None, Spectrum(traffic.busy(slot))
-        on_times = traffic.on_times()
-        return SlotStart(
-            slot,
-            spectrum,
-            orders,
-            self._up,
-            self._down,
-            placement,
-            on_times,
-            self._interference,
-            self._terrain.su_snr,
-        )
+    @property
+    def placement(self) -> Placement:
+        """That of the slot that was last opened, or else of the first."""
+        return self._timeline.at(max(self.next_slot - 1, 0)).placement
+
+    def open(self, slot: int, outages: Sequence[ProcessFault] = ()) -> SlotStart:
+        """`outages` are a caller's crashes and pauses. It must give each in every slot of it."""
+        self.next_slot, now = slot + 1, self._timeline.at(slot)
+        may_change = outages or self._down or slot in self._change_slots
+        orders = self._apply_schedule(slot, outages) if may_change else []
+        placement = now.placement if now.placed_slot == slot else None
+        return SlotStart(slot, Spectrum(now.busy), orders, self._up, self._down, placement, now)
 
     def schedule(self, number: int, fault: ProcessFault) -> None:
         """Add an injected fault, or change its end. No slot that has been opened may differ."""
@@ -112,48 +92,42 @@ class World:
         self, su: int, opening: SlotStart, known_version: int
     ) -> tuple[Spectrum, OwnSnrs | None]:
         """What an SU's radio and its logic get, less what came with the SNRs that it has."""
-        placement, snrs = self._sensors.placement, None
-        if known_version != placement.version:
-            snrs = _own_snrs(placement, su)
-        moved = snrs is not None or self._placed_slot > self._surveyed_slot
+        now, snrs = opening.conditions, None
+        if known_version != now.placement.version:
+            snrs = _own_snrs(now.placement, su)
+        moved = snrs is not None or now.placed_slot > now.surveyed_slot
         if not moved and su not in self._receipts:
             return opening.spectrum, None
-        surroundings = self._surroundings(su) if moved else None
+        surroundings = self._surroundings(now.placement, su) if moved else None
         return Spectrum(opening.spectrum.busy, surroundings, self._receipts.get(su)), snrs
 
     def first_inputs_of(self, su: int) -> tuple[int, OwnSnrs]:
         """The first slot of an SU that starts now, and its SNRs then. It may be yet to arrive."""
         arrival, _ = self._settings.roster.su_spans[su - 1]
-        if arrival <= self._slot:
-            return self._slot, _own_snrs(self._sensors.placement, su)
+        if arrival <= (slot := max(self.next_slot - 1, 0)):
+            return slot, _own_snrs(self.placement, su)
         return arrival, _own_snrs(self._arrival_placements[arrival], su)
 
     @cached_property
     def _arrival_placements(self) -> dict[int, Placement]:
-        """The placement in each slot in which an SU arrives, from a second terrain run ahead."""
-        settings, placements = self._settings, {}
-        arrivals = {first for first, _ in settings.roster.su_spans}
-        sensors = Sensors(Terrain(settings.site, settings.seed), settings.sensor_faults)
-        for slot in range(max(arrivals) + 1):
-            sensors.advance(slot)
-            if slot in arrivals:
-                placements[slot] = sensors.placement
-        return placements
+        """The placement in each slot in which an SU arrives, from a second timeline run ahead."""
+        ahead, spans = _timeline_of(self._settings), self._settings.roster.su_spans
+        return {slot: ahead.at(slot).placement for slot in sorted(first for first, _ in spans)}
 
     def close(
         self, opening: SlotStart, reports: list[Report], machine: MachineSlot | None = None
     ) -> SlotRecord:
-        down = opening.down
+        down, now = opening.down, opening.conditions
         if len(reports) < len(opening.up):
             reported = {report.su for report in reports}
             down = down | {su: "absent" for su in opening.up if su not in reported}
         self.ended = self._end.after(opening.slot, reports)
-        outcomes, missed = judge(reports, opening.spectrum.busy, opening.interference)
+        outcomes, missed = judge(reports, now.busy, now.interference)
         pu_time = None
-        if opening.on_times is not None:
-            pu_time = judge_returns(reports, outcomes, opening.on_times, self._settings.data_start)
+        if now.on_times is not None:
+            pu_time = judge_returns(reports, outcomes, now.on_times, self._settings.data_start)
         if self._settings.acknowledges:
-            self._acknowledge(opening, outcomes)
+            self._acknowledge(now, reports, outcomes)
         return SlotRecord(
             opening.slot,
             opening.spectrum.busy,
@@ -166,17 +140,24 @@ class World:
             pu_time,
         )
 
-    def _acknowledge(self, opening: SlotStart, outcomes: list[Transmission]) -> None:
+    def _acknowledge(
+        self, now: Conditions, reports: list[Report], outcomes: list[Transmission]
+    ) -> None:
+        """An SU's receipts are kept until it has played the last slot that could ask for them."""
+        receipts, spent = self._receipts, now.slot - ACKNOWLEDGEMENT_SLOTS
+        for su in [x.su for x in reports if min(receipts.get(x.su, [now.slot])) <= spent]:
+            receipts[su] = {slot: each for slot, each in receipts[su].items() if slot > spent}
+            if not receipts[su]:
+                del receipts[su]
         for outcome in outcomes:
             su, column = outcome.su, outcome.channel - 1
-            hertz_seconds = self._settings.hertz_seconds[column]
-            bits = outcome.delivered * link_rate_bps(hertz_seconds, opening.su_snr[su - 1][column])
+            su_snr = now.placement.su_snr[su - 1][column]
+            bits = outcome.delivered * link_rate_bps(self._settings.hertz_seconds[column], su_snr)
             receipt = Receipt(outcome.verdict == "delivered", bits)
-            recent = [*self._receipts.get(su, {}).items(), (opening.slot, receipt)]
-            self._receipts[su] = dict(recent[-_ACKNOWLEDGEMENTS_KEPT:])
+            receipts[su] = receipts.get(su, {}) | {now.slot: receipt}
 
-    def _surroundings(self, su: int) -> Surroundings:
-        placement, range_m = self._sensors.placement, self._settings.range_m
+    def _surroundings(self, placement: Placement, su: int) -> Surroundings:
+        range_m = self._settings.range_m
         defect, in_range = placement.defects.get(su, SensorDefect()), None
         if range_m is not None and placement.positions is not None:
             points = placement.positions.transmitters
@@ -190,15 +171,17 @@ class World:
             placement.believed_pu_snr[su - 1], SensorDefect(stuck=defect.stuck), in_range
         )
 
-    def _apply_schedule(self, slot: int) -> list[tuple[Action, int]]:
+    def _apply_schedule(
+        self, slot: int, outages: Sequence[ProcessFault]
+    ) -> list[tuple[Action, int]]:
         orders = []
         order: Action
-        faults = [*self._settings.process_faults, *self._injected.values()]
+        faults = [*self._settings.process_faults, *self._injected.values(), *outages]
         for su, (_, end) in enumerate(self._settings.roster.su_spans, 1):
             kinds = {
                 fault.kind for fault in faults if su in fault.sus and fault.at <= slot < fault.until
             }
-            before = self._states.get(su, "up")
+            before = self._states[su]
             if slot >= end:
                 state, order = "retired", "retire"
             elif "crash" in kinds or (kinds and before == "crashed"):
@@ -210,10 +193,14 @@ class World:
             if state != before:
                 self._states[su] = state
                 orders.append((order, su))
-        states = {su: self._states.get(su, "up") for su in self._settings.roster.sus(slot)}
+        states = {su: self._states[su] for su in self._settings.roster.sus(slot)}
         self._up = [su for su, state in states.items() if state == "up"]
         self._down = {su: state for su, state in states.items() if state != "up"}
         return orders
+
+
+def _timeline_of(world: WorldSettings) -> Timeline:
+    return Timeline(world.site, world.traffic, world.sensor_faults, world.interference, world.seed)
 
 
 def _own_snrs(placement: Placement, su: int) -> OwnSnrs:

@@ -53,6 +53,8 @@ class Outcome(Struct, frozen=True, gc=False):
 class Situation:
     """What an SU's agent finds on `self`. Whoever plays the agent keeps it up to date."""
 
+    SETTINGS = "send option"
+
     send: Callable[..., None]
     """Takes the value and `bits`, and then perhaps `kind` and `to`."""
     option: Callable[[int], Option | None]

@@ -11,7 +11,7 @@ class CheckedAgent(CheckedPolicy):
     """What an engine calls in place of one SU's agent. A Game asks it only for `shares`."""
 
     def __init__(self, host: Host, su: int, situation: Situation) -> None:
-        super().__init__(host.instance(su, lambda: situation.slot, situation))
+        super().__init__(host.instance(su, situation))
         self._situation = situation
 
     def choose(self) -> int:
@@ -32,4 +32,4 @@ class CheckedAgent(CheckedPolicy):
         self._instance.call("observe", outcome)
 
     def network_changed(self) -> None:
-        """An agent sees that on `self`."""
+        """Does nothing, since an agent sees its network on `self`."""

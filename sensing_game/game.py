@@ -21,6 +21,8 @@ class Game:
     A `host` runs a user's class. `policy_class` is one of ours, in place of `rules.policy`.
     """
 
+    SETTINGS = "rules fusion played_rate _class"
+
     def __init__(
         self, rules: Rules, policy_class: type[Policy] | None = None, host: Host | None = None
     ) -> None:
@@ -39,6 +41,7 @@ class Game:
         """The fusion rule in force. SUs that do not cooperate share the limit as under AND."""
         self.fusion = FUSIONS[self.rule](rules)
         self._own_shares = self._class.shares is not Policy.shares
+        self.asks_for_users_shares = self._own_shares and host is not None
         self._by_eq_20_or_21 = isinstance(self.fusion, AndFusion) and not (
             self._own_shares or rules.bargaining == "coarse"
         )
@@ -162,7 +165,7 @@ class Game:
         if self.host is None:
             built_in: Policy = self._class()
             return built_in
-        return CheckedPolicy(self.host.instance(su, lambda: self.slot))
+        return CheckedPolicy(self.host.instance(su, self))
 
     def _rounded_rate(self, pu_snr: float, population: int) -> FaRate:
         fusion = self.fusion

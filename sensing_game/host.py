@@ -1,6 +1,6 @@
-"""The seam between a user's class and whatever runs it. `deploy.policies` is the other side."""
+"""The seam between a user's class and whatever runs it. `deploy.hosting` is the other side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -15,10 +15,20 @@ PRESENT: ContextVar[Any] = ContextVar("present", default=None)
 
 
 class PolicyError(Exception):
-    """A mistake in a user's class. The message is meant for them."""
+    """A mistake in a user's class. The message is meant for them.
 
-    def __init__(self, message: str) -> None:
+    `place` and `kind` tell one mistake from another, whichever SU makes it and when.
+    """
+
+    def __init__(
+        self, message: str, slot: int | None = None, su: int = 0, place: str = "", kind: str = ""
+    ) -> None:
         super().__init__(encodable(message))
+        self.slot, self.su, self.place, self.kind = slot, su, place, kind
+
+
+class CannotCopy(Exception):
+    """A state that cannot be taken. The message says why, as a clause."""
 
 
 class Hosted:
@@ -86,6 +96,8 @@ class Review(NamedTuple):
 class Host:
     """Makes the instances of a class or a program for one SU, the monitor, or the model."""
 
+    SETTINGS = "user_class"
+
     restarted_slot = 0
     """The slot in which the SU began again after a crash, or 0."""
     muted = False
@@ -98,8 +110,11 @@ class Host:
         """What the class has been seen to do. The monitor's host also has that of every SU."""
         self._taken: set[Sighting] = set()
 
-    def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> Instance:
-        """A new instance, which shares no state. An agent needs its `agents.Situation`."""
+    def instance(self, su: int, situation: Any) -> Instance:
+        """A new instance, which shares no state.
+
+        `situation` has the present `slot`. For an agent it is an `agents.Situation`.
+        """
         raise NotImplementedError
 
     def take_log(self) -> list[str]:

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from math import log
 
-from agent.radio import ACKNOWLEDGEMENT_SLOTS, Radio
+from agent.radio import Radio
+from controlbus.harness.telemetry import ACKNOWLEDGEMENT_SLOTS
 from sensing_game.rules import Rules
 
 # With the default settings this is five failures in a row.
@@ -22,6 +23,8 @@ class Audit:
     mid-slot. Distrust lapses, so that a repaired voter is believed again, but a single failure soon
     afterwards renews it for twice as long.
     """
+
+    SETTINGS = "_weights"
 
     def __init__(self, rules: Rules, return_chances: Sequence[float], radio: Radio) -> None:
         self._radio = radio

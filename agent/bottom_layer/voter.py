@@ -25,6 +25,9 @@ WHOLE_SLOT = Airtime(0.0, 1.0)
 class Voter:
     """Pools its reading with those of its partners, and then shares the slot with them."""
 
+    SETTINGS = "_rules _fusion _threshold _access_draw"
+    SCRATCH = "vote threshold _idle_votes"
+
     def __init__(
         self, knowledge: Knowledge, settings: AgentSettings, guard: Guard, radio: Radio
     ) -> None:

@@ -15,6 +15,8 @@ from controlbus.slot import CONTEND_PHASE
 class GameProtocol(Protocol):
     """One SU's announcements and FA rates, and what it does when others' are missing."""
 
+    SETTINGS = "_settings is_asleep"
+
     repairs: ClassVar[bool]
     """Whether SUs repeat themselves. Only then can they keep a guard, or forget the silent."""
     slowdown: ClassVar[int] = 1
@@ -24,15 +26,13 @@ class GameProtocol(Protocol):
     sends_every_vote: ClassVar[bool] = True
     """Whether a vote goes out even if no other SU could transmit on it. Agents follow this too."""
 
+    is_asleep: Callable[[], bool] = staticmethod(lambda: True)
+    """Whether the SU has stopped looking for a better channel. A search puts its own here."""
+
     def __init__(
-        self,
-        settings: ProtocolSettings,
-        knowledge: Knowledge,
-        responder: Responder,
-        is_asleep: Callable[[], bool],
+        self, settings: ProtocolSettings, knowledge: Knowledge, responder: Responder
     ) -> None:
         self._settings, self._knowledge, self._responder = settings, knowledge, responder
-        self._is_asleep = is_asleep
 
     @property
     def duties(self) -> Sequence[Duty]:

@@ -46,7 +46,7 @@ class Lean(Robust):
         """
         if self._knowledge.view.digest != self._view_digest:
             return True
-        return self._calm_beacons > 0 and not self._is_asleep()
+        return self._calm_beacons > 0 and not self.is_asleep()
 
     def _note_news(self) -> list[Message]:
         self._view_digest = self._knowledge.view.digest

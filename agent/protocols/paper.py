@@ -6,14 +6,19 @@ from agent.protocols.for_the_game import GameProtocol
 from controlbus.messages import Fa
 from controlbus.slot import REPLY_PHASE
 
+_NO_REPLIES = -1, frozenset[int]()
+
 
 class Paper(GameProtocol):
     """The protocol with no repair. An SU keeps no FA rates, so each probe needs every reply."""
 
     repairs = False
 
-    _replies: tuple[int, frozenset[int]] = (-1, frozenset())
+    _replies: tuple[int, frozenset[int]] = _NO_REPLIES
     """The latest slot that had replies, and their senders."""
+
+    def finish(self) -> None:
+        self._replies = _NO_REPLIES
 
     def must_ask(self, channel: int) -> bool:
         return True

@@ -33,6 +33,7 @@ class Responder:
         if self._asked_slot != self._knowledge.slot:
             return []
         lowest, highest = min(self._asked_sizes) - 1, max(self._asked_sizes)
+        self._asked_slot, self._asked_sizes = -1, []
         return [self._knowledge.rates_message(Fa, REPLY_PHASE, lowest, highest)]
 
     def present_rates(self, message_type: type[WithRates], phase: int) -> WithRates:

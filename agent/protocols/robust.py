@@ -1,6 +1,6 @@
 """`robust`: the same game, with beacons that repair the views and carry the guard's promises."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from agent.knowledge import Knowledge
 from agent.part import Duty, Handlers
@@ -22,13 +22,9 @@ class Robust(GameProtocol):
     retry_slots = 8
 
     def __init__(
-        self,
-        settings: ProtocolSettings,
-        knowledge: Knowledge,
-        responder: Responder,
-        is_asleep: Callable[[], bool],
+        self, settings: ProtocolSettings, knowledge: Knowledge, responder: Responder
     ) -> None:
-        super().__init__(settings, knowledge, responder, is_asleep)
+        super().__init__(settings, knowledge, responder)
         self._period_slots = settings.beacon_slots
         self._forgetting = Forgetting(knowledge, settings.silence_slots)
 

@@ -9,9 +9,9 @@ from agent.knowledge import Knowledge
 from agent.outbox import Outbox
 from agent.part import Handlers
 from agent.protocols.for_agents import AgentProtocol
-from agent.radio import ACKNOWLEDGEMENT_SLOTS, Radio
+from agent.radio import Radio
 from agent.top_layer.base import TopLayer
-from controlbus.harness.telemetry import NO_VOTE, Receipt
+from controlbus.harness.telemetry import ACKNOWLEDGEMENT_SLOTS, NO_VOTE, Receipt
 from controlbus.messages import Message, User
 from controlbus.slot import CONTEND_PHASE
 from sensing_game.agents import Outcome, Situation

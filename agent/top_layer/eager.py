@@ -24,6 +24,8 @@ class EagerPlayer(Player):
     It bids in the probe phase, which it has no other use for, to hear the beacons first.
     """
 
+    SCRATCH = "_move"
+
     broadcasts_rates = True
 
     _move: tuple[Option, Option]

@@ -36,6 +36,8 @@ _AFTER_CHANGE = {ASLEEP: ACTIVE, HOLDING: HOLDING_AFTER_CHANGE}
 class Player(TopLayer):
     """Decides when one SU bids for the right to switch, and whether it moves when it wins."""
 
+    SETTINGS = "_choices"
+
     broadcasts_rates = False
     """Whether every SU must volunteer all three of its FA rates, since nobody asks for them."""
 
@@ -45,7 +47,7 @@ class Player(TopLayer):
         self.state = ACTIVE
         self._first_slot = 0
         self._bid: Contend | None = None
-        knowledge.view.on_change = self._on_change
+        knowledge.view.on_change, protocol.is_asleep = self._on_change, self._is_asleep
 
     @property
     def handlers(self) -> Handlers:
@@ -64,6 +66,12 @@ class Player(TopLayer):
 
     def wants_to_play(self, slot: int) -> bool:
         return self.state is not ASLEEP and slot >= self._first_slot
+
+    def finish(self, vote: int, transmits: bool) -> None:
+        self._bid = None
+
+    def _is_asleep(self) -> bool:
+        return self.asleep
 
     def _on_change(self) -> None:
         self.state = _AFTER_CHANGE.get(self.state, self.state)

@@ -29,6 +29,8 @@ _NEVER = -2
 class ProbingPlayer(Player):
     """The paper's search: the holder of the right to switch tries one channel in each slot."""
 
+    SCRATCH = "_target"
+
     asks_for_replies = True
 
     def __init__(self, knowledge: Knowledge, protocol: GameProtocol, choices: Choices) -> None:

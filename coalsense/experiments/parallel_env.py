@@ -1,4 +1,4 @@
-"""The PettingZoo environment: names, spaces, rewards and episodes around an `Episode`."""
+"""The PettingZoo environment: names, spaces, rewards and episodes around a `Run`."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -8,16 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
+from msgspec.structs import replace
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from coalsense.experiments.episodes import Episode, new_episode, plan_for_env
 from coalsense.experiments.run_folder import claim_run_folder
+from coalsense.scenario.agents import why_not_in_the_model
+from coalsense.scenario.checks.engines import check_engine
 from coalsense.scenario.files.folders import writing_to
+from coalsense.scenario.keys.policy_keys import ENV
 from coalsense.scenario.loader import load
-from coalsense.scenario.planning import with_seed
+from coalsense.scenario.named_classes import with_key
+from coalsense.scenario.planning import plan_of, with_seed
+from coalsense.scenario.policy import read_code, reviewed
 from coalsense.scenario.schema import Scenario
+from deploy.engines.job import Job
+from deploy.engines.loop import Run, writer_for
+from deploy.engines.model_agents import CallersRun
+from deploy.engines.sim import SimRun
 from deploy.errors import InputError, RunError
+from deploy.hosting.sources.plain import Caller
+from deploy.plan import Plan
 from monitor.result import Result
 from sensing_game.agents import Outcome
 from sensing_game.host import PolicyError
@@ -65,7 +76,8 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
         self._seed, self._slot, self._episodes = scenario.seed - 1, 0, 0
         self._outcomes: dict[str, Outcome] = {}
         self._busy = b""
-        self._episode: Episode | None = None
+        self._caller = Caller(ENV)
+        self._episode: Run | None = None
         self._result: Result | None = None
         self._claim = ExitStack()
 
@@ -100,10 +112,13 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         if not self.agents:
             raise InputError("step: no episode is under way; call reset first")
-        chosen = {su: self._checked(name, actions) for name, su in self._su_of.items()}
+        self._caller.actions = {
+            su: self._checked(name, actions) for name, su in self._su_of.items()
+        }
         try:
             episode = self._episode or self._begin()
-            played, self._busy = episode.play(chosen), episode.busy
+            episode.step()
+            played, self._busy = episode.last_slot()
         except PolicyError as mistake:
             self._end("failed", str(mistake))
             raise RunError(f"the episode has failed: {mistake}") from None
@@ -144,18 +159,24 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
     def close(self) -> None:
         self._end("interrupted")
 
-    def _begin(self) -> Episode:
+    def _begin(self) -> Run:
         """Only at the first step, so that a reset that nothing follows writes nothing."""
         self._result = None
         if self._options.out is None:
-            self._episode = new_episode(with_seed(self._plan, self._seed), None)
+            self._episode = self._new_run(with_seed(self._plan, self._seed), None)
             return self._episode
         scenario = self._scenario.model_copy(update={"seed": self._seed})
         plan = plan_for_env(scenario, self._options.cooperates, recorded=True)
         folder = self._claim.enter_context(claim_run_folder(self._next_folder(self._options.out)))
-        self._episode = new_episode(plan, folder)
+        self._episode = self._new_run(plan, folder)
+        plan.save_code(folder)
         self._episode.save("running")
         return self._episode
+
+    def _new_run(self, plan: Plan, folder: Path | None) -> Run:
+        plan = replace(plan, sources=[self._caller] * len(plan.sources))
+        kind = CallersRun if plan.monitor.labels.engine == "model" else SimRun
+        return kind(plan, writer_for(Job(plan, folder)))
 
     def _next_folder(self, out: Path) -> Path:
         """Copies may be in other processes, so a name belongs to the one that makes it."""
@@ -189,3 +210,21 @@ class SpectrumEnv(ParallelEnv[str, NDArray[np.float32], int]):  # type: ignore[m
         if self._options.reward == "success":
             return 1.0
         return delivered.bits / self._bits_for_one[(delivered.channel or 0) - 1]
+
+
+def plan_for_env(scenario: Scenario, cooperates: bool, recorded: bool) -> Plan:
+    """The plan of an episode: for the model, wherever that gives what `sim` would."""
+    if scenario.group:
+        raise InputError("group: coalsense.env gives every SU to its caller, so it takes no groups")
+    options = {"cooperates": True} if cooperates else {}
+    game = scenario.game.model_copy(update={"policy": "random", "policy_options": options})
+    scenario = scenario.model_copy(update={"game": game})
+    try:
+        check_engine(scenario, "model")
+        engine = "sim" if why_not_in_the_model(cooperates, scenario) else "model"
+    except InputError:
+        engine = "sim"
+    check_engine(scenario, engine)
+    scenario = with_key(scenario, "game.policy", ENV)
+    code = reviewed(scenario, read_code(scenario))
+    return plan_of(scenario, engine, recorded=recorded, code=code)

@@ -10,7 +10,7 @@ from coalsense.scenario.files import folders
 from coalsense.scenario.loader import load
 from coalsense.scenario.policy import read_code, source_named
 from deploy.errors import InputError
-from deploy.policies.source import Source
+from deploy.hosting.source import Source
 
 RUN_FILES = (
     "result.json",

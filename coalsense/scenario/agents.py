@@ -6,7 +6,7 @@ from coalsense.scenario.named_classes import players_of
 from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.source import Source
+from deploy.hosting.source import Source
 from sensing_game.agents import Agent
 from sensing_game.fusion import why_unusable
 from sensing_game.modes import AGENTS, GAME, Mode

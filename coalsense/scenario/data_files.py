@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from deploy.errors import InputError
-from deploy.policies.source import Source, stamps_of
+from deploy.hosting.source import Source, stamps_of
 
 _MAX_BYTES = 256 << 20
 

@@ -4,7 +4,7 @@ from coalsense.scenario.named_classes import classes_of, players_of
 from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.source import OBSERVER_KEY
+from deploy.hosting.source import OBSERVER_KEY
 from sensing_game.agents import Agent
 from sensing_game.rules import Group
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from coalsense.scenario.schema import Scenario
-from deploy.policies.source import OBSERVER_KEY, POLICY_KEY
+from deploy.hosting.source import OBSERVER_KEY, POLICY_KEY
 
 
 class NamedClass(NamedTuple):

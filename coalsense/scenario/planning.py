@@ -28,8 +28,8 @@ from controlbus.medium import Medium
 from controlbus.messages import Declaration
 from controlbus.meter import slot_bits
 from controlbus.radios import REAL_RADIOS, IdealRadio
+from deploy.hosting.source import OBSERVER_KEY, POLICY_KEY
 from deploy.plan import Plan
-from deploy.policies.source import OBSERVER_KEY, POLICY_KEY
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
 from pu_emulator.physics.sensors import SensorFault
 from pu_emulator.physics.terrain import Site

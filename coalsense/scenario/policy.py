@@ -14,10 +14,9 @@ from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in
 from coalsense.scenario.named_classes import classes_of, players_of, with_key
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.source import OBSERVER_KEY, Source
-from deploy.policies.sources import read_source
-from deploy.policies.sources.built_in import BuiltIn
-from deploy.policies.sources.outside import Caller
+from deploy.hosting.source import OBSERVER_KEY, Source
+from deploy.hosting.sources import read_source
+from deploy.hosting.sources.plain import BuiltIn, Caller
 from sensing_game.agents import Agent
 from sensing_game.fusion import why_unusable
 from sensing_game.host import Review
@@ -84,7 +83,7 @@ def source_named(named: str | type, key: str, data_files: Sequence[str]) -> Sour
 
 def _source(named: str | type, key: str) -> Source:
     if isinstance(named, type):
-        from deploy.policies.sources.given import given_class  # slow, and most runs need none
+        from deploy.hosting.sources.given import given_class  # slow, and most runs need none
 
         return given_class(named, key)
     if named in BUILT_IN:
@@ -92,7 +91,7 @@ def _source(named: str | type, key: str) -> Source:
     if named == ENV:
         return Caller(ENV)
     if named.startswith(EXEC):
-        from deploy.policies.sources.command import read_command
+        from deploy.hosting.sources.command import read_command
 
         return read_command(*command_in(named), key)
     where, _, class_name = named.rpartition(":")

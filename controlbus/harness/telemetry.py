@@ -10,6 +10,8 @@ from controlbus.messages import KIND_COUNT, MAX_DECLARED_KINDS
 from controlbus.meter import Cost
 
 NO_VOTE = -1
+ACKNOWLEDGEMENT_SLOTS = 4
+"""The slots within which a receipt comes, if it is to come, even in real time."""
 
 Fraction = Annotated[float, Meta(ge=0.0, le=1.0 + 1e-9)]
 Verdict = Literal["delivered", "su_collision", "pu_hit", "pu_return"]

@@ -8,7 +8,7 @@ import yaml
 from controlbus.names import EMULATOR, MONITOR, RELAY, node_number
 from controlbus.security import ALLOW_LIST, secret_file
 from deploy.containers.layout import KEYS, PATIENCE_S, PORT, data_of, files_for
-from deploy.policies.source import Source
+from deploy.hosting.source import Source
 
 BASE_VARIABLE = "COALSENSE_BASE_IMAGE"
 DEFAULT_BASE = "python:3.11-slim"

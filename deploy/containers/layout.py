@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from controlbus.names import EMULATOR, MONITOR, RELAY
 
 if TYPE_CHECKING:
-    from deploy.policies.source import Source
+    from deploy.hosting.source import Source
 
 PORT = 5550
 PATIENCE_S = 600

@@ -7,8 +7,8 @@ from pathlib import Path
 from controlbus.names import MONITOR
 from deploy.containers.layout import files_for
 from deploy.errors import InputError
+from deploy.hosting.sources import source_for_node
 from deploy.plan import Plan
-from deploy.policies.sources import source_for_node
 
 LACK = "coalsense lacks: "
 """What comes before the cause, on standard output."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from deploy.engines.job import Job
-from deploy.engines.loop import Course, play
+from deploy.engines.loop import Run, play, writer_for
 from deploy.engines.model_truth import TrueMisses
 from deploy.plan import Plan
 from monitor.record.columns import SlotRow
@@ -26,7 +26,7 @@ from sensing_game.partition import Partition
 from sensing_game.rules import FOREVER
 
 
-class ModelRun:
+class Model:
     """Plays a plan on one Partition that knows every SNR. No SU, message or PU is simulated."""
 
     def __init__(self, plan: Plan, game: Game | None = None) -> None:
@@ -177,14 +177,15 @@ class ModelRun:
         )
 
 
-class GameCourse(Course):
-    """A ModelRun and its record."""
+class GameRun(Run):
+    """A Model and its record."""
 
     def __init__(self, plan: Plan, writer: RunWriter | None) -> None:
-        self._model, self._writer = ModelRun(plan), writer
+        self._model, self._writer = Model(plan), writer
+        self._slots = _recorded(self._model, writer) if writer else self._model.slots()
 
-    def slots(self) -> Iterator[object]:
-        return _recorded(self._model, self._writer) if self._writer else self._model.slots()
+    def step(self) -> None:
+        next(self._slots, None)
 
     @property
     def ended(self) -> str | None:
@@ -198,7 +199,7 @@ class GameCourse(Course):
 
 
 def _run_game(job: Job) -> Result:
-    return play(job, GameCourse)
+    return play(job, GameRun(job.plan, writer_for(job)))
 
 
 def _run_agents(job: Job) -> Result:
@@ -214,7 +215,7 @@ def run(job: Job) -> Result:
     return _RUNS[job.plan.agents.rules.mode.name](job)
 
 
-def _recorded(model: ModelRun, writer: RunWriter) -> Iterator[None]:
+def _recorded(model: Model, writer: RunWriter) -> Iterator[None]:
     placed: dict[int, int] = {}
     snrs, converged, payoffs = None, False, 0.0
     each_su = Payoffs(model.game, writer.payoff)

@@ -63,7 +63,7 @@ class ProcessSupervisor(Supervisor):
             modules.append("sensing_game.detectors.fading")
         self._files = [str(scratch.folder / x.folder / x.entry) for x in plan.users_sources]
         if self._files:
-            modules.append("deploy.policies.sources.file")
+            modules.append("deploy.hosting.sources.file")
         server = subprocess.Popen(
             helper_command("deploy.fork_server", "main", self._folder, scratch.folder, *modules),
             stdin=subprocess.PIPE,

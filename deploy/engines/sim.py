@@ -1,31 +1,96 @@
 """The real SU, emulator and monitor state machines in one loop, in virtual time."""
 
-from collections.abc import Iterator
-from functools import cache
-from itertools import count
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache, cached_property
 from operator import attrgetter
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from agent.station import Station
 from controlbus.driver import rare_collections
-from controlbus.harness.telemetry import Report, SlotRecord
+from controlbus.faults import FateOf, FaultDraws
+from controlbus.harness.telemetry import OwnSnrs, Report, SlotRecord, Spectrum
 from controlbus.memory import MemoryBus
 from controlbus.messages import Dialect, Message
 from controlbus.slot import SLOT
 from deploy.engines.bulk_draws import BulkFaultDraws, for_all_sus
 from deploy.engines.job import Job
-from deploy.engines.loop import Course, play
+from deploy.engines.loop import Run, play, writer_for
 from deploy.plan import Plan
 from monitor.core import Monitor
 from monitor.record.progress import Progress
 from monitor.record.writer import RunWriter
 from monitor.result import Result
+from monitor.tallies.access import outcomes_of
 from monitor.tallies.base import Emit
 from monitor.truth.slot import SlotTruth
 from pu_emulator.physics.radio import SimulatedRadio
+from pu_emulator.settings import ProcessFault
 from pu_emulator.world import SlotStart, World
+from sensing_game.agents import Outcome
 from sensing_game.draws import stream
+from sensing_game.rules import FOREVER
 
-_TURNS = attrgetter("top.turns")
+if TYPE_CHECKING:
+    from deploy.state import StateOf
+
+_TURNS = attrgetter("turns")
+
+
+class RunState(NamedTuple):
+    """All that can change what happens after a slot. `deploy.state` says what that is."""
+
+    world: bytes
+    sus: tuple[bytes | None, ...]
+    """None for one that has no process."""
+    checks: bytes
+
+
+class Su(Protocol):
+    """An SU as a simulation drives it."""
+
+    su: int
+    snr_version: int
+
+    @property
+    def channel(self) -> int: ...
+    @property
+    def turns(self) -> Collection[int]: ...
+    def open(
+        self, slot: int, spectrum: Spectrum, snrs: OwnSnrs | None, fate_of: FateOf | None
+    ) -> list[Message]: ...
+    def step(self, phase: int, arrived: list[Message]) -> list[Message]: ...
+    def finish(self, arrived: list[Message]) -> Report: ...
+    def close(self) -> None: ...
+    def take(self) -> bytes: ...
+    def put(self, state: bytes) -> None: ...
+
+
+class SimulatedSu(Station):
+    """A Station with its simulated radio."""
+
+    SETTINGS = "state"
+
+    def __init__(self, su: int, plan: Plan, radio: SimulatedRadio, draws: FaultDraws) -> None:
+        initial_channel, host = plan.initial_channels[su - 1], plan.host(su)
+        super().__init__(su, initial_channel, plan.agents, radio, host=host, fault_draws=draws)
+        self._radio = radio
+
+    def open(
+        self, slot: int, spectrum: Spectrum, snrs: OwnSnrs | None, fate_of: FateOf | None
+    ) -> list[Message]:
+        self._radio.advance(slot, spectrum)
+        self.link.fates.fate_of = fate_of
+        return self.begin(slot, snrs)
+
+    @cached_property
+    def state(self) -> "StateOf":
+        return _state_of(self)
+
+    def take(self) -> bytes:
+        return self.state.take()
+
+    def put(self, state: bytes) -> None:
+        self.state.put(state)
 
 
 class Simulation:
@@ -33,75 +98,109 @@ class Simulation:
 
     def __init__(self, plan: Plan) -> None:
         self.world = World(plan.world)
-        self.stations: dict[int, Station] = {}
+        self.sus: dict[int, Su] = {}
         self._plan = plan
-        agents, sus = plan.agents, len(plan.initial_channels)
-        streams = cache(lambda purpose: for_all_sus(stream(agents.draw_seed, purpose), sus))
-        self._radios = {
-            su: SimulatedRadio(su, agents.rules, streams, agents.exact_physics)
-            for su in range(1, sus + 1)
-        }
-        self._dialect = Dialect(filters=agents.filters_votes)
-        self._fault_draws = BulkFaultDraws(agents.draw_seed, sus)
+        seed, sus = plan.agents.draw_seed, len(plan.initial_channels)
+        self._streams = cache(lambda purpose: for_all_sus(stream(seed, purpose), sus))
+        self._dialect = Dialect(filters=plan.agents.filters_votes)
+        self._fault_draws = BulkFaultDraws(seed, sus)
+
+    def step(
+        self, fate_of: FateOf | None = None, outages: Sequence[ProcessFault] = ()
+    ) -> SlotRecord:
+        """Plays the next slot. A caller may add the fate of each copy, and say who is down."""
+        opening = self.world.open(self.world.next_slot, outages)
+        return self.world.close(opening, self.play(opening, fate_of))
 
     def slots(self) -> Iterator[SlotRecord]:
-        world = self.world
-        for slot in count():
-            opening = world.open(slot)
-            yield world.close(opening, self.play(opening))
-            if world.ended:
-                return
+        while self.world.ended is None:
+            yield self.step()
 
     def close(self) -> None:
-        for station in self.stations.values():
-            station.close()
+        for each in self.sus.values():
+            each.close()
 
-    def _start(self, su: int) -> Station:
-        plan = self._plan
-        self.stations[su] = Station(
-            su,
-            plan.initial_channels[su - 1],
-            plan.agents,
-            self._radios[su],
-            host=plan.host(su),
-            fault_draws=self._fault_draws,
-        )
-        return self.stations[su]
+    def start(self, su: int) -> Su:
+        self.sus[su] = self._new_su(su)
+        return self.sus[su]
 
-    def play(self, opening: SlotStart) -> list[Report]:
+    def play(self, opening: SlotStart, fate_of: FateOf | None = None) -> list[Report]:
         for order, su in opening.orders:
-            if order in ("kill", "retire") and su in self.stations:
-                self.stations.pop(su).close()
-        stations = [self.stations.get(su) or self._start(su) for su in opening.up]
+            if order in ("kill", "retire") and su in self.sus:
+                self.sus.pop(su).close()
+        sus = [self.sus.get(su) or self.start(su) for su in opening.up]
         bus = MemoryBus(self._dialect)
         sent: list[Message] = []
-        for station in stations:
-            spectrum, snrs = self.world.inputs_of(station.su, opening, station.snr_version)
-            self._radios[station.su].advance(opening.slot, spectrum)
-            sent += station.begin(opening.slot, snrs)
+        for each in sus:
+            spectrum, snrs = self.world.inputs_of(each.su, opening, each.snr_version)
+            sent += each.open(opening.slot, spectrum, snrs, fate_of)
         for phase in SLOT[1:-1]:
             bus.carry(sent)
             sent = []
-            for station in phase.pick(phase.told, stations, _TURNS, bus.asked):
-                arrived = bus.take(station.su, station.knowledge.channel)
-                sent += station.step(phase.number, arrived)
+            for each in phase.pick(phase.told, sus, _TURNS, bus.asked):
+                sent += each.step(phase.number, bus.take(each.su, each.channel))
         bus.carry(sent)
-        return [each.finish(bus.take(each.su, each.knowledge.channel)) for each in stations]
+        return [each.finish(bus.take(each.su, each.channel)) for each in sus]
+
+    def _new_su(self, su: int) -> Su:
+        agents = self._plan.agents
+        radio = SimulatedRadio(su, agents.rules, self._streams, agents.exact_physics)
+        return SimulatedSu(su, self._plan, radio, self._fault_draws)
 
 
-class SimCourse(Course):
-    """A Simulation, with the monitor watching it."""
+class SimRun(Run):
+    """A Simulation, with the monitor watching it. Between two slots it can be put back."""
 
-    def __init__(self, plan: Plan, writer: RunWriter | None, emit: Emit | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        writer: RunWriter | None = None,
+        emit: Emit | None = None,
+        simulation: Simulation | None = None,
+    ) -> None:
         self.monitor = Monitor(plan.monitor, writer, *plan.monitor_hosts(), emit)
-        self.simulation = Simulation(plan)
+        self.simulation = simulation or Simulation(plan)
+        self._rules, self._sus = plan.agents.rules, range(1, len(plan.initial_channels) + 1)
 
-    def slots(self) -> Iterator[SlotTruth]:
-        return map(self.monitor.observe, self.simulation.slots())
+    def step(
+        self, fate_of: FateOf | None = None, outages: Sequence[ProcessFault] = ()
+    ) -> SlotTruth:
+        """The arguments are those of `Simulation.step`."""
+        record = self.simulation.step(fate_of, outages)
+        # As with the scenario's own, one that lasts disturbs only its first slot.
+        is_disturbed = any(x.until != FOREVER or x.at == record.slot for x in outages)
+        self._last = self.monitor.observe(record, self.simulation.world.placement, is_disturbed)
+        return self._last
+
+    def take(self) -> RunState:
+        """Raises CannotCopy, with the cause, if a user's code keeps state out of reach."""
+        sus = [x.take() if x else None for x in map(self.simulation.sus.get, self._sus)]
+        return RunState(self.worlds_state.take(), tuple(sus), self.checks_state.take())
+
+    def put(self, state: RunState) -> None:
+        self.worlds_state.put(state.world)
+        self.checks_state.put(state.checks)
+        simulation = self.simulation
+        for su, own in enumerate(state.sus, 1):
+            if own is None:
+                simulation.sus.pop(su, None)
+            else:
+                (simulation.sus.get(su) or simulation.start(su)).put(own)
+
+    @cached_property
+    def checks_state(self) -> "StateOf":
+        return _state_of(self.monitor)
+
+    @cached_property
+    def worlds_state(self) -> "StateOf":
+        return _state_of(self.simulation.world)
 
     @property
     def ended(self) -> str | None:
         return self.simulation.world.ended
+
+    def last_slot(self) -> tuple[dict[int, Outcome], bytes]:
+        return outcomes_of(self._rules, self._last)[0], self._last.record.busy
 
     def save(self, ended: str, error: str | None = None) -> Result:
         return self.monitor.save(ended, error)
@@ -115,4 +214,10 @@ class SimCourse(Course):
 
 def run(job: Job) -> Result:
     with rare_collections():
-        return play(job, SimCourse)
+        return play(job, SimRun(job.plan, writer_for(job)))
+
+
+def _state_of(role: object) -> "StateOf":
+    from deploy.state import StateOf  # slow, and a plain run needs none
+
+    return StateOf(role)

@@ -9,6 +9,7 @@ from monitor.record.progress import Progress
 from monitor.result import Figures
 from monitor.tallies.base import Tally, ratio
 from monitor.truth.slot import SlotTruth
+from sensing_game.agents import Outcome
 from sensing_game.rules import Rules
 from sensing_game.utility import link_rate_bps
 
@@ -86,6 +87,16 @@ def rate_bps(rules: Rules, placement: Placement, outcome: Transmission) -> float
     su, column = outcome.su, outcome.channel - 1
     su_snr = placement.su_snr[su - 1][column]
     return outcome.delivered * link_rate_bps(rules.bandwidth_hz[column], su_snr)
+
+
+def outcomes_of(rules: Rules, slot: SlotTruth) -> tuple[dict[int, Outcome], dict[int, str]]:
+    """By SU: its outcome, and why its transmission failed, if it did."""
+    outcomes, causes, channels = {}, {}, len(slot.record.busy)
+    for row in outcome_rows(rules, slot):
+        outcomes[row.su] = Outcome(row.slot, *row[2:-1], channels)
+        if row.cause is not None:
+            causes[row.su] = row.cause
+    return outcomes, causes
 
 
 def outcome_rows(rules: Rules, slot: SlotTruth) -> Iterator[OutcomeRow]:

@@ -17,6 +17,8 @@ from sensing_game.utility import link_rate_bps
 class ChosenChannels(Tally):
     """Follows each SU's channel, and empties the keys that belong to the paper's game."""
 
+    COUNTS = "channel_of switch_count _initial _latest"
+
     def __init__(self, settings: MonitorSettings) -> None:
         self.channel_of: dict[int, int] = {}
         self.switch_count = 0

@@ -1,6 +1,6 @@
 """What every check and tally of the monitor looks like."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from monitor.record.columns import SlotRow
@@ -22,6 +22,10 @@ class Tally:
 
     def observe(self, slot: SlotTruth) -> None:
         """Takes in one slot. It is called for each in turn."""
+
+    def failing(self) -> Iterable[str]:
+        """The names of its checks that fail in the slot that it last took in."""
+        return ()
 
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         """Sets its cells of slots.csv. It is called after `observe`, if that file is written."""

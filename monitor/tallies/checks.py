@@ -1,6 +1,6 @@
 """The checks behind the verdict. They use the truth and what SUs did, never what SUs believe."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from monitor.record.columns import SlotRow
 from monitor.result import Figures
@@ -15,11 +15,18 @@ from sensing_game.utility import TOLERANCE
 class _Excess:
     """Counts the slots in which one kind of miss probability is over the limit on some channel."""
 
+    SETTINGS = "_emit"
+    COUNTS = "slots worst_miss"
+    CACHES = "_miss_of"
+
     def __init__(self, miss_limit: float, event: str, emit: Emit) -> None:
         self.slots, self.worst_miss = 0, 0.0
         self.channels: list[int] = []
-        self._miss_of: Mapping[int, float] = {}
         self._limit, self._event, self._emit = miss_limit * (1.0 + TOLERANCE), event, emit
+        self.drop_caches()
+
+    def drop_caches(self) -> None:
+        self._miss_of: Mapping[int, float] | None = None
 
     def update(self, slot: int, miss_of: Mapping[int, float]) -> None:
         if miss_of == self._miss_of:
@@ -38,6 +45,8 @@ class PuLimitCheck(Tally):
     That must hold both by the SUs' own reckoning and in truth.
     """
 
+    COUNTS = "over_limit_slots"
+
     def __init__(self, miss_limit: float, emit: Emit) -> None:
         self.over_limit_slots = 0
         """The slots that were over the limit by the SUs' own reckoning, in truth, or both."""
@@ -51,6 +60,9 @@ class PuLimitCheck(Tally):
         nominal.slots += bool(nominal.channels)
         true.slots += bool(true.channels)
         self.over_limit_slots += bool(nominal.channels or true.channels)
+
+    def failing(self) -> Iterable[str]:
+        return ["pu_limit"] if self._nominal.channels or self._true.channels else []
 
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
         row.max_miss_probability = slot.sensing.worst_miss
@@ -67,6 +79,10 @@ class PuLimitCheck(Tally):
 
 class ConvergenceCheck(Tally):
     """Checks that at the end all live SUs are asleep on one view."""
+
+    SETTINGS = "_emit"
+    COUNTS = "_converged_slot _first_converged_slot _disagreeing_slots"
+    SCRATCH = "_last"
 
     def __init__(self, emit: Emit) -> None:
         self._emit = emit
@@ -101,6 +117,9 @@ class ConvergenceCheck(Tally):
 
 class StabilityCheck(Tally):
     """Checks that at the end some SU is alive, and none has a move that its policy prefers."""
+
+    SETTINGS = "_roster"
+    SCRATCH = "_last"
 
     def __init__(self, game: Game, roster: Roster) -> None:
         self._game, self._roster = game, roster

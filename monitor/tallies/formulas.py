@@ -16,6 +16,9 @@ from sensing_game.metrics import measure
 class Formulas(Tally):
     """What the first and last partitions are worth by the paper's formulas."""
 
+    COUNTS = "_initial_payoff_sum"
+    SCRATCH = "_placement"
+
     def __init__(self, game: Game) -> None:
         self._game = game
         self._placement = Placement((), ())

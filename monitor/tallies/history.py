@@ -18,6 +18,11 @@ class History(Tally):
     The monitor has its own instance of each SU's policy. This tells them what the SUs' were told.
     """
 
+    SETTINGS = "_emit _change_slots"
+    COUNTS = (
+        "switches sizes_after_switches last_move_slot _initial _multiple_winners _simultaneous _bad"
+    )
+
     def __init__(self, game: Game, roster: Roster, emit: Emit) -> None:
         self.channel_of: dict[int, int] = {}
         self.switches: list[list[int]] = []

@@ -1,6 +1,6 @@
 """The tally that runs a user's observer, and keeps its violations and metrics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from sys import float_info
 from typing import Any
@@ -22,13 +22,17 @@ _LONGEST_DETAIL = 1000
 class ObserverTally(Tally):
     """Shows each slot to the observer. It has an event when a check begins to fail, and ends."""
 
+    SETTINGS = "_emit"
+    COUNTS = "coverage failed_at_end _violations"
+    SCRATCH = "_armed _failing"
+
     def __init__(self, host: Host, settings: MonitorSettings, emit: Emit) -> None:
         self.coverage = Coverage(lacks_observe=host.user_class.observe is Observer.observe)
         self.failed_at_end: set[str] = set()
         """The checks that first failed in `metrics`, and so judge how the run ended."""
-        self._host, self._emit, self._maker = host, emit, SlotMaker(settings)
+        self._host, self._emit, self.maker = host, emit, SlotMaker(settings)
         self._instance: Instance | None = None
-        self._slot = 0
+        self.slot = 0
         self._armed: set[str] = set()
         self._failing: dict[str, str] = {}
         """The first detail of each check that has failed in this slot."""
@@ -36,17 +40,20 @@ class ObserverTally(Tally):
         self._metrics: dict[str, int | float | bool | None] | None = None
 
     def observe(self, slot: SlotTruth) -> None:
-        self._slot, shown = slot.number, self._maker.make(slot)
-        self.coverage.counts_risen.update([x for x in COUNTS if getattr(self._maker, x)])
-        self._instance = self._instance or self._host.instance(0, lambda: self._slot, self)
+        self.slot, shown = slot.number, self.maker.make(slot)
+        self.coverage.counts_risen.update([x for x in COUNTS if getattr(self.maker, x)])
+        self._instance = self._instance or self._host.instance(0, self)
         before, self._failing, self._armed = self._failing, {}, set()
         try:
             self.coverage.returned_values |= self._instance.call("observe", shown) is not None
         finally:
             self._emit_changes(before)
 
+    def failing(self) -> Iterable[str]:
+        return self._failing
+
     def reschedule(self, faults: Sequence[ScheduledFault]) -> None:
-        self._maker.faults = faults
+        self.maker.faults = faults
 
     def require(self, holds: bool, name: object, detail: object, is_armed: bool) -> None:
         """`Observer.require`. What it raises is blamed on the line that called it."""
@@ -65,7 +72,7 @@ class ObserverTally(Tally):
             self._armed.add(name)
         if is_armed and not holds and name not in self._failing:
             text = self._failing[name] = encodable(str(detail))[:_LONGEST_DETAIL]
-            first = Violation(check=name, slot=self._slot, detail=text, slots=0)
+            first = Violation(check=name, slot=self.slot, detail=text, slots=0)
             self._violations.setdefault(name, first)["slots"] += 1
 
     def note_read(self, count: str) -> None:
@@ -99,10 +106,10 @@ class ObserverTally(Tally):
     def _emit_changes(self, before: Mapping[str, str]) -> None:
         for name in before:
             if name not in self._failing:
-                self._emit(self._slot, "violation_end", check=name)
+                self._emit(self.slot, "violation_end", check=name)
         for name, detail in self._failing.items():
             if name not in before:
-                self._emit(self._slot, "violation", check=name, detail=detail)
+                self._emit(self.slot, "violation", check=name, detail=detail)
 
 
 def _checked_metrics(instance: Instance) -> dict[str, int | float | bool | None]:

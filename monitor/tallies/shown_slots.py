@@ -4,15 +4,16 @@ import json
 from typing import Any
 
 from monitor.settings import MonitorSettings
-from monitor.tallies.access import outcome_rows
+from monitor.tallies.access import outcomes_of
 from monitor.truth.slot import SlotTruth
-from sensing_game.agents import Outcome
 from sensing_game.observers import Slot
 from sensing_game.rules import FOREVER
 
 
 class SlotMaker:
     """Keeps what each SU has logged, and how long the run has been free of faults."""
+
+    SETTINGS = "_rules faults _event_slots"
 
     def __init__(self, settings: MonitorSettings) -> None:
         self._rules, self.faults = settings.rules, settings.faults
@@ -21,11 +22,7 @@ class SlotMaker:
         self.calm_slots = self.undisturbed_slots = 0
 
     def make(self, slot: SlotTruth) -> Slot:
-        busy, outcomes, causes = slot.record.busy, {}, {}
-        for row in outcome_rows(self._rules, slot):
-            outcomes[row.su] = Outcome(row.slot, *row[2:-1], len(busy))
-            if row.cause is not None:
-                causes[row.su] = row.cause
+        busy, (outcomes, causes) = slot.record.busy, outcomes_of(self._rules, slot)
         self._note_logs(slot)
         self._count_quiet_slots(slot)
         return Slot(
@@ -59,7 +56,8 @@ class SlotMaker:
         ]
         notes = [report.notes for report in slot.reports if report.notes]
         is_disturbed = (
-            number in self._event_slots
+            slot.is_disturbed
+            or number in self._event_slots
             or any(fault.rate is None for fault in are_on)
             or any(each.oldest_held_slot is not None for each in notes)
             or any(count.struck for each in notes for count in each.faults)

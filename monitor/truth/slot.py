@@ -20,10 +20,14 @@ class SlotTruth(Struct):
     views: int
     """How many different views the SUs hold."""
     converged: bool
+    is_disturbed: bool
+    """Whether a crash or pause that is not the scenario's disturbs it."""
 
 
 class SlotReader:
     """Makes a SlotTruth of each record, keeping the SNRs and the sensing until they change."""
+
+    SETTINGS = "_placement _model _sensing _thresholds"
 
     def __init__(self, game: Game) -> None:
         self._game = game
@@ -32,13 +36,16 @@ class SlotReader:
         self._sensing = Sensing()
         self._thresholds: object = None
 
-    def read(self, record: SlotRecord) -> SlotTruth:
-        reports = record.reports
+    def read(
+        self, record: SlotRecord, placement: Placement | None = None, is_disturbed: bool = False
+    ) -> SlotTruth:
+        """A run that can be put back must give each slot's `placement`."""
+        reports, placement = record.reports, placement or record.placement or self._placement
         sus, channels = [r.su for r in reports], [r.channel for r in reports]
         thresholds = sus, channels, [(r.threshold, r.coalition, r.distrusts) for r in reports]
-        if record.placement is not None:
-            self._placement, self._thresholds = record.placement, None
-            self._model = SensingModel(self._game, record.placement)
+        if placement is not self._placement:
+            self._placement, self._thresholds = placement, None
+            self._model = SensingModel(self._game, placement)
         if thresholds != self._thresholds:
             self._sensing, self._thresholds = self._model.of(reports), thresholds
         views = len({r.view for r in reports})
@@ -53,4 +60,5 @@ class SlotReader:
             self._sensing,
             views,
             converged,
+            is_disturbed,
         )

@@ -17,6 +17,9 @@ class SimulatedRadio:
     rates that the SU's own formulas give.
     """
 
+    SETTINGS = "_rules _noise _fade _idle_chance"
+    SCRATCH = "_slot _spectrum"
+
     def __init__(
         self, su: int, rules: Rules, streams: Callable[[str], Stream], exact_physics: bool
     ) -> None:

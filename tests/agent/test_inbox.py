@@ -31,8 +31,9 @@ def fates():
 @pytest.fixture
 def inbox(fates):
     """SU 1's, which has been awake since slot 9 and is in slot 10."""
-    link = SimpleNamespace(codec=CODEC, reject=lambda why: fates.update([why]))
-    link.count = lambda message, fate: fates.update([(fate, message.sender, message.slot)])
+    link = SimpleNamespace(codec=CODEC, counts=SimpleNamespace())
+    link.counts.reject = lambda why: fates.update([why])
+    link.came_late = lambda message: fates.update([("late", message.sender, message.slot)])
     inbox = Inbox(1, link, curve=False)
     for slot in (9, 10):
         inbox.open(slot)

@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 import coalsense
-from coalsense.experiments.episodes import plan_for_env
+from coalsense.experiments.parallel_env import plan_for_env
 from tests.support.commands import ROOT
 from tests.support.rivals import write_rivals
 

@@ -1,5 +1,10 @@
 """The users' classes that `mixes` draws from."""
 
+import random
+from collections import defaultdict, deque
+
+import numpy as np
+
 import coalsense
 
 
@@ -66,3 +71,50 @@ class Restless(coalsense.Policy):
 
     def prefers(self, here, there):
         return there.rate_bps > here.rate_bps * (1 + 1 / (1 + self.changes))
+
+
+class Fickle(coalsense.Policy):
+    """Its shares depend on how often they were asked for."""
+
+    asked = 0
+
+    def shares(self, log_fas, mac):
+        self.asked += 1
+        return [1 + (self.asked + index) % 3 for index in range(len(log_fas))]
+
+
+class Hoarder(coalsense.Agent):
+    """It keeps many kinds of thing, and draws from every generator."""
+
+    def __init__(self):
+        self.own, self.note = random.Random(), self.log
+        self.counts = defaultdict(lambda: 0)
+        self.same_counts, self.last = self.counts, deque(maxlen=3)
+        self.sums, self.seen = np.zeros(4), set()
+
+    def choose(self):
+        draws = self.own.random(), random.random(), np.random.normal(), self.rng.random()
+        self.sums += draws
+        told = sum(self.same_counts.values()) + sum(x.bits for x in self.last) + len(self.seen)
+        self.note(told=told, sums=self.sums)
+        return self.channels[int(abs(self.sums.sum()) * 100 + told) % len(self.channels)]
+
+    def observe(self, outcome):
+        self.counts[outcome.channel] += 1
+        self.last.append(outcome)
+        self.seen.add((outcome.channel, outcome.idle))
+
+
+class Tallying(coalsense.Observer):
+    """Its checks depend on all that it has been shown."""
+
+    total = 0
+
+    def observe(self, slot):
+        self.total += len(slot.busy) + slot.calm_slots + slot.undisturbed_slots
+        self.total += sum(len(each) for each in slot.state.values())
+        self.require(self.total % 3, "third")
+
+    def metrics(self):
+        self.require(self.total % 2, "odd")
+        return {}

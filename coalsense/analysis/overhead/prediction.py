@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from coalsense.scenario.planning import plan_of
 from coalsense.scenario.schema import Scenario
-from deploy.engines.model import ModelRun
+from deploy.engines.model import Model
 
 
 @dataclass
@@ -57,7 +57,7 @@ def rates_for_nobody(initial: Mapping[int, int], switches: Iterable[Sequence[int
 
 def fa_exchange(scenario: Scenario) -> FaExchange:
     """Replays Algorithm 2 in the model engine, on a fixed network, counting channels' members."""
-    model = ModelRun(plan_of(scenario, "model", recorded=False))
+    model = Model(plan_of(scenario, "model", recorded=False))
 
     def size(channel: int) -> int:
         return len(model.partition.coalitions[channel].members)

@@ -1,29 +1,29 @@
 """One run of a search, in `sim` and with no record, and the checks that it failed."""
 
-import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from agent.station import Station
 from coalsense.experiments.stress.copies import CopyLog
 from coalsense.scenario.planning import plan_of
 from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
+from controlbus.faults import FateOf
+from controlbus.harness.telemetry import Report
 from deploy.engines.job import Job
 from deploy.engines.loop import play
-from deploy.engines.sim import SimCourse
+from deploy.engines.sim import SimRun, Simulation
 from deploy.errors import RunError
+from deploy.hosting.isolation.watchdog import Overdue
 from deploy.plan import Plan
-from deploy.policies.isolation.watchdog import Overdue
 from monitor.checks import EXCEPTION, OUR_NAMES, failed_checks
 from monitor.coverage import Coverage
 from monitor.result import Result
-from monitor.truth.slot import SlotTruth
+from pu_emulator.world import SlotStart
 from sensing_game.host import PolicyError, Review
-
-_WHEN = re.compile(r",(?: for SU \d+)? in slot (\d+), (raised \w+|\w+)")
 
 
 class Breach(NamedTuple):
@@ -137,11 +137,12 @@ def _confirmed(first: Played, play_again: Callable[[], Played]) -> Trial:
 def _play(plan: Plan, copies: CopyLog | None = None) -> Played:
     if copies is not None:
         plan = replace(plan, agents=replace(plan.agents, trace=True))
-    course = _Course(plan, copies)
+    run = _FollowedRun(plan, copies)
     with plan.hosting(), rare_collections():
-        result = play(Job(plan, quiet=True), lambda *_: course)
-    observer, mistake = course.monitor.observer, course.mistake or course.monitor.mistake
-    breaches = _breaches(result, course.first_excess, observer.failed_at_end if observer else set())
+        result = play(Job(plan, quiet=True), run)
+    observer, mistake = run.monitor.observer, run.mistake or run.monitor.mistake
+    of_the_end = observer.failed_at_end if observer else set()
+    breaches = [*_breaches(result, run.first_excess, of_the_end), *_of_mistake(mistake, result)]
     idle = {fault.number for fault in plan.monitor.faults if fault.no_effect}
     trial = Trial(
         breaches=sorted(breaches, key=lambda x: (x.slot is None, x.slot or 0)),
@@ -159,7 +160,7 @@ def _play(plan: Plan, copies: CopyLog | None = None) -> Played:
             *(name for name in OUR_NAMES if getattr(result, name, True) is not None),
         ),
         coverage=observer.coverage if observer else None,
-        review=course.monitor.review(),
+        review=run.monitor.review(),
         sent=tuple(name for name, account in result.messages.items() if account["sent"]),
         digest=(result.digest, result.field_bits),
         metrics=result.metrics,
@@ -167,33 +168,33 @@ def _play(plan: Plan, copies: CopyLog | None = None) -> Played:
     return trial, mistake and mistake.__context__
 
 
-class _Course(SimCourse):
-    """Notes where the PU limit is first passed, any mistake, and perhaps the fate of every copy."""
+class _Followed(Simulation):
+    """A simulation that tells `copies` the fate of each."""
 
-    def __init__(self, plan: Plan, copies: CopyLog | None) -> None:
-        super().__init__(plan, None, self._on_event)
-        self.first_excess: dict[str, tuple[int, list[int]]] = {}
-        """By event: the slot, and the channels."""
-        self.mistake: PolicyError | None = None
+    def __init__(self, plan: Plan, copies: CopyLog) -> None:
+        super().__init__(plan)
         self._copies = copies
 
-    def slots(self) -> Iterator[SlotTruth]:
+    def play(self, opening: SlotStart, fate_of: FateOf | None = None) -> list[Report]:
         try:
-            yield from super().slots() if self._copies is None else self._followed(self._copies)
-        except PolicyError as mistake:
-            self.mistake = mistake
+            reports = super().play(opening, fate_of)
+        except PolicyError:  # it may have come of a copy in this slot, which will have no reports
+            for su, each in self.sus.items():
+                if isinstance(each, Station) and su in opening.up:
+                    self._copies.add(opening.slot, su, each.link.take_notes())
             raise
+        for report in reports:
+            self._copies.add(opening.slot, report.su, report.notes)
+        return reports
 
-    def _followed(self, copies: CopyLog) -> Iterator[SlotTruth]:
-        try:
-            for record in self.simulation.slots():
-                for report in record.reports:
-                    copies.add(record.slot, report.su, report.notes)
-                yield self.monitor.observe(record)
-        finally:  # a mistake may have come of a copy in a slot that then had no reports
-            for su, station in self.simulation.stations.items():
-                if notes := station.link.take_notes():
-                    copies.add(self.monitor.slots, su, notes)
+
+class _FollowedRun(SimRun):
+    """A run that notes where the PU limit is first passed, and perhaps the fate of every copy."""
+
+    def __init__(self, plan: Plan, copies: CopyLog | None) -> None:
+        super().__init__(plan, None, self._on_event, _Followed(plan, copies) if copies else None)
+        self.first_excess: dict[str, tuple[int, list[int]]] = {}
+        """By event: the slot, and the channels."""
 
     def _on_event(self, slot: int, event: str, **details: Any) -> None:
         if event in ("over_limit", "true_over_limit"):
@@ -219,15 +220,10 @@ def _breaches(
             yield Breach(name, slot, complaint, f"In slot {slot} {which}{how}.")
         elif result.complete:
             yield Breach(name, None, complaint, f"At the end the check {name} fails: {complaint}.")
-    if result.error is not None:
-        yield _mistake(result.error, result.slots)
 
 
-def _mistake(error: str, slots: int) -> Breach:
-    """The SU, the slot and the values may change as a run shrinks, but not the line or the kind."""
-    when = _WHEN.search(error)
-    if when is None:
-        return Breach(EXCEPTION, slots, error, error, re.sub(r"\d+", "", error))
-    in_program = re.findall(r"line \d+|\w+(?:Error|Exception)", error.partition("Its stderr")[2])
-    mark = " ".join([error[: when.start()], when[2], *in_program[-2:]])
-    return Breach(EXCEPTION, int(when[1]), error, error, mark)
+def _of_mistake(mistake: PolicyError | None, result: Result) -> Iterator[Breach]:
+    """The SU, the slot and the values may change as a run shrinks, but not the place or kind."""
+    if mistake is not None:
+        slot = result.slots if mistake.slot is None else mistake.slot
+        yield Breach(EXCEPTION, slot, str(mistake), str(mistake), f"{mistake.place} {mistake.kind}")

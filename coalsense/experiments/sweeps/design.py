@@ -17,7 +17,7 @@ from coalsense.scenario.planning import plan_of
 from coalsense.scenario.policy import Code, read_code, reviewed, source_named
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.policies.source import Source
+from deploy.hosting.source import Source
 
 MAX_RUNS = 1_000_000
 

@@ -16,7 +16,7 @@ from coalsense.scenario.policy import naming_copies
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError
-from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
+from deploy.hosting.source import OBSERVER_KEY, POLICY_KEY, Source
 from monitor.record.writer import replace_file
 
 _LARGE_BYTES = 1000

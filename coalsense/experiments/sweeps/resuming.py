@@ -20,7 +20,7 @@ from coalsense.scenario.keys.policy_keys import class_tables
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import release
 from deploy.errors import InputError
-from deploy.policies.source import Source
+from deploy.hosting.source import Source
 from monitor.result import SCALAR_KEYS
 
 # 0.2.0 gave too low a figure for this in nearly every run, and nothing else rests on it.

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from coalsense.scenario.keys.values import choose, plain
-from deploy.policies.sources import is_file_within
+from deploy.hosting.source import is_file_within
 from sensing_game.agents import Agent
 from sensing_game.observers import Observer
 from sensing_game.policies import BUILT_IN

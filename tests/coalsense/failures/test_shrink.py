@@ -159,8 +159,8 @@ def test_random_failures_of_every_check_shrink_by_the_rules(check, count):
 
 
 def test_a_failure_of_the_accounting_shrinks_too(monkeypatch):
-    count = link.Link.count
-    monkeypatch.setattr(link.Link, "count", lambda *x: x[2] == "duplicated" or count(*x))
+    count = link.LinkCounts.add
+    monkeypatch.setattr(link.LinkCounts, "add", lambda *x: x[2] == "duplicated" or count(*x))
     original = coalsense.load({"slots": 6, "network": {"sus": 3}, "fault": EVERY_KIND[:3]})
     small, _ = shrunk(original, "accounting")
     assert [fault.kind for fault in small.fault] == ["duplicate"]

@@ -167,7 +167,7 @@ def test_a_change_of_directory_is_the_agents_own(tmp_path, monkeypatch, engine):
 
 
 def test_a_standard_library_behind_a_link_is_not_the_users(tmp_path):
-    from deploy.policies.isolation.ownership import is_users_file
+    from deploy.hosting.isolation.files import is_users_file
 
     (tmp_path / "linked").symlink_to(sysconfig.get_path("stdlib"))
     assert not is_users_file(str(tmp_path / "linked" / "json" / "decoder.py"))

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from deploy.policies.isolation.stand_ins import _STAND_INS
+from deploy.hosting.isolation.stand_ins import _STAND_INS
 from tests.support.commands import environment
 from tests.support.policies import CASES, SMALL, agent, in_file, play
 

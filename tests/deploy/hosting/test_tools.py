@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import coalsense
-from deploy.policies.isolation.ownership import is_users_file
+from deploy.hosting.isolation.files import is_users_file
 from tests.support.commands import COMMAND, is_running, read_until, sets, wait_for
 from tests.support.policies import SMALL, agent, in_file, play
 

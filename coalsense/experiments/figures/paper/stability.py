@@ -11,7 +11,7 @@ from coalsense.experiments.figures.claims import Claim, judge_always
 from coalsense.experiments.figures.experiment import Data, Experiment, Runs
 from coalsense.scenario.loader import load
 from coalsense.scenario.planning import plan_of
-from deploy.engines.model import ModelRun
+from deploy.engines.model import Model
 from sensing_game.game import Game
 from sensing_game.partition import Partition
 from sensing_game.utility import TOLERANCE
@@ -71,13 +71,13 @@ def _splits(sus: int) -> Iterator[list[list[int]]]:
 
 def placement_splits(mac: str, rule: str, seed: int) -> Row:
     network = {"sus": _SUS_ON_THE_CHANNEL, "channels": 1}
-    terrain = ModelRun(plan_of(load({"network": network, "seed": seed}), "model")).terrain
+    terrain = Model(plan_of(load({"network": network, "seed": seed}), "model")).terrain
     return {"splits": gains_by_splitting([snr for (snr,) in terrain.pu_snr], mac, rule)}
 
 
 def an_su_would_gain(policy: str, seed: int) -> Row:
     """None if the run does not converge."""
-    model = ModelRun(
+    model = Model(
         plan_of(load(None, {"game.policy": policy, "seed": seed, "max_slots": 2000}), "model")
     )
     for _ in model.slots():

@@ -13,7 +13,7 @@ from coalsense.experiments.figures.experiment import Keys
 from coalsense.scenario.examples import FOLDER
 from coalsense.scenario.loader import load
 from coalsense.scenario.planning import plan_of
-from deploy.engines.model import ModelRun
+from deploy.engines.model import Model
 from pu_emulator.physics.terrain import Terrain
 from sensing_game.game import Game
 from sensing_game.metrics import measure
@@ -65,7 +65,7 @@ def play(
     """
     plan = plan_of(load(FOLDER / "fig6.toml", {**keys, "seed": seed}), "model", recorded=False)
     rules, su_snr = plan.agents.rules, Terrain(plan.world.site, plan.world.seed).su_snr
-    model = ModelRun(plan, variant(rules, su_snr) if variant else None)
+    model = Model(plan, variant(rules, su_snr) if variant else None)
     games = {"as played": Game(rules)}
     if other_rules:
         games["other rules"] = Game(replace(rules, **other_rules))
@@ -116,7 +116,7 @@ class Timeline:
         return means
 
 
-def _point(game: Game, model: ModelRun) -> Point:
+def _point(game: Game, model: Model) -> Point:
     def times(factor: float, value: float | None) -> float:
         return nan if value is None else factor * value
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from inspect import currentframe
 from typing import Any, TextIO
 
-from deploy.policies.isolation.watchdog import is_in_debugger
+from deploy.hosting.isolation.watchdog import is_in_debugger
 
 echoes: list[TextIO] = []
 """Where printed lines go besides standard error."""

@@ -1,12 +1,16 @@
-"""Copies a class by value. The first line of such a pickle names the Python that made it."""
+"""The source of a class that is given as an object, as from a notebook.
+
+Its file is a pickle of the class by value, whose first line names the Python that made it.
+"""
 
 import functools
 import io
 import pickle
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import module_from_spec
 from operator import attrgetter
 from types import FunctionType, ModuleType
@@ -14,11 +18,64 @@ from typing import Any
 
 import cloudpickle
 
-from deploy.policies.fingerprint import CACHE
-from deploy.policies.isolation.generators import GLOBAL_GENERATORS
-from deploy.policies.isolation.ownership import is_users_module
+from deploy.errors import InputError
+from deploy.hosting.isolation.files import is_users_module, is_users_source
+from deploy.hosting.isolation.generators import GLOBAL_GENERATORS
+from deploy.hosting.isolation.modules import Modules
+from deploy.hosting.reach import CACHE
+from deploy.hosting.source import PICKLE, Source
+from deploy.hosting.users_class import UsersClass
+from sensing_game.host import Review
 
 _THIS_PYTHON = "Python {}.{}".format(*sys.version_info)
+
+
+@dataclass(eq=False)
+class GivenClass(UsersClass):
+    """A class of which each SU gets a copy, unless its owner is here to look into the original."""
+
+    is_text = False
+
+    def load(self, modules: Modules) -> object:
+        return unpickled(self.files[self.entry])
+
+    def copied(self) -> Source:
+        return replace(self, original=None)
+
+    def fingerprint(self) -> str:
+        return self.imported.reach.digest + self.data_digest
+
+    def not_in_fingerprint(self) -> list[str]:
+        opaque = sorted(self.imported.reach.opaque)
+        return [f"its values of type {', '.join(opaque)}"] * bool(opaque)
+
+    def check_python(self, python: str) -> None:
+        if (saved_by := python_of(self.files[self.entry])) != python:
+            raise InputError(
+                f"{self.key}: the class was saved by {saved_by}, and the image has {python}; "
+                "put it in a .py file, or name another python:X.Y image in COALSENSE_BASE_IMAGE"
+            )
+
+    def review(self, options: str, limit_s: float) -> Review:
+        review, reach = super().review(options, limit_s), self.imported.reach
+        inside = {x for x in reach.imports if x and is_users_source(PathFinder.find_spec(x))}
+        for module in sorted(inside | reach.imported)[:1]:
+            review = review.doubting(
+                f"{self.name} is given as an object and uses your module {module}, which could not "
+                "be copied with it, so other processes may see other values. "
+                "Put the class in a file"
+            )
+        return review
+
+
+def given_class(given: type[Any], key: str) -> GivenClass:
+    name = given.__name__
+    try:
+        content = pickled(given)
+    except Exception as error:
+        advice = "put it in a .py file"
+        raise InputError(f"{key}: {name} cannot be copied ({error}); {advice}") from None
+    return GivenClass(name, {name + PICKLE: content}, "", name + PICKLE, key, original=given)
 
 
 def pickled(given: type) -> bytes:

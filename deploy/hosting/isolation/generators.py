@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sensing_game.draws import derive
+from sensing_game.host import CannotCopy
 
 _NUMPY: Any = np.random  # its stubs lack some of its functions
 GLOBAL_GENERATORS = {id(module.random.__self__): module for module in (random, _NUMPY)}
@@ -85,6 +86,20 @@ class Generators:
                 return True
             self._unused_through = self._calls
         return False
+
+    def state(self) -> tuple[dict[str, Any], int]:
+        if _in_place[0] is self:
+            self.put_away()
+        if "torch" in self._states:
+            raise CannotCopy(
+                "a class may draw from torch's generator, whose state cannot be compared"
+            )
+        return self._states, self._calls if "numba" in sys.modules else 0
+
+    def restore(self, seed: int, states: dict[str, Any], calls: int) -> None:
+        self.seed, self._states, self._calls, self._unused_through = seed, states, calls, -1
+        if _in_place[0] is self:
+            self.put_in_place()
 
     def plain_states(self) -> list[object]:
         """Values that are equal for equal states."""

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from deploy.policies.isolation import stand_ins
-from deploy.policies.isolation.files import EVENTS, FileUses
-from deploy.policies.isolation.generators import Generators, give_back
-from deploy.policies.isolation.modules import Modules
-from deploy.policies.isolation.output import Lines, Stream
-from deploy.policies.isolation.stand_ins import CALLED
-from deploy.policies.isolation.watchdog import call_within
+from deploy.hosting.isolation import stand_ins
+from deploy.hosting.isolation.files import EVENTS, FileUses
+from deploy.hosting.isolation.generators import Generators, give_back
+from deploy.hosting.isolation.modules import Modules
+from deploy.hosting.isolation.output import Lines, Stream
+from deploy.hosting.isolation.stand_ins import CALLED, Callee
+from deploy.hosting.isolation.watchdog import call_within
 
 Answer = TypeVar("Answer")
 
@@ -23,25 +23,29 @@ _ONE_AT_A_TIME = threading.RLock()
 _EARLY_TORCH = "torch before it was seeded; import that at the top of the file"
 
 
-class Scope:
+class Scope(Callee):
     """All that one copy has of its own. Every call of it goes through here, its import included."""
 
     def __init__(
         self, modules: Modules, seed: int, lines: Lines, see: Callable[[str, str], object]
     ) -> None:
-        self.modules, self.generators, self.lines = modules, Generators(seed), lines
+        super().__init__(seed, lines, see)
+        self.modules, self.generators = modules, Generators(seed)
         self.may_draw, self.files = True, FileUses()
-        self.thread = 0
-        """The one that is calling it."""
-        self.see = see
-        """Is told the kind of each thing that the code is seen to do, and what it was."""
-        self.seeds_given: Counter[str] = Counter()
-        """By the function that asked: the generators that were made with no seed."""
-        self.must_spare: Callable[[str], bool] | None = None
-        """For an instance that is not the SU's own: whether it may not write over a file."""
         self.folder: str | None = None
         """Its working directory, once it has changed that."""
         self.outer_folder: str | None = None
+
+    def state(self) -> tuple[Any, ...]:
+        generators = self.generators.state() if self.may_draw else None
+        return self.seed, generators, dict(self.seeds_given), self.folder
+
+    def restore(
+        self, seed: int, generators: Any, given: dict[str, int], folder: str | None
+    ) -> None:
+        self.seed, self.seeds_given, self.folder = seed, Counter(given), folder
+        if generators is not None:
+            self.generators.restore(seed, *generators)
 
     def run(
         self, limit_s: float, function: Callable[..., Answer], arguments: Sequence[object] = ()
@@ -98,7 +102,9 @@ def isolating() -> Iterator[None]:
 
 
 def _watch(event: str, arguments: tuple[Any, ...]) -> None:
-    if (event in EVENTS or event == "os.chdir") and (scope := stand_ins.scope_here()):
+    if (event in EVENTS or event == "os.chdir") and isinstance(
+        scope := stand_ins.scope_here(), Scope
+    ):
         if event == "os.chdir":
             scope.outer_folder = scope.outer_folder or os.getcwd()
         else:

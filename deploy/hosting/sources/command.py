@@ -24,21 +24,20 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NoReturn
 
 from deploy.errors import InputError
-from deploy.policies.isolation.output import Lines
-from deploy.policies.source import stamps_of
-from deploy.policies.sources import COMMAND_FILE, is_file_within, read_bytes
-from deploy.policies.sources.child import Child, ChildFailed, shown
-from deploy.policies.sources.outside import Outside, OutsideSource
+from deploy.hosting.isolation.output import Lines
+from deploy.hosting.source import COMMAND_FILE, is_file_within, read_bytes, stamps_of
+from deploy.hosting.sources.child import Child, ChildFailed, shown
+from deploy.hosting.sources.plain import Outside, OutsideSource
 from sensing_game.agents import Outcome, Situation
 from sensing_game.draws import derive
-from sensing_game.host import Host, PolicyError
+from sensing_game.host import CannotCopy, Host, PolicyError
 
 _OUTCOME_KEYS = Outcome.__struct_fields__[:-1]
 _SEND_OPTIONS = ("bits", "kind", "to")
@@ -107,14 +106,16 @@ class CommandHost(Host):
     A record's files are always copied, so that no repeat changes what the next one starts from.
     """
 
+    SETTINGS = "words options _code _started"
+
     def __init__(self, command: ShellCommand, options: str, limit_s: float, seed: int) -> None:
         super().__init__(Outside, command.cooperates(options))
         self.words, self.options = command.words, json.loads(options)
         self.limit_s, self.seed, self._code = limit_s, seed, command
         self._started = ExitStack()
 
-    def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> "_Program":
-        folder, stderr = Path(self._code.root), Lines(lambda: f"SU {su}, slot {slot()}: ")
+    def instance(self, su: int, situation: Any) -> "_Program":
+        folder, stderr = Path(self._code.root), Lines(lambda: f"SU {su}, slot {situation.slot}: ")
         if os.path.exists(folder / COMMAND_FILE) or not self._code.lies_in(folder):
             folder = self._started.enter_context(self._copy_of(folder, stderr))
         program = _Program(self, su, situation, folder, stderr)
@@ -230,7 +231,16 @@ class _Program:
         self._failed, said = True, self._child.stderr_end.strip()
         where = f"for SU {self._su} in slot {self._situation.slot}"
         ending = f". Its stderr ended: {said}" if said else ""
-        return PolicyError(f"exec: {' '.join(self._host.words)}, {where}, {cause}{ending}")
+        command = f"exec: {' '.join(self._host.words)}"
+        # The end of a traceback tells one of its crashes from another.
+        kind = " ".join(
+            [cause.split()[0], *re.findall(r"line \d+|\w+(?:Error|Exception)", said)[-2:]]
+        )
+        message = f"{command}, {where}, {cause}{ending}"
+        return PolicyError(message, self._situation.slot, self._su, command, kind)
+
+    def __reduce__(self) -> NoReturn:
+        raise CannotCopy("an exec: program keeps its state in its own process")
 
 
 def _line(request: Mapping[str, object]) -> bytes:

@@ -1,4 +1,8 @@
-"""A hash of all the code and values that a user's class can reach."""
+"""All the code and values that a user's class can reach, and what it therefore cannot do.
+
+The answers err one way only: code that cannot be seen through is taken to do anything, which costs
+time.
+"""
 
 import copyreg
 import dis
@@ -6,20 +10,41 @@ import functools
 import gc
 import marshal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from enum import Enum
 from hashlib import blake2b
+from itertools import pairwise
 from numbers import Number
 from random import Random
-from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
+from types import (
+    BuiltinFunctionType,
+    CellType,
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MemberDescriptorType,
+    ModuleType,
+)
 from typing import Any
 
 from numpy.random import BitGenerator
 
-from deploy.policies.isolation.generators import GLOBAL_GENERATORS
-from deploy.policies.isolation.ownership import is_users_module
+from deploy.hosting.isolation.files import is_users_module
+from deploy.hosting.isolation.generators import GLOBAL_GENERATORS
 
 CACHE = type(functools.cache(int))
 
+_CODE: tuple[type, ...] = (
+    type,
+    ModuleType,
+    FunctionType,
+    CodeType,
+    CellType,
+    CACHE,
+    Enum,
+    MemberDescriptorType,
+)
+_CODE += property, staticmethod, classmethod, functools.cached_property
 _PLAIN = (int, float, complex, bool, str, bytes, type(None), type(...))
 # These say how the source is laid out, or are Python's own bookkeeping.
 _IGNORED = frozenset(
@@ -30,12 +55,20 @@ _IGNORED = frozenset(
         *("__dataclass_params__", "__static_attributes__", "__warningregistry__"),
     }
 )
+_UNCHANGING = {tuple, frozenset, type, property, staticmethod}
+_UNCHANGING |= {BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType}
+_INDIRECT = {"delattr", "eval", "exec", "getattr", "globals", "import_module", "setattr", "vars"}
+_PURE_LIBRARIES = {"builtins", "coalsense", "math"}
+_EFFECTS = {"breakpoint", "log", "open", "print", "rng"}
+_NEVER_DRAW = _PURE_LIBRARIES | {"abc", "bisect", "collections", "copyreg", "enum", "functools"}
+_NEVER_DRAW |= {"heapq", "itertools", "numpy"}
 
 
-class Fingerprint:
-    """Equal for equal code and values, in any process. Libraries count only by their names.
+class Reach:
+    """All that can be reached from `root`. Libraries count only by their names.
 
-    A pickle would not do: it differs each time that the same notebook cell is run.
+    `digest` is equal for equal code and values, in any process. A pickle would not do: it differs
+    each time that the same notebook cell is run.
     `own` names modules that are the user's wherever they lie.
     """
 
@@ -50,6 +83,8 @@ class Fingerprint:
         self.kinds: set[type] = set()
         """The types of all its values but numbers and text."""
         self.generators: list[object] = []
+        self._namespaces: dict[int, Mapping[str, object]] = {}
+        self._watched: list[tuple[str, Callable[[], object]]] = []
         self._own = set(own) - {"builtins"}
         self._seen: dict[int, tuple[int, object]] = {}
         digest, waiting = blake2b(digest_size=8), [root]
@@ -67,7 +102,22 @@ class Fingerprint:
                 digest.update(_text((type(value).__name__, len(parts))))
                 waiting += parts
         self.digest = digest.hexdigest()
-        self._seen.clear()
+        self.objects = [*(value for _, value in self._seen.values()), *self._namespaces.values()]
+        """In an order that is the same for equal code and values."""
+
+    @property
+    def unchanging(self) -> list[object]:
+        """The objects that are code, and change only through what `variables` gives."""
+        return [x for x in self.objects if isinstance(x, _CODE) or id(x) in GLOBAL_GENERATORS]
+
+    def watch(self, name: str, read: Callable[[], object]) -> None:
+        self._watched.append((name, read))
+
+    def variables(self) -> list[tuple[str, object]]:
+        """Each name of a user's module, class or function, with its present value."""
+        named = [x for each in self._namespaces.values() for x in each.items()]
+        watched = [(name, read()) for name, read in self._watched]
+        return [x for x in named if x[0] not in _IGNORED] + watched
 
     @property
     def names(self) -> set[str]:
@@ -93,17 +143,19 @@ class Fingerprint:
             self.codes.append(value)
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if kind is CellType:
+            self.watch("a variable of a closure", lambda: gc.get_referents(value))
             return gc.get_referents(value)
         if kind is FunctionType:
             return self._parts_of_function(value)
         if kind is CACHE:
             return self._parts_of_cache(value)
         if isinstance(value, ModuleType):
-            return _members(value) if self._is_users_namespace(vars(value)) else [value.__name__]
+            is_users = self._is_users_namespace(vars(value))
+            return self._members(value) if is_users else [value.__name__]
         if isinstance(value, type):
             is_from_exec = value.__module__ == "builtins" and "__module__" in vars(value)
             is_users = is_from_exec or self._is_users(value.__module__)
-            return [*_members(value), value.__bases__] if is_users else [value.__qualname__]
+            return [*self._members(value), value.__bases__] if is_users else [value.__qualname__]
         if isinstance(value, classmethod | staticmethod):
             return [value.__func__]
         if isinstance(value, property):
@@ -116,14 +168,18 @@ class Fingerprint:
         if not self._is_users_namespace(function.__globals__):
             is_closure = "<locals>" in function.__code__.co_qualname
             return function.__qualname__, held if is_closure else ()
+        self._namespaces[id(function.__globals__)] = function.__globals__
+        if any(held[1:]):
+            self.watch(f"a default of {function.__qualname__}", lambda: held[1:])
         names = sorted(_globals_of(function.__code__) & function.__globals__.keys() - _IGNORED)
         used = [function.__globals__[name] for name in names]
-        return function.__code__, *held, tuple(_members(function)), tuple(used)
+        return function.__code__, *held, tuple(self._members(function)), tuple(used)
 
     def _parts_of_cache(self, cache: Any) -> Iterable[object]:
         """A number that was cached changes no later answer, but an object can keep state."""
         if not self._is_users(cache.__module__):
             return [cache.__qualname__]
+        self.watch(f"the cache of {cache.__qualname__}", lambda: cache.cache_info().currsize)
         results = [
             each
             for held in gc.get_referents(cache)
@@ -135,6 +191,7 @@ class Fingerprint:
     def _parts_of_object(self, value: Any) -> Iterable[object]:
         """Whatever pickle would save of it."""
         if id(value) in GLOBAL_GENERATORS:  # its state is not the class's
+            self.libraries.add(GLOBAL_GENERATORS[id(value)].__name__)
             return ()
         if isinstance(value, Random | BitGenerator):
             self.generators.append(value)
@@ -149,6 +206,11 @@ class Fingerprint:
             self.libraries.add(getattr(value, "__module__", ""))
             return [parts]
         return [list(each) if isinstance(each, Iterator) else each for each in parts]
+
+    def _members(self, value: object) -> list[object]:
+        members = vars(value)
+        self._namespaces[id(members)] = members
+        return [(name, members[name]) for name in sorted(members.keys() - _IGNORED)]
 
     def _is_users_namespace(self, members: dict[str, Any]) -> bool:
         name = members.get("__name__", "")
@@ -181,10 +243,54 @@ def _globals_of(code: CodeType) -> set[str]:
     }
 
 
-def _members(value: object) -> list[object]:
-    members = vars(value)
-    return [(name, members[name]) for name in sorted(members.keys() - _IGNORED)]
-
-
 def _text(value: object) -> bytes:
     return f"{hex(value) if type(value) is int else repr(value)},".encode(errors="replace")
+
+
+def is_stateless(reach: Reach) -> bool:
+    """It holds nothing that can change, and assigns only to `self`, and only in `__init__`."""
+    return reach.kinds <= _UNCHANGING and not any(map(_may_assign, reach.codes))
+
+
+def is_pure(reach: Reach) -> bool:
+    """It is stateless, and can neither draw nor show that it was called."""
+    libraries = {name.partition(".")[0] for name in reach.libraries}
+    return is_stateless(reach) and libraries <= _PURE_LIBRARIES and not reach.names & _EFFECTS
+
+
+def may_draw(reach: Reach) -> bool:
+    """Whether it could come to a global generator. `self.rng` is none."""
+    packages = {name.partition(".")[0].lstrip("_") for name in reach.libraries}
+    if reach.opaque or packages - _NEVER_DRAW or any("random" in x for x in reach.libraries):
+        return True
+    return any(_is_indirect(code) or _may_find_numpys(code) for code in reach.codes)
+
+
+def _may_find_numpys(code: CodeType) -> bool:
+    """NumPy's is behind the name `random`, unless that is the method of `rng`."""
+    return not {"load", "matlib", "testing"}.isdisjoint(code.co_names) or any(
+        step.argval == "random" and before.argval != "rng"
+        for before, step in pairwise(dis.get_instructions(code))
+    )
+
+
+def _is_indirect(code: CodeType) -> bool:
+    """Whether it could come to something that it does not name."""
+    names = {*code.co_names} - {"__init__"}
+    if names & _INDIRECT or any(name.startswith("__") for name in names):
+        return True
+    return any(step.opname == "IMPORT_NAME" for step in dis.get_instructions(code))
+
+
+def _may_assign(code: CodeType) -> bool:
+    if _is_indirect(code):
+        return True
+    for before, step in pairwise(dis.get_instructions(code)):
+        verb, _, place = step.opname.partition("_")
+        if verb in ("STORE", "DELETE"):
+            on_self = "FAST" in before.opname and before.argrepr.split(", ")[-1] == "self"
+            sets_up = on_self and code.co_name == "__init__"
+            is_outer = place == "GLOBAL" or (place == "DEREF" and step.argval in code.co_freevars)
+            if is_outer or (place == "ATTR" and not sets_up):
+                return True
+    return False

@@ -22,7 +22,7 @@ def killed_if_stuck() -> Iterator[None]:
     """Off the main thread, or on Windows, this does nothing."""
     import threading
 
-    from deploy.policies.isolation import watchdog
+    from deploy.hosting.isolation import watchdog
 
     if os.name != "posix" or threading.current_thread() is not threading.main_thread():
         yield

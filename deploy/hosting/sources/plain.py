@@ -1,12 +1,29 @@
-"""The sources that are no Python class: a program, and the caller of `env`."""
+"""The sources that need no isolation: a built-in, and an agent that is played from outside."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from deploy.policies.source import Source
+from deploy.hosting.source import Source
 from sensing_game.agents import Agent, Situation
 from sensing_game.host import Host, PolicyError
+from sensing_game.learners import AGENTS
+from sensing_game.policies import BUILT_IN
+
+
+class BuiltIn(Source):
+    """One of ours. It keeps its state on `self` and draws from `self.rng`, so needs no copies."""
+
+    @property
+    def user_class(self) -> type[Any]:
+        return BUILT_IN[self.name]
+
+    def host(self, options: str, limit_s: float, seed: int | None) -> Host | None:
+        if self.name not in AGENTS or seed is None:
+            return None
+        from deploy.hosting.host import ClassHost
+
+        return ClassHost(self.user_class, options, limit_s, seed)
 
 
 class Outside(Agent):
@@ -37,11 +54,13 @@ class Caller(OutsideSource):
 
 
 class _CallersHost(Host):
+    SETTINGS = "_caller"
+
     def __init__(self, caller: Caller, cooperates: bool) -> None:
         super().__init__(Outside, cooperates)
         self._caller = caller
 
-    def instance(self, su: int, slot: Callable[[], int], situation: Any = None) -> "_Obedient":
+    def instance(self, su: int, situation: Any) -> "_Obedient":
         return _Obedient(self._caller, su, situation)
 
 

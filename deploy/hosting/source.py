@@ -1,6 +1,7 @@
 """The one interface to a policy, agent or observer: describe, save, fingerprint and host it."""
 
 import json
+import os
 import posixpath
 import shutil
 from collections.abc import Iterable, Mapping
@@ -8,9 +9,10 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b, file_digest
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
+from deploy.errors import InputError
 from sensing_game.draws import derive
 from sensing_game.host import Host, Review
 from sensing_game.rules import Rules
@@ -19,6 +21,11 @@ if TYPE_CHECKING:
     from monitor.settings import MonitorSettings
 
 POLICY_KEY, OBSERVER_KEY = "game.policy", "monitor.observer"
+PICKLE = ".pickle"
+"""How the file ends that holds a class with no source."""
+COMMAND_FILE = "command.exec"
+"""The file that holds an `exec:` agent's command, and stands where a class's file would."""
+_MAX_BYTES = 16 << 20
 
 
 @dataclass(eq=False)
@@ -149,6 +156,9 @@ class Source:
             with suppress(shutil.SameFileError):  # a run is being repeated in its own directory
                 shutil.copyfile(original, folder / self.beside(name))
 
+    def refusal(self, cause: str, place: str = "") -> InputError:
+        return InputError(f"{self.key}: {place or f'{Path(self.root, self.entry)}: '}{cause}")
+
     def beside(self, name: str) -> str:
         """The path, relative to `root`, of a file that lies beside `entry`."""
         return posixpath.join(posixpath.dirname(self.entry), name)
@@ -156,6 +166,23 @@ class Source:
     def saved_in(self, folder: str) -> str:
         """The value of `key` that names a saved copy."""
         return f"{folder}/{self.entry}:{self.name}" if self.files else self.name
+
+
+def read_bytes(path: Path, key: str) -> bytes:
+    try:
+        if path.stat().st_size > _MAX_BYTES or not path.is_file():
+            raise InputError(f"{key}: {path}: is not a file of under {_MAX_BYTES >> 20} MB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{key}: {path}: {error.strerror}") from None
+    if path.suffix == ".py" and content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return content.decode("utf-16", errors="replace").encode()  # as PowerShell saves it
+    return content
+
+
+def is_file_within(folder: Path, word: str) -> bool:
+    is_within = not os.path.isabs(word) and ".." not in PurePosixPath(word).parts
+    return is_within and os.path.isfile(folder / word)
 
 
 def stamps_of(folder: Path, names: Iterable[str]) -> dict[str, tuple[int, int] | None]:

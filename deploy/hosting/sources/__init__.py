@@ -1,36 +1,29 @@
 """The kinds of source. Each is imported only when it is needed, since most runs need none."""
 
 import json
-import os
 import shlex
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from deploy.errors import InputError
-from deploy.policies.source import OBSERVER_KEY, POLICY_KEY, Source
-from deploy.policies.sources.built_in import BuiltIn
+from deploy.hosting.source import COMMAND_FILE, OBSERVER_KEY, PICKLE, POLICY_KEY, Source, read_bytes
+from deploy.hosting.sources.plain import BuiltIn
 from sensing_game.policies import BUILT_IN
-
-PICKLE = ".pickle"
-"""How the file ends that holds a class with no source."""
-COMMAND_FILE = "command.exec"
-"""The file that holds an `exec:` agent's command, and stands where a class's file would."""
-_MAX_BYTES = 16 << 20
 
 
 def read_source(path: Path, class_name: str, key: str = POLICY_KEY) -> Source:
     """From a user's own file, or from the copy that a record keeps. Nothing is executed."""
     if path.name == COMMAND_FILE:
-        from deploy.policies.sources.command import read_command
+        from deploy.hosting.sources.command import read_command
 
         words = shlex.split(read_bytes(path, key).decode(errors="replace"))
         return read_command(path.parent, words, key)
     if path.suffix == PICKLE:
-        from deploy.policies.sources.given import GivenClass
+        from deploy.hosting.sources.given import GivenClass
 
         files = {path.name: read_bytes(path, key)}
         return GivenClass(class_name, files, str(path.parent), path.name, key)
-    from deploy.policies.sources.file import read_file
+    from deploy.hosting.sources.file import read_file
 
     return read_file(path, class_name, key)
 
@@ -51,20 +44,3 @@ def source_for_node(files: Sequence[Path], description: str, key: str = POLICY_K
         raise InputError(f"{wrong} of {class_name} that the PU emulator's scenario names")
     nodes = "the monitor" if key == OBSERVER_KEY else "each SU and the monitor"
     raise InputError(f"this run's {flag} is {class_name}: give {nodes} --{flag}")
-
-
-def read_bytes(path: Path, key: str) -> bytes:
-    try:
-        if path.stat().st_size > _MAX_BYTES or not path.is_file():
-            raise InputError(f"{key}: {path}: is not a file of under {_MAX_BYTES >> 20} MB")
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{key}: {path}: {error.strerror}") from None
-    if path.suffix == ".py" and content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return content.decode("utf-16", errors="replace").encode()  # as PowerShell saves it
-    return content
-
-
-def is_file_within(folder: Path, word: str) -> bool:
-    is_within = not os.path.isabs(word) and ".." not in PurePosixPath(word).parts
-    return is_within and os.path.isfile(folder / word)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from controlbus.harness.release import PACKAGES
-from deploy.policies.isolation.modules import ModuleFiles, Modules
-from deploy.policies.sources import read_bytes
-from deploy.policies.users_class import UsersClass
+from deploy.hosting.isolation.modules import ModuleFiles, Modules
+from deploy.hosting.source import read_bytes
+from deploy.hosting.users_class import UsersClass
 
 
 @dataclass(eq=False)

@@ -9,8 +9,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from deploy.policies.isolation.ownership import is_users_source
-from deploy.policies.source import Source
+from deploy.hosting.isolation.files import is_users_source
+from deploy.hosting.source import Source
 
 # The user's file may have any name, so it is imported under one that is ours alone.
 _MAIN_MODULE = "_coalsense_policy"

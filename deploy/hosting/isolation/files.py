@@ -1,14 +1,56 @@
-"""Watches which files a user's code reads and writes. It sees only what Python itself opens."""
+"""Which files are a user's own and not a library's, and which of them their code uses."""
 
 import filecmp
 import os
 import sys
+import sysconfig
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-from deploy.policies.isolation.ownership import is_users_file
+from controlbus.harness.release import PACKAGES, ROOT
+
+# Not on demand: import hooks ask here, and one may run while sysconfig is itself half set up.
+_STANDARD_LIBRARY = {Path(sysconfig.get_path(x)).resolve() for x in ("stdlib", "platstdlib")}
+
+
+def is_users_module(name: str) -> bool:
+    """A module that cannot be imported, such as a notebook's cell, is the user's."""
+    module = sys.modules.get(name)
+    if module is None or name == "__main__":
+        return True
+    members = getattr(module, "__dict__", {})
+    file = members.get("__file__") or next(iter(members.get("__path__", ())), None)
+    return isinstance(file, str) and is_users_file(file)
+
+
+def is_users_source(spec: ModuleSpec | None) -> bool:
+    """Whether this is a user's module in Python, or their directory of modules."""
+    if spec is None or not (spec.origin is None or spec.origin.endswith(".py")):
+        return False
+    place = spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+    return place is not None and is_users_file(place)
+
+
+@cache
+def is_users_file(path: str) -> bool:
+    return not any(map(_is_library, Path(path).absolute().parents))
+
+
+@cache
+def _is_library(folder: Path) -> bool:
+    if folder.name in ("site-packages", "dist-packages") or (
+        folder.parent == ROOT and folder.name in PACKAGES
+    ):
+        return True
+    if folder.resolve() in _STANDARD_LIBRARY:  # either may be reached through a link
+        return True
+    # As `pip install --target` leaves it.
+    return folder.name.isidentifier() and any(folder.parent.glob(f"{folder.name}-*.dist-info"))
+
 
 EVENTS = frozenset({"open", "os.rename", "tempfile.mkdtemp", "tempfile.mkstemp"})
 """The audit events that tell of files."""
@@ -32,6 +74,10 @@ class FileUses:
         """Each use and its file, until a call's end takes them."""
         self._known: set[tuple[str, str]] = set()
         self._temporary: set[Path] = set()
+
+    @property
+    def has_written(self) -> bool:
+        return bool(self._temporary) or any(use == "wrote" for use, _ in self._known)
 
     def note(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "os.rename":

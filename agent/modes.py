@@ -20,37 +20,37 @@ from sensing_game.choices import Choices
 from sensing_game.modes import AGENTS, GAME
 
 
-class Parts(NamedTuple):
+class ModeParts(NamedTuple):
     top: TopLayer
     protocol: Protocol
     responder: Responder
     voter_class: type[Voter]
 
 
-def _for_the_game(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:
+def _for_the_game(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> ModeParts:
     search, bus = SEARCHES[settings.rules.search], settings.protocol
     responder = Responder(knowledge, search.broadcasts_rates)
     protocol_class = PaperTarget if bus.exchange == "target" else PROTOCOLS[bus.name]
     protocol = protocol_class(bus, knowledge, responder)
     if knowledge.game.cooperates:
         top = search(knowledge, protocol, Choices(settings.draw_seed))
-        return Parts(top, protocol, responder, Voter)
-    return Parts(TopLayer(knowledge), protocol, responder, LoneVoter)
+        return ModeParts(top, protocol, responder, Voter)
+    return ModeParts(TopLayer(knowledge), protocol, responder, LoneVoter)
 
 
-def _for_agents(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> Parts:
+def _for_agents(settings: AgentSettings, knowledge: Knowledge, radio: Radio) -> ModeParts:
     responder = Responder(knowledge, broadcasts_rates=True)
     outbox = Outbox(knowledge.su, len(settings.roster.su_spans), settings.declarations)
     if knowledge.game.cooperates:
         promises = SlotPromises(settings.protocol, knowledge, responder)
-        return Parts(
+        return ModeParts(
             AgentLayer(knowledge, promises, radio, outbox), promises, responder, AgentVoter
         )
     silence = AgentProtocol()
-    return Parts(AgentLayer(knowledge, silence, radio, outbox), silence, responder, LoneVoter)
+    return ModeParts(AgentLayer(knowledge, silence, radio, outbox), silence, responder, LoneVoter)
 
 
-PARTS: dict[str, Callable[[AgentSettings, Knowledge, Radio], Parts]] = {
+PARTS: dict[str, Callable[[AgentSettings, Knowledge, Radio], ModeParts]] = {
     GAME.name: _for_the_game,
     AGENTS.name: _for_agents,
 }

@@ -1,7 +1,7 @@
 """One SU as a synchronous state machine: the slot, the phase and messages in, messages out."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 from agent.guard_variants import GUARDS
 from agent.knowledge import Knowledge
@@ -82,15 +82,6 @@ class Station:
             voter.handlers,
         )
 
-    @property
-    def channel(self) -> int:
-        return self.knowledge.channel
-
-    @property
-    def turns(self) -> Collection[int]:
-        """The phases after the first in which the SU asks for a turn in this slot."""
-        return self.top.turns
-
     def begins_next_in_silence(self) -> bool:
         """Whether the next `begin` is sure to send nothing and ask for no turn. Ask after sensing.
 
@@ -146,7 +137,6 @@ class Station:
             self._hear(link.receive(arrived))
         airtime = voter.airtime()
         self.top.finish(voter.vote, airtime is not None)
-        self._protocol.finish()
         # With any more keywords, CPython would pass them through a dict, which is slow.
         return Report(
             self.su,

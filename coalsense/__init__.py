@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from coalsense.analysis.reading import read
     from coalsense.experiments.env import env
     from coalsense.experiments.single_run import run
-    from coalsense.experiments.stress.whole import stress
+    from coalsense.experiments.stress.job import stress
     from coalsense.experiments.sweeps.runner import sweep
     from coalsense.scenario.loader import load
     from coalsense.scenario.schema import Scenario
@@ -71,7 +71,7 @@ _HOMES = {
     "load": "coalsense.scenario.loader",
     "read": "coalsense.analysis.reading",
     "run": "coalsense.experiments.single_run",
-    "stress": "coalsense.experiments.stress.whole",
+    "stress": "coalsense.experiments.stress.job",
     "sweep": "coalsense.experiments.sweeps.runner",
 }
 _OTHER_PACKAGES = ("controlbus", "deploy", "sensing_game", "monitor", "pu_emulator", "agent")

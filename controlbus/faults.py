@@ -225,7 +225,7 @@ IMPAIRMENTS: dict[str, type[Impairment]] = {
 class Fates:
     """Decides what becomes of each copy on its way to one receiver, and remembers nothing.
 
-    The scenario's faults answer from keyed draws. Then `fate_of`, if a caller has set that, is
+    The scenario's faults answer from keyed draws. Then `fate_of`, if a caller has given that, is
     asked about each copy that they have not destroyed.
     """
 
@@ -246,16 +246,21 @@ class Fates:
             for fault in (*self._scheduled, *faults)
             if fault.kind == kind and (not fault.receivers or su in fault.receivers)
         ]
+        self.ask(self.fate_of)
+
+    def ask(self, fate_of: FateOf | None) -> None:
+        """Between two slots: from now on, ask this too."""
+        self.fate_of = fate_of
+        self.may_strike = bool(self._impairments or fate_of)
+        """If not, every copy arrives on time, and no other method need be called."""
 
     def open(self, slot: int) -> None:
-        self.may_strike = bool(self._impairments or self.fate_of)
-        if self.may_strike:
-            self._active = [x for x in self._impairments if x.fault.at <= slot < x.fault.until]
-            self._droppers = [each for each in self._active if isinstance(each, Dropper)]
-            self._shapers = [each for each in self._active if isinstance(each, Shaper)]
-            self.may_shape, self._struck_by_caller = bool(self._shapers or self.fate_of), 0
-            for each in self._active:
-                each.exposed = each.struck = 0
+        self._active = [x for x in self._impairments if x.fault.at <= slot < x.fault.until]
+        self._droppers = [each for each in self._active if isinstance(each, Dropper)]
+        self._shapers = [each for each in self._active if isinstance(each, Shaper)]
+        self.may_shape, self._struck_by_caller = bool(self._shapers or self.fate_of), 0
+        for each in self._active:
+            each.exposed = each.struck = 0
 
     def survivors(
         self, run: list[Message], on_loss: Callable[[list[Message], list[Message], str], None]

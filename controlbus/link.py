@@ -56,7 +56,7 @@ class LinkCounts:
     COUNTS = "sent heard"
 
     def __init__(self, codec: Codec, meter: Meter, trace: bool) -> None:
-        self._codec, self._meter, self._trace = codec, meter, trace
+        self._codec, self._meter, self.traces = codec, meter, trace
         self._accounts = KIND_COUNT + len(codec.dialect.declarations)
         self._last_sent: dict[int, tuple[object, Cost]] = {}
         self._notes: LinkNotes | None = None
@@ -80,26 +80,20 @@ class LinkCounts:
     def send(self, messages: list[Message]) -> None:
         for message in messages:
             self.sent.append(self._cost(message))
-            if self._trace:
+            if self.traces:
                 packed = getattr(message, "packed", None)
                 fields = describe(message, self._codec.dialect.declarations)
                 traced = TracedMessage(_id_of(message), message.channel, fields, packed)
                 self.notes.traced_messages.append(traced)
 
-    def deliver(self, runs: list[list[Message]]) -> None:
-        for run in runs:
-            self.heard[run[0].account] += len(run)
-        if self._trace:
-            self.notes.traced_fates += [(_id_of(x), "delivered") for run in runs for x in run]
-
     def add(self, message: Message, fate: str) -> None:
         self._copies_with(fate)[message.account] += 1
-        if self._trace:
+        if self.traces:
             self.notes.traced_fates.append((_id_of(message), fate))
 
     def lose(self, exposed: list[Message], survivors: list[Message], fate: str) -> None:
         self._copies_with(fate)[exposed[0].account] += len(exposed) - len(survivors)
-        if self._trace:
+        if self.traces:
             self.notes.traced_fates += [(_id_of(x), fate) for x in exposed if x not in survivors]
 
     def reject(self, reason: str) -> None:
@@ -156,7 +150,8 @@ class Link:
     def open(self, slot: int) -> None:
         self._slot, self._last_channel = slot, self.channel
         self.counts.open()
-        self.fates.open(slot)
+        if self.fates.may_strike:
+            self.fates.open(slot)
         if self.reception is not None:
             self.reception.open()
 
@@ -176,11 +171,17 @@ class Link:
             arrived = self._decoded(arrived, self.reception)
         elif not self._is_filtered:
             arrived = [message for message in arrived if not self._is_for_others(message)]
-        runs = [list(run) for _, run in groupby(arrived, self._run_key)]
-        if self.fates.may_strike:
-            runs = list(filter(None, map(self._on_time, runs)))
-        self.counts.deliver(runs)
-        return runs
+        delivered, counts = [], self.counts
+        for _, of_one_kind in groupby(arrived, self._run_key):
+            run = list(of_one_kind)
+            if self.fates.may_strike:
+                run = self._on_time(run)
+            if run:
+                counts.heard[run[0].account] += len(run)
+                delivered.append(run)
+        if counts.traces:
+            counts.notes.traced_fates += [(_id_of(x), "delivered") for y in delivered for x in y]
+        return delivered
 
     def release(self, slot: int) -> list[list[Message]]:
         """The delayed messages that are now due, each as a run of one."""

@@ -28,6 +28,3 @@ class Protocol:
     def news(self) -> list[Message]:
         """What the SU says in the sense phase, besides its vote."""
         return []
-
-    def finish(self) -> None:
-        """Forget what served only this slot."""

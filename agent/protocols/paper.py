@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from agent.protocols.for_the_game import GameProtocol
-from controlbus.messages import Fa
+from controlbus.messages import Fa, Message
 from controlbus.slot import REPLY_PHASE
 
 _NO_REPLIES = -1, frozenset[int]()
@@ -17,8 +17,12 @@ class Paper(GameProtocol):
     _replies: tuple[int, frozenset[int]] = _NO_REPLIES
     """The latest slot that had replies, and their senders."""
 
-    def finish(self) -> None:
-        self._replies = _NO_REPLIES
+    def news(self) -> list[Message]:
+        self._replies = _NO_REPLIES  # the act phase is over
+        return self._new_for_partners()
+
+    def _new_for_partners(self) -> list[Message]:
+        return super().news()
 
     def must_ask(self, channel: int) -> bool:
         return True

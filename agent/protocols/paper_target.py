@@ -25,7 +25,7 @@ class PaperTarget(Paper):
         self._sent_for = None
         return super().announce(was_away)
 
-    def news(self) -> list[Message]:
+    def _new_for_partners(self) -> list[Message]:
         return [] if self._sent_for == self._coalition() else self._volunteer(SENSE_PHASE)
 
     def must_ask(self, channel: int) -> bool:

@@ -8,12 +8,12 @@ from pathlib import Path
 from coalsense.cli.terminal.text import say, write
 from coalsense.scenario.checks.engines import CLOCKS, check_engine
 from coalsense.scenario.checks.medium import medium_warnings
+from coalsense.scenario.classes import naming_copies, read_code
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.policy_keys import class_tables
 from coalsense.scenario.keys.values import option
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import naming_copies, read_code
 from coalsense.scenario.schema import Scenario
 from controlbus.security import Security, SetupError
 from deploy.containers import image as images

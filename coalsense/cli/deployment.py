@@ -153,10 +153,10 @@ def emulator(
 ) -> None:
     """The PU emulator, and the only node that reads the scenario."""
     from coalsense.scenario.checks.engines import CLOCKS, check_engine
+    from coalsense.scenario.classes import read_code, reviewed
     from coalsense.scenario.keys.values import option
     from coalsense.scenario.loader import load
     from coalsense.scenario.planning import plan_of
-    from coalsense.scenario.policy import read_code, reviewed
     from controlbus.driver import NodeOptions
     from controlbus.names import EMULATOR
     from deploy.roles import run_emulator

@@ -59,7 +59,7 @@ def stress(
     """Add faults until a check fails, and shrink the first failure of each check to its cause."""
     from coalsense.cli.terminal.text import say, write
     from coalsense.experiments.parallel import sigterm_as_ctrl_c
-    from coalsense.experiments.stress.whole import LISTED_RUNS, StressJob
+    from coalsense.experiments.stress.job import LISTED_RUNS, StressJob
     from coalsense.experiments.stress.workers import Workers
     from coalsense.scenario.files import folders
     from monitor.checks import EXCEPTION
@@ -129,10 +129,10 @@ def shrink(
     from coalsense.experiments.run_folder import claim_run_folder, inputs_of
     from coalsense.experiments.stress.cause import cause_of, first_failures
     from coalsense.experiments.stress.flags import checks_named
+    from coalsense.experiments.stress.job import CUT_SHORT, prepared
     from coalsense.experiments.stress.passes import ANY_CAUSE, WHAT_HAPPENED
     from coalsense.experiments.stress.saving import save_shrunk
     from coalsense.experiments.stress.shrinking import Shrinker
-    from coalsense.experiments.stress.whole import CUT_SHORT, prepared
     from coalsense.experiments.stress.workers import Workers
     from coalsense.scenario.files import folders
     from coalsense.scenario.loader import load

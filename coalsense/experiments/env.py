@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from coalsense.experiments.python_names import python_names
 from coalsense.scenario.keys.values import option
-from coalsense.scenario.loader import Source, load
+from coalsense.scenario.loader import ScenarioLike, load
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def env(
-    scenario: Source = None,
+    scenario: ScenarioLike = None,
     *,
     reward: str = "success",
     cooperates: bool = False,

@@ -15,12 +15,12 @@ from pettingzoo import ParallelEnv
 from coalsense.experiments.run_folder import claim_run_folder
 from coalsense.scenario.agents import why_not_in_the_model
 from coalsense.scenario.checks.engines import check_engine
+from coalsense.scenario.classes import read_code, reviewed
+from coalsense.scenario.declared import with_key
 from coalsense.scenario.files.folders import writing_to
 from coalsense.scenario.keys.policy_keys import ENV
 from coalsense.scenario.loader import load
-from coalsense.scenario.named_classes import with_key
 from coalsense.scenario.planning import plan_of, with_seed
-from coalsense.scenario.policy import read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from deploy.engines.job import Job
 from deploy.engines.loop import Run, writer_for

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from coalsense.scenario.classes import read_code, source_named
 from coalsense.scenario.files import folders
 from coalsense.scenario.loader import load
-from coalsense.scenario.policy import read_code, source_named
 from deploy.errors import InputError
 from deploy.hosting.source import Source
 

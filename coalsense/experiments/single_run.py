@@ -11,11 +11,11 @@ from pathlib import Path
 from coalsense.experiments.python_names import python_names
 from coalsense.experiments.run_folder import claim_run_folder, inputs_of
 from coalsense.scenario.checks.engines import CLOCKS, ENGINES, check_engine
+from coalsense.scenario.classes import read_code, reviewed
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import option
-from coalsense.scenario.loader import Source, load
+from coalsense.scenario.loader import ScenarioLike, load
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import read_code, reviewed
 from coalsense.scenario.schema import Scenario
 from controlbus.limits import naming_a_full_disk
 from deploy.engines.job import Job
@@ -25,7 +25,7 @@ from monitor.result import Result
 
 
 def run(
-    scenario: Source = None,
+    scenario: ScenarioLike = None,
     engine: str = "sim",
     out: str | os.PathLike[str] | None = None,
     *,

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from coalsense.scenario.named_classes import players_of
-from coalsense.scenario.policy import Code
+from coalsense.scenario.classes import Code
+from coalsense.scenario.declared import players_of
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 from deploy.hosting.source import Source

@@ -12,17 +12,17 @@ from coalsense.scenario.checks import consistency
 from coalsense.scenario.checks.complaints import all_keys, explain
 from coalsense.scenario.checks.consistency import TABLE_KEYS, Inconsistent
 from coalsense.scenario.checks.physical import POSITION_KEYS, check_physical
+from coalsense.scenario.declared import classes_of
 from coalsense.scenario.files.text import read_text
 from coalsense.scenario.files.toml import parse_toml
 from coalsense.scenario.keys.policy_keys import class_tables, with_path
 from coalsense.scenario.keys.values import to_sequence
-from coalsense.scenario.named_classes import classes_of
 from coalsense.scenario.schema import IDEAL_RADIO_KEYS, LISTS, Scenario
 from coalsense.scenario.tables.measured import read_measured_snrs
 from coalsense.scenario.tables.site_files import read_site_files
 from deploy.errors import InputError
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
 
 _MESSAGE = "message"
 _USERS_OWN = re.compile(r"((game|group\.\d+)\.policy_options|monitor\.observer_options|message)\.")
@@ -31,7 +31,7 @@ _MAX_DEPTH = 100
 _TABLES_OF_OPTIONS = ("policy_options", "observer_options")
 
 
-def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load(source: ScenarioLike = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A scenario from a TOML file, a mapping of the same shape, another scenario, or the defaults.
 
     `overrides` maps dotted keys to values: {"bus.loss": 0.3, "fault.1.rate": 0.5}. None puts a key
@@ -40,7 +40,7 @@ def load(source: Source = None, overrides: Mapping[str, Any] | None = None) -> S
     return finish(*read(source), overrides or {})
 
 
-def read(source: Source) -> tuple[dict[str, Any], str]:
+def read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
     """The keys as given, with CSV paths made absolute, and what to call their source."""
     if isinstance(source, Scenario):
         keys, classes = source.to_dict(), classes_of(source)

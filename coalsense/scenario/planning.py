@@ -15,12 +15,10 @@ from coalsense.scenario.checks.no_effect import (
     why_no_effect,
 )
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
+from coalsense.scenario.classes import Code, as_recorded, groups_of, read_code
+from coalsense.scenario.declared import classes_of, declarations_of, players_of
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
-from coalsense.scenario.groups import groups_of
 from coalsense.scenario.keys.policy_keys import class_text
-from coalsense.scenario.messages import declarations_of
-from coalsense.scenario.named_classes import classes_of, players_of
-from coalsense.scenario.policy import Code, as_recorded, read_code
 from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.harness.fault_keys import PROCESS_FAULTS, link_fault

@@ -70,6 +70,9 @@ class SimulatedSu(Station):
 
     SETTINGS = "state"
 
+    channel = property(attrgetter("knowledge.channel"))
+    turns = property(attrgetter("top.turns"))
+
     def __init__(self, su: int, plan: Plan, radio: SimulatedRadio, draws: FaultDraws) -> None:
         initial_channel, host = plan.initial_channels[su - 1], plan.host(su)
         super().__init__(su, initial_channel, plan.agents, radio, host=host, fault_draws=draws)
@@ -79,7 +82,8 @@ class SimulatedSu(Station):
         self, slot: int, spectrum: Spectrum, snrs: OwnSnrs | None, fate_of: FateOf | None
     ) -> list[Message]:
         self._radio.advance(slot, spectrum)
-        self.link.fates.fate_of = fate_of
+        if fate_of is not self.link.fates.fate_of:
+            self.link.fates.ask(fate_of)
         return self.begin(slot, snrs)
 
     @cached_property

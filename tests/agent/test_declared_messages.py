@@ -8,7 +8,7 @@ import msgpack
 import pytest
 
 import coalsense
-from coalsense.scenario.messages import message_names
+from coalsense.scenario.declared import message_names
 from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Declaration, Dialect, User
 from deploy.containers.files import BASE_VARIABLE

@@ -3,6 +3,7 @@
 import multiprocessing
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from random import Random
 
 import grimp
@@ -56,13 +57,14 @@ def futures_by_state():
     """Histories with one fault each, and then only votes, so that every promise lapses."""
     keys = {"slots": 18, "seed": 2, "network.sus": 3, "network.channels": 2, "game.search": "eager"}
     plan = plan_for(keys | {"network.availability": 0.9, "bus.lease_slots": 8})
-    futures, copies, run = defaultdict(list), [], SimRun(plan)
-    for _ in range(5):
-        run.step(lambda *copy: copies.append(copy) or ON_TIME)
-    for copy in copies:
-        for fate in (LOST, Fate(delay_slots=5), Fate(delay_slots=6)):
+    futures = defaultdict(list)
+    for slots in (1, 5):
+        copies, run = [], SimRun(plan)
+        for _ in range(slots):
+            run.step(lambda *copy, copies=copies: copies.append(copy) or ON_TIME)
+        for copy, fate in product(copies, [LOST, Fate(delay_slots=5), Fate(delay_slots=6)]):
             run = SimRun(plan)
-            for _ in range(5):
+            for _ in range(slots):
                 run.step(lambda *met, copy=copy, fate=fate: fate if met == copy else ON_TIME)
             state = run.take()
             futures[state].append([run.step(only_votes).record for _ in range(13)])

@@ -9,7 +9,7 @@ import yaml
 import coalsense
 from coalsense.cli.compose import write_compose
 from coalsense.cli.options import overrides
-from coalsense.scenario.named_classes import with_key
+from coalsense.scenario.declared import with_key
 from tests.support.commands import ROOT, sets
 from tests.support.imitations import answer_info, run_first, wrap_docker
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from coalsense.experiments.stress.copies import is_single
-from coalsense.experiments.stress.passes import Failing
+from coalsense.experiments.stress.passes import Counterexample
 from coalsense.scenario.schema import Event, Fault
 from monitor.plurals import counted
 
@@ -12,19 +12,19 @@ _STATES = {"crash": "down", "pause": "paused", "miscalibration": "miscalibrated"
 _STATES |= {"stuck": "sensing with a stuck detector", "boast": "claiming a false SNR"}
 
 
-def cause_of(failing: Failing) -> str:
+def cause_of(failing: Counterexample) -> str:
     scenario = failing.scenario
     steps = [(fault.at, _fault(fault)) for fault in scenario.fault]
     steps += [(event.at, _event(event)) for event in scenario.event]
     sentences = [sentence for _, sentence in sorted(steps, key=lambda step: step[0])]
     first = [] if scenario.fault else ["It needs no fault."]
-    return " ".join([*first, *sentences, failing.breach.sentence])
+    return " ".join([*first, *sentences, failing.failed.sentence])
 
 
-def first_failures(original: Failing, small: Failing) -> str:
+def first_failures(original: Counterexample, small: Counterexample) -> str:
     """Where each of the two runs first fails, as a sentence."""
     first, second = (
-        "at its end" if each.breach.slot is None else f"in slot {each.breach.slot}"
+        "at its end" if each.failed.slot is None else f"in slot {each.failed.slot}"
         for each in (original, small)
     )
     return f"The original run first failed {first}, and this one does {second}."

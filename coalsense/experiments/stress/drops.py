@@ -8,8 +8,8 @@ from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.copies import Copy, CopyLog
 from coalsense.experiments.stress.search import OnOneNetwork
 from coalsense.experiments.stress.trials import Trial, plan_for, try_plan
+from coalsense.scenario.classes import Code
 from coalsense.scenario.planning import with_link_faults
-from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
 from deploy.errors import InputError
@@ -62,7 +62,7 @@ class Drops(OnOneNetwork):
 
     def _make_runs(self, runs: int) -> None:
         scenario, own = self.scenario, self.scenario.fault
-        runner = _Runner(scenario, self.code, self._window, self.scope.messages)
+        runner = _Runner(scenario, self.code, self._window, self.flags.messages)
         trial, due = runner.counting(())
         self._note_as_given(trial)
         if not self.failed:
@@ -107,7 +107,7 @@ class Drops(OnOneNetwork):
     def _window(self) -> range:
         if (slots := self.scenario.slots) is None:
             raise InputError("--drops: needs a run of set length; give the scenario `slots`")
-        return self.scope.slots_within(slots, range(slots))
+        return self.flags.slots_within(slots, range(slots))
 
 
 def _sets(runner: _Runner, size: int) -> Iterator[Lost]:

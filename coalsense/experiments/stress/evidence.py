@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from coalsense.experiments.stress.flags import OF_RECOVERY, Scope
+from coalsense.experiments.stress.flags import OF_RECOVERY, Flags
 from coalsense.experiments.stress.trials import Trial
 from coalsense.scenario.schema import Scenario
 from monitor.checks import OUR_NAMES
@@ -15,7 +15,7 @@ from monitor.coverage import Coverage
 class Evidence:
     """The checks that all the runs so far made, and the warnings that they gave."""
 
-    scope: Scope
+    flags: Flags
     checks: dict[str, None] = field(default_factory=dict)
     """Those that count, and that could have failed in some run."""
     coverage: Coverage | None = None
@@ -24,7 +24,7 @@ class Evidence:
     class_warnings: dict[str, None] = field(default_factory=dict)
 
     def add(self, trial: Trial, scenario: Scenario) -> None:
-        self.checks |= dict.fromkeys(x for x in trial.checks if self.scope.counts(x, scenario))
+        self.checks |= dict.fromkeys(x for x in trial.checks if self.flags.counts(x, scenario))
         self.repeats &= trial.review.replayable
         self.class_warnings |= dict.fromkeys(trial.review.warnings)
         if trial.coverage is not None:
@@ -33,19 +33,19 @@ class Evidence:
 
     def gaps(self) -> Iterator[str]:
         """Why a check that was asked for could not have failed."""
-        for name in self.scope.checks or ():
+        for name in self.flags.checks or ():
             if name in OF_RECOVERY and name not in self.checks:
                 yield f"The check {name} was never made: it cannot be judged for this class."
             elif self._is_missing(name) and self._like(name):
                 yield f"{self._never_made(name)} Did you mean {self._like(name)}?"
         if (coverage := self._counting_coverage) is not None:
-            yield from coverage.gaps(lambda name: name in (self.scope.checks or [name]))
+            yield from coverage.gaps(lambda name: name in (self.flags.checks or [name]))
             if why := coverage.why_no_check():
                 yield f"The observer made no check. {why}"
 
     def warnings(self) -> Iterator[str]:
         """These leave a search complete: an observer may make a check only when that fails."""
-        for name in self.scope.checks or ():
+        for name in self.flags.checks or ():
             if self._is_missing(name) and not self._like(name):
                 yield self._never_made(name)
         coverage = self._counting_coverage
@@ -54,7 +54,7 @@ class Evidence:
 
     @property
     def _counting_coverage(self) -> Coverage | None:
-        asked = self.scope.checks
+        asked = self.flags.checks
         return self.coverage if asked is None or set(asked) - set(OUR_NAMES) else None
 
     @property

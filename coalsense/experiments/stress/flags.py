@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from coalsense.scenario.declared import message_names
 from coalsense.scenario.keys.values import option, plain, slot_range
-from coalsense.scenario.messages import message_names
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.fault_keys import FAULT_KEYS
 from deploy.errors import InputError
@@ -19,7 +19,7 @@ OF_RECOVERY = [check.name for check in CHECKS if check.needs_recovery]
 
 
 @dataclass(frozen=True)
-class Scope:
+class Flags:
     """Which faults a search may add, and which checks count. None is the default."""
 
     kinds: tuple[str, ...] | None
@@ -40,10 +40,10 @@ class Scope:
         return range(window.start, min(window.stop, end))
 
 
-def scope_of(
+def flags_of(
     scenario: Scenario, faults: Names, window: Window, messages: Names, check: Names
-) -> Scope:
-    return Scope(
+) -> Flags:
+    return Flags(
         _chosen("--faults", faults, tuple(FAULT_KEYS)),
         None if window is None else _window(window),
         _chosen("--messages", messages, message_names(scenario)),

@@ -9,8 +9,8 @@ from random import Random
 from typing import Any
 
 from coalsense.scenario.agents import mode_of
+from coalsense.scenario.classes import read_code
 from coalsense.scenario.loader import flat, key_name, load
-from coalsense.scenario.policy import read_code
 from coalsense.scenario.schema import IDEAL_RADIO_KEYS, Scenario
 from controlbus.messages import KINDS
 from controlbus.radios import IDEAL, REAL_RADIOS

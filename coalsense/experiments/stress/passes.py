@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from coalsense.experiments.stress.copies import SINGLE_KINDS, Copy, CopyLog, is_single
 from coalsense.experiments.stress.resizing import without_last_channels, without_last_sus
-from coalsense.experiments.stress.trials import Breach, Trial, copies_of, plan_for
+from coalsense.experiments.stress.trials import FailedCheck, Trial, copies_of, plan_for
 from coalsense.scenario.checks.consistency import roster_of
-from coalsense.scenario.policy import Code
+from coalsense.scenario.classes import Code
 from coalsense.scenario.schema import Fault, Scenario
 
 Part = TypeVar("Part")
@@ -20,19 +20,19 @@ _OTHER_COPIES_WORK = 500_000  # in slots times SUs
 
 
 @dataclass(frozen=True)
-class Failing:
+class Counterexample:
     """A scenario and the way in which it fails, with the one that shrinking began from."""
 
     scenario: Scenario
     trial: Trial
-    breach: Breach
+    failed: FailedCheck
     code: Code
-    original: "Failing | None" = None
+    original: "Counterexample | None" = None
 
     @property
     def slots(self) -> int:
         """Those that were played, and the one that a mistake may have cut short."""
-        return max(self.trial.slots, (self.breach.slot or 0) + 1)
+        return max(self.trial.slots, (self.failed.slot or 0) + 1)
 
     @cached_property
     def copies(self) -> CopyLog:
@@ -50,29 +50,29 @@ class Failing:
                 yield self.but(fault=(*faults[:index], changed, *faults[index + 1 :]))
 
 
-def shorter_run(failing: Failing) -> Iterator[Scenario]:
-    if (slot := failing.breach.slot) is not None:
+def shorter_run(failing: Counterexample) -> Iterator[Scenario]:
+    if (slot := failing.failed.slot) is not None:
         for slots in filter(None, (slot // 2, slot + 1)):
             if failing.scenario.slots is None or slots < failing.scenario.slots:
                 yield failing.but(slots=slots)
 
 
-def fewer_faults(failing: Failing) -> Iterator[Scenario]:
+def fewer_faults(failing: Counterexample) -> Iterator[Scenario]:
     return (failing.but(fault=left) for left in _with_a_part_removed(failing.scenario.fault))
 
 
-def fewer_events(failing: Failing) -> Iterator[Scenario]:
+def fewer_events(failing: Counterexample) -> Iterator[Scenario]:
     return (failing.but(event=left) for left in _with_a_part_removed(failing.scenario.event))
 
 
-def fewer_later_events(failing: Failing) -> Iterator[Scenario]:
+def fewer_later_events(failing: Counterexample) -> Iterator[Scenario]:
     """Without those that the run does not reach, and so with the same SUs and channels."""
     reached = tuple(event for event in failing.scenario.event if event.at < failing.slots)
     if reached != failing.scenario.event:
         yield failing.but(event=reached)
 
 
-def shorter_faults(failing: Failing) -> Iterator[Scenario]:
+def shorter_faults(failing: Counterexample) -> Iterator[Scenario]:
     def changes(fault: Fault) -> Iterator[dict[str, int]]:
         end = min(fault.until or failing.slots, failing.slots)
         steps = _halvings(end - fault.at - 1)
@@ -84,7 +84,7 @@ def shorter_faults(failing: Failing) -> Iterator[Scenario]:
     return failing.with_each_fault(changes)
 
 
-def narrower_faults(failing: Failing) -> Iterator[Scenario]:
+def narrower_faults(failing: Counterexample) -> Iterator[Scenario]:
     sus = tuple(range(1, len(roster_of(failing.scenario).su_spans) + 1))
 
     def changes(fault: Fault) -> Iterator[dict[str, Any]]:
@@ -96,7 +96,7 @@ def narrower_faults(failing: Failing) -> Iterator[Scenario]:
     return failing.with_each_fault(changes)
 
 
-def shorter_delays(failing: Failing) -> Iterator[Scenario]:
+def shorter_delays(failing: Counterexample) -> Iterator[Scenario]:
     def changes(fault: Fault) -> Iterator[dict[str, int]]:
         slots = fault.delay_slots or 0
         return ({"delay_slots": slots - step} for step in _halvings(slots - 1))
@@ -104,17 +104,17 @@ def shorter_delays(failing: Failing) -> Iterator[Scenario]:
     return failing.with_each_fault(changes)
 
 
-def fewer_sus(failing: Failing) -> Iterator[Scenario]:
+def fewer_sus(failing: Counterexample) -> Iterator[Scenario]:
     counts = _halvings(failing.scenario.network.sus - 1)
     return (without_last_sus(failing.scenario, count) for count in counts)
 
 
-def fewer_channels(failing: Failing) -> Iterator[Scenario]:
+def fewer_channels(failing: Counterexample) -> Iterator[Scenario]:
     counts = _halvings(failing.scenario.network.channels - 1)
     return (without_last_channels(failing.scenario, count) for count in counts)
 
 
-def single_copies(failing: Failing) -> Iterator[Scenario]:
+def single_copies(failing: Counterexample) -> Iterator[Scenario]:
     """What the link faults of one kind really did, as a fault for each copy."""
     faults = failing.scenario.fault
     for kind in dict.fromkeys(SINGLE_KINDS[x.kind] for x in faults if x.kind in SINGLE_KINDS):
@@ -125,14 +125,14 @@ def single_copies(failing: Failing) -> Iterator[Scenario]:
             yield failing.but(fault=(*kept, *singles))
 
 
-def one_other_copy(failing: Failing) -> Iterator[Scenario]:
+def one_other_copy(failing: Counterexample) -> Iterator[Scenario]:
     """One copy in place of all link faults. Several copies often only lead up to such a one."""
     faults, original = failing.scenario.fault, failing.original or failing
     on_links = [fault for fault in faults if fault.kind in SINGLE_KINDS]
     if len(on_links) < 2 and all(map(is_single, on_links)):
         return
     others = tuple(fault for fault in faults if fault.kind not in SINGLE_KINDS)
-    is_of_the_end = failing.breach.slot is None
+    is_of_the_end = failing.failed.slot is None
     longest = failing.scenario.slots if is_of_the_end else original.slots
     copies = copies_of(plan_for(failing.code, failing.but(fault=others, slots=longest))).arriving()
     frequency = Counter(copy.name for copy in copies)
@@ -149,7 +149,7 @@ def one_other_copy(failing: Failing) -> Iterator[Scenario]:
                 yield failing.but(fault=(*others, copy.fault(kind, delay_slots)), slots=slots)
 
 
-Pass = Callable[[Failing], Iterator[Scenario]]
+Pass = Callable[[Counterexample], Iterator[Scenario]]
 
 NARROWING: list[Pass] = [shorter_run, fewer_faults, fewer_later_events, shorter_faults]
 NARROWING += [narrower_faults, shorter_delays]

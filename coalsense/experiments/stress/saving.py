@@ -7,12 +7,12 @@ from typing import Any
 import tomli_w
 
 from coalsense.experiments.single_run import execute
-from coalsense.experiments.stress.passes import Failing
+from coalsense.experiments.stress.passes import Counterexample
 from coalsense.scenario import loader
+from coalsense.scenario.classes import Code, as_recorded
+from coalsense.scenario.declared import with_key
 from coalsense.scenario.files import folders
-from coalsense.scenario.named_classes import with_key
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import Code, as_recorded
 from coalsense.scenario.schema import SECTIONS, Scenario
 from deploy.engines.job import Job
 from deploy.errors import InputError
@@ -33,7 +33,7 @@ def save_failure(path: Path, scenario: Scenario, code: Code, complaint: str) -> 
     folders.write_new(path, header + _without_defaults(scenario, path), overwrite=True)
 
 
-def save_shrunk(folder: Path, small: Failing, cause: str) -> Path:
+def save_shrunk(folder: Path, small: Counterexample, cause: str) -> Path:
     """Plays it once more into a claimed folder, with a trace. Returns the report's file."""
     from coalsense.analysis.report.page import write_report  # slow
 

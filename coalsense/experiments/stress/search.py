@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.evidence import Evidence
-from coalsense.experiments.stress.flags import Scope
+from coalsense.experiments.stress.flags import Flags
 from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.experiments.stress.random_faults import USUAL_KINDS, FaultDraw
 from coalsense.experiments.stress.ranges import Ranges
-from coalsense.experiments.stress.trials import Breach, Trial, try_scenario
+from coalsense.experiments.stress.trials import FailedCheck, Trial, try_scenario
 from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks.consistency import roster_of
-from coalsense.scenario.policy import Code, as_recorded
+from coalsense.scenario.classes import Code, as_recorded
 from coalsense.scenario.schema import Fault, Scenario
 from monitor.checks import EXCEPTION
 from monitor.plurals import counted
@@ -30,11 +30,11 @@ class FailedRun(NamedTuple):
     label: str
     """For a reader."""
     scenario: Scenario
-    breaches: list[Breach]
+    failed_checks: list[FailedCheck]
 
     @property
     def complaint(self) -> str:
-        return "; ".join(breach.complaint for breach in self.breaches)
+        return "; ".join(failed.complaint for failed in self.failed_checks)
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Search:
 
     scenario: Scenario
     code: Code
-    scope: Scope
+    flags: Flags
     workers: Workers
     say: Callable[[str], object]
     on_failure: Callable[[], object]
@@ -61,7 +61,7 @@ class Search:
     struck: Ranges = field(default_factory=Ranges)
 
     def __post_init__(self) -> None:
-        self._evidence = Evidence(self.scope)
+        self._evidence = Evidence(self.flags)
         self._first_and_last: list[tuple[Scenario, Trial]] = []
 
     def carry_out(self, runs: int) -> None:
@@ -85,7 +85,7 @@ class Search:
     def warnings(self) -> Iterator[str]:
         yield from self._evidence.class_warnings
         if self.failed:
-            if not any(x.check == EXCEPTION for run in self.failed for x in run.breaches):
+            if not any(x.check == EXCEPTION for run in self.failed for x in run.failed_checks):
                 yield from self._evidence.gaps()
         elif not self.stopped:
             yield from self._evidence.warnings()
@@ -117,13 +117,15 @@ class Search:
         return [f"The checks were {', '.join(self._evidence.checks) or 'none'}."]
 
     def _not_tried(self) -> list[str]:
-        return list(self.struck.not_tried(self.scope.kinds or USUAL_KINDS))
+        return list(self.struck.not_tried(self.flags.kinds or USUAL_KINDS))
 
     def _note(
         self, trial: Trial, name: str, label: str, scenario: Scenario, own_faults: int
     ) -> None:
         counting = [
-            x for x in trial.breaches if trial.is_our_fault or self.scope.counts(x.check, scenario)
+            x
+            for x in trial.failed_checks
+            if trial.is_our_fault or self.flags.counts(x.check, scenario)
         ]
         if counting:
             self.failed.append(FailedRun(name, label, scenario, counting))
@@ -132,7 +134,7 @@ class Search:
         self.slots += trial.slots
         self.over_limit_slots += trial.over_limit_slots
         self.has_crashed |= trial.is_our_fault
-        self.uncounted_mistakes += trial.breach(EXCEPTION) not in (None, *counting)
+        self.uncounted_mistakes += trial.failed(EXCEPTION) not in (None, *counting)
         self._evidence.add(trial, scenario)
         self._first_and_last[1:] = [(scenario, trial)]
         for number in trial.acting_faults:
@@ -150,14 +152,14 @@ class Search:
                 advance(1)
 
     def _faults_for(self, scenario: Scenario, sent: tuple[str, ...]) -> list[Fault]:
-        scope, sus = self.scope, len(roster_of(scenario).su_spans)
-        kinds, window = scope.kinds or USUAL_KINDS, self._random_window(scenario)
+        flags, sus = self.flags, len(roster_of(scenario).su_spans)
+        kinds, window = flags.kinds or USUAL_KINDS, self._random_window(scenario)
         draw = FaultDraw(f"faults {scenario.seed}")
-        return draw.faults(sus, kinds, window, scope.messages or sent, only=bool(scope.messages))
+        return draw.faults(sus, kinds, window, flags.messages or sent, only=bool(flags.messages))
 
     def _random_window(self, scenario: Scenario) -> range:
         usual = max(scenario.slots // 2, 1) if scenario.slots else _USUAL_WINDOW_SLOTS
-        return self.scope.slots_within(scenario.slots or scenario.max_slots, range(usual))
+        return self.flags.slots_within(scenario.slots or scenario.max_slots, range(usual))
 
 
 @dataclass
@@ -183,10 +185,10 @@ class RandomNetworks(Search):
         return [*super()._not_tried(), "larger networks"]
 
     def _drawn(self, seed: int) -> Scenario:
-        scenario, scope = as_recorded(draw_scenario(seed, self.overrides), self.code), self.scope
-        if scope.kinds or scope.window or scope.messages:
+        scenario, flags = as_recorded(draw_scenario(seed, self.overrides), self.code), self.flags
+        if flags.kinds or flags.window or flags.messages:
             # The deadline for recovery was set for faults that end sooner.
-            deadline = scenario.max_slots + (scope.window.stop if scope.window else 0)
+            deadline = scenario.max_slots + (flags.window.stop if flags.window else 0)
             scenario = scenario.model_copy(update={"max_slots": min(deadline, 1 << 24)})
             return scenario.model_copy(update={"fault": tuple(self._faults_for(scenario, ()))})
         return scenario
@@ -215,7 +217,7 @@ class OnOneNetwork(Search):
         self._note(trial, "as-given", "With nothing added", self.scenario, len(self.scenario.fault))
 
     def _in_words(self, window: range) -> str:
-        of = f" to {', '.join(self.scope.messages)}" if self.scope.messages else ""
+        of = f" to {', '.join(self.flags.messages)}" if self.flags.messages else ""
         return f"in slots {window.start} to {window.stop - 1}{of and f', applied only{of}'}"
 
 
@@ -243,7 +245,7 @@ class RandomFaults(OnOneNetwork):
         return len(self._first_and_last) > 1
 
     def _added(self) -> str:
-        first, kinds = self.scenario.seed, ", ".join(self.scope.kinds or USUAL_KINDS)
+        first, kinds = self.scenario.seed, ", ".join(self.flags.kinds or USUAL_KINDS)
         where = self._in_words(self._random_window(self.scenario))
         return f"Seeds {first} to {first + self.runs - 1} each had random faults {where}: {kinds}."
 

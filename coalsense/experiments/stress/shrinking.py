@@ -7,17 +7,23 @@ from itertools import islice
 from coalsense.experiments.stress.copies import SINGLE_KINDS, Copy, is_single
 from coalsense.experiments.stress.passes import (
     NARROWING,
-    Failing,
+    Counterexample,
     Freedom,
     Pass,
     single_copies,
 )
-from coalsense.experiments.stress.trials import Breach, Trial, copies_of, plan_for, try_scenario
+from coalsense.experiments.stress.trials import (
+    FailedCheck,
+    Trial,
+    copies_of,
+    plan_for,
+    try_scenario,
+)
 from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks import consistency
 from coalsense.scenario.checks.no_effect import why_no_effect
 from coalsense.scenario.checks.physical import check_physical
-from coalsense.scenario.policy import Code
+from coalsense.scenario.classes import Code
 from coalsense.scenario.schema import Fault, Scenario
 from controlbus.harness.fault_keys import PROCESS_FAULTS
 from deploy.errors import InputError
@@ -39,7 +45,7 @@ class _Judge:
     """Says whether a candidate shows the original's failure, and for the same kind of reason."""
 
     code: Code
-    breach: Breach
+    failed: FailedCheck
     needs_faults: bool
     """Whether the original passes the check with no faults."""
     is_complete: bool
@@ -49,13 +55,13 @@ class _Judge:
     """What the original's link faults did, if no others may be struck."""
 
     def __call__(self, scenario: Scenario) -> Trial | None:
-        check = self.breach.check
+        check = self.failed.check
         if not self._allows(scenario):
             return None
         trial = try_scenario(self.code, scenario)
-        if (breach := trial.breach(check)) is None or breach.mark != self.breach.mark:
+        if (failed := trial.failed(check)) is None or failed.mark != self.failed.mark:
             return None
-        if self.is_complete and trial.breach(EXCEPTION):
+        if self.is_complete and trial.failed(EXCEPTION):
             return None
         if self.needs_faults and _fails_anyway(self.code, scenario, check):
             return None
@@ -77,8 +83,8 @@ class _Judge:
         has_its_time = scenario.slots == self.slots and _last_end(scenario) <= self.last_end
         return (
             has_its_time
-            or self.breach.slot is not None
-            or self.breach.check in ("accounting", EXCEPTION)
+            or self.failed.slot is not None
+            or self.failed.check in ("accounting", EXCEPTION)
         )
 
 
@@ -102,16 +108,16 @@ class Shrinker:
         if (again := try_scenario(code, scenario)) != trial:
             why = " ".join(again.review.warnings).rstrip(".") or _HOW_TO_REPEAT
             raise InputError(f"two runs of the scenario differ, so it cannot be shrunk. {why}")
-        breach = _chosen_breach(trial, check)
-        self.original = Failing(scenario, trial, breach, code)
+        failed = _chosen_check(trial, check)
+        self.original = Counterexample(scenario, trial, failed, code)
         self.best = replace(self.original, scenario=_without_hidden_faults(scenario))
         self.runs, self._freedom, self._workers = 0, freedom, workers
         self._progress = Pacer(_SAY_EVERY_S, lambda: say(self._so_far()), at_once=False)
-        needs_faults = not _fails_anyway(code, scenario, breach.check)
-        is_complete = trial.breach(EXCEPTION) is None
+        needs_faults = not _fails_anyway(code, scenario, failed.check)
+        is_complete = trial.failed(EXCEPTION) is None
         strikes = None if freedom.other_copies else frozenset(self.original.copies.strikes())
         self._judge = _Judge(
-            code, breach, needs_faults, is_complete, scenario.slots, _last_end(scenario), strikes
+            code, failed, needs_faults, is_complete, scenario.slots, _last_end(scenario), strikes
         )
 
     def shrink(self) -> None:
@@ -139,10 +145,10 @@ class Shrinker:
                 self.runs += 1
                 self._progress.offer()
                 if trial is not None:
-                    breach = _chosen_breach(trial, self.best.breach.check)
+                    failed = _chosen_check(trial, self.best.failed.check)
                     original = self.original
                     self.best = replace(
-                        original, scenario=scenario, trial=trial, breach=breach, original=original
+                        original, scenario=scenario, trial=trial, failed=failed, original=original
                     )
                     break
                 place += 1
@@ -158,16 +164,16 @@ class Shrinker:
         )
 
 
-def _chosen_breach(trial: Trial, check: str | None) -> Breach:
-    breach = trial.breach(check) if check else next(iter(trial.breaches), None)
-    if breach is None:
-        others = ", ".join(each.check for each in trial.breaches)
+def _chosen_check(trial: Trial, check: str | None) -> FailedCheck:
+    failed = trial.failed(check) if check else next(iter(trial.failed_checks), None)
+    if failed is None:
+        others = ", ".join(each.check for each in trial.failed_checks)
         passes_what = f"the check {check}" if check else "every check"
         raise InputError(
             f"the scenario passes {passes_what} in `sim`, so there is nothing to shrink"
             + f"; it fails {others}" * bool(others)
         )
-    return breach
+    return failed
 
 
 def _with_fixed_draws(scenario: Scenario) -> Scenario:
@@ -195,7 +201,7 @@ def _without_hidden_faults(scenario: Scenario) -> Scenario:
 
 
 def _fails_anyway(code: Code, scenario: Scenario, check: str) -> bool:
-    return try_scenario(code, scenario.model_copy(update={"fault": ()})).breach(check) is not None
+    return try_scenario(code, scenario.model_copy(update={"fault": ()})).failed(check) is not None
 
 
 def _last_end(scenario: Scenario) -> int:

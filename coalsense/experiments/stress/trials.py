@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from agent.station import Station
 from coalsense.experiments.stress.copies import CopyLog
+from coalsense.scenario.classes import Code
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import Code
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
 from controlbus.faults import FateOf
@@ -26,7 +26,7 @@ from pu_emulator.world import SlotStart
 from sensing_game.host import PolicyError, Review
 
 
-class Breach(NamedTuple):
+class FailedCheck(NamedTuple):
     """A check that failed in a run."""
 
     check: str
@@ -43,7 +43,7 @@ class Breach(NamedTuple):
 class Trial(NamedTuple):
     """All that a search needs to know of one run."""
 
-    breaches: list[Breach]
+    failed_checks: list[FailedCheck]
     """The earliest first, and those of the run's end last."""
     sus: int = 0
     slots: int = 0
@@ -62,13 +62,13 @@ class Trial(NamedTuple):
     is_our_fault: bool = False
     """Whether coalsense itself crashed."""
 
-    def breach(self, check: str) -> Breach | None:
-        return next((each for each in self.breaches if each.check == check), None)
+    def failed(self, check: str) -> FailedCheck | None:
+        return next((each for each in self.failed_checks if each.check == check), None)
 
     def repeats(self, other: "Trial") -> bool:
         """Whether both played and failed alike. A detail or a metric may hold a time."""
         mine, theirs = (
-            [(x.check, x.slot, x.mark) for x in each.breaches] for each in (self, other)
+            [(x.check, x.slot, x.mark) for x in each.failed_checks] for each in (self, other)
         )
         return (self.digest, mine) == (other.digest, theirs)
 
@@ -95,8 +95,8 @@ def try_scenario(code: Code, scenario: Scenario) -> Trial:
             return _play(plan_for(code, scenario))
         except Exception as error:
             crashed, mark = f"crashed with {error!r}", type(error).__name__
-            breach = Breach(EXCEPTION, None, crashed, f"coalsense {crashed}.", mark)
-            return Trial([breach], scenario.network.sus, is_our_fault=True), error
+            failed = FailedCheck(EXCEPTION, None, crashed, f"coalsense {crashed}.", mark)
+            return Trial([failed], scenario.network.sus, is_our_fault=True), error
 
     return _confirmed(played(), played)
 
@@ -120,12 +120,12 @@ def copies_of(plan: Plan) -> CopyLog:
 def _confirmed(first: Played, play_again: Callable[[], Played]) -> Trial:
     """The run, unless it has a mistake that does not come again."""
     trial = first[0]
-    if trial.breach(EXCEPTION) is None or trial.repeats((second := play_again())[0]):
+    if trial.failed(EXCEPTION) is None or trial.repeats((second := play_again())[0]):
         return trial
     # The odd one may be the second, if that was struck on its way to the class's own mistake.
-    is_second = second[0].breach(EXCEPTION) and trial.repeats(play_again()[0])
+    is_second = second[0].failed(EXCEPTION) and trial.repeats(play_again()[0])
     odd, raised = second if is_second else first
-    mistake = next(each.complaint for each in odd.breaches if each.check == EXCEPTION)
+    mistake = next(each.complaint for each in odd.failed_checks if each.check == EXCEPTION)
     said = f"{mistake}. That did not come again when the run was played again."
     error = NotRepeated(" ".join([said, *odd.review.warnings]))
     # Our own limit on a call, and a class that is known not to repeat, are better told in words.
@@ -142,10 +142,10 @@ def _play(plan: Plan, copies: CopyLog | None = None) -> Played:
         result = play(Job(plan, quiet=True), run)
     observer, mistake = run.monitor.observer, run.mistake or run.monitor.mistake
     of_the_end = observer.failed_at_end if observer else set()
-    breaches = [*_breaches(result, run.first_excess, of_the_end), *_of_mistake(mistake, result)]
+    failed = [*_failed_checks(result, run.first_excess, of_the_end), *_of_mistake(mistake, result)]
     idle = {fault.number for fault in plan.monitor.faults if fault.no_effect}
     trial = Trial(
-        breaches=sorted(breaches, key=lambda x: (x.slot is None, x.slot or 0)),
+        failed_checks=sorted(failed, key=lambda x: (x.slot is None, x.slot or 0)),
         sus=result.sus,
         slots=result.slots,
         over_limit_slots=max(result.over_limit_slots, result.true_over_limit_slots or 0),
@@ -201,9 +201,9 @@ class _FollowedRun(SimRun):
             self.first_excess.setdefault(event, (slot, details["channels"]))
 
 
-def _breaches(
+def _failed_checks(
     result: Result, excess: dict[str, tuple[int, list[int]]], of_the_end: set[str]
-) -> Iterator[Breach]:
+) -> Iterator[FailedCheck]:
     violations = {each["check"]: each for each in result.violations}
     for check in failed_checks(result):
         name, complaint = check.name, (check.brief or check.complaint)(result)
@@ -211,19 +211,23 @@ def _breaches(
             slot, detail = violation["slot"], violation["detail"].rstrip(".")
             when = "At the end" if name in of_the_end else f"In slot {slot}"
             words = f"{when} the check {name} fails" + f": {detail}" * bool(detail)
-            yield Breach(name, None if name in of_the_end else slot, complaint, f"{words}.")
+            yield FailedCheck(name, None if name in of_the_end else slot, complaint, f"{words}.")
         elif name == "pu_limit":
             slot, channels = min(excess.values())
             which = f"channel {channels[0]} is over the PU limit"
             is_real = excess.get("true_over_limit", (None,))[0] == slot
             how = "" if is_real else " by the SUs' own reckoning"
-            yield Breach(name, slot, complaint, f"In slot {slot} {which}{how}.")
+            yield FailedCheck(name, slot, complaint, f"In slot {slot} {which}{how}.")
         elif result.complete:
-            yield Breach(name, None, complaint, f"At the end the check {name} fails: {complaint}.")
+            yield FailedCheck(
+                name, None, complaint, f"At the end the check {name} fails: {complaint}."
+            )
 
 
-def _of_mistake(mistake: PolicyError | None, result: Result) -> Iterator[Breach]:
+def _of_mistake(mistake: PolicyError | None, result: Result) -> Iterator[FailedCheck]:
     """The SU, the slot and the values may change as a run shrinks, but not the place or kind."""
     if mistake is not None:
         slot = result.slots if mistake.slot is None else mistake.slot
-        yield Breach(EXCEPTION, slot, str(mistake), str(mistake), f"{mistake.place} {mistake.kind}")
+        yield FailedCheck(
+            EXCEPTION, slot, str(mistake), str(mistake), f"{mistake.place} {mistake.kind}"
+        )

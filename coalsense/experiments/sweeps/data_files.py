@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from hashlib import file_digest
 from pathlib import Path
 
+from coalsense.scenario.classes import Code
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
-from coalsense.scenario.policy import Code
 from deploy.errors import InputError
 from monitor.record.writer import replace_file
 from monitor.review import reads_another_file

@@ -11,10 +11,10 @@ from coalsense.experiments.sweeps.data_files import check_reads_its_copies
 from coalsense.experiments.sweeps.values import MAX_SETTINGS, Named
 from coalsense.scenario import loader
 from coalsense.scenario.checks.engines import ENGINES, check_engine
+from coalsense.scenario.classes import Code, read_code, reviewed, source_named
 from coalsense.scenario.files import notices
 from coalsense.scenario.keys.values import option, plain
 from coalsense.scenario.planning import plan_of
-from coalsense.scenario.policy import Code, read_code, reviewed, source_named
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 from deploy.hosting.source import Source
@@ -70,7 +70,7 @@ class Design:
 
 
 def every_combination(
-    source: loader.Source,
+    source: loader.ScenarioLike,
     vary: Mapping[str, Iterable[Any]],
     overrides: Mapping[str, Any],
     seeds: int,

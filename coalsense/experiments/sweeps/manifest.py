@@ -11,8 +11,8 @@ from coalsense.analysis.saved_sweep import MANIFEST, read_manifest
 from coalsense.experiments.sweeps.data_files import DataFiles
 from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario import loader
+from coalsense.scenario.classes import naming_copies
 from coalsense.scenario.files import folders
-from coalsense.scenario.policy import naming_copies
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError

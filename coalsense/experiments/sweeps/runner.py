@@ -23,11 +23,11 @@ from coalsense.experiments.sweeps.data_files import DataFiles, check_reads_its_c
 from coalsense.experiments.sweeps.design import Design, every_combination
 from coalsense.experiments.sweeps.manifest import save_design, saved_design
 from coalsense.experiments.sweeps.resuming import Resumption
+from coalsense.scenario.classes import Code, as_recorded
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
-from coalsense.scenario.loader import Source
+from coalsense.scenario.loader import ScenarioLike
 from coalsense.scenario.planning import plan_of, with_seed
-from coalsense.scenario.policy import Code, as_recorded
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
 from deploy.engines.job import Job
@@ -67,7 +67,7 @@ _LARGEST_BATCH = {"model": 200, "sim": 4}
 
 
 def sweep(
-    scenario: Source = None,
+    scenario: ScenarioLike = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int | None = None,
     *,
@@ -96,7 +96,7 @@ def sweep(
 
 
 def design_of(
-    source: Source,
+    source: ScenarioLike,
     vary: Mapping[str, Iterable[Any]],
     overrides: Mapping[str, Any],
     seeds: int | None,

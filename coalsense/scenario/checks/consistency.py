@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
+from coalsense.scenario.declared import classes_of, message_names
 from coalsense.scenario.keys.values import choose
-from coalsense.scenario.messages import message_names
-from coalsense.scenario.named_classes import classes_of
 from coalsense.scenario.schema import (
     DEFAULT_MAX_SLOTS,
     FOR_NO_BURSTS,

@@ -7,8 +7,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from coalsense.scenario.declared import NamedClass, classes_of, players_of
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, class_text, command_in
-from coalsense.scenario.named_classes import NamedClass, classes_of, players_of
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
 

@@ -8,9 +8,9 @@ import pytest
 
 import coalsense
 from coalsense.experiments.stress.cause import cause_of
+from coalsense.experiments.stress.job import prepared
 from coalsense.experiments.stress.passes import ANY_CAUSE, WHAT_HAPPENED
 from coalsense.experiments.stress.shrinking import Shrinker
-from coalsense.experiments.stress.whole import prepared
 from coalsense.experiments.stress.workers import Workers
 from controlbus import link
 from tests.support.commands import read_json, read_until

@@ -6,7 +6,7 @@ from functools import partial
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.figures.estimates import percent
 from coalsense.experiments.figures.experiment import Data, Experiment, Finding, Runs, result_of
-from coalsense.experiments.stress.whole import stress
+from coalsense.experiments.stress.job import stress
 from coalsense.scenario.loader import load
 
 _KEYS = {"slots": 12, "network.sus": 4, "network.channels": 2, "sensing.detector": "exact"}

@@ -3,7 +3,7 @@
 from coalsense.analysis.statistics import Row
 from coalsense.experiments.figures.estimates import percent
 from coalsense.experiments.figures.experiment import Data, Experiment, Finding, Runs
-from coalsense.experiments.stress.whole import stress
+from coalsense.experiments.stress.job import stress
 
 
 def _trial(seed: int) -> Row:

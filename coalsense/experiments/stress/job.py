@@ -13,7 +13,7 @@ from coalsense.experiments.python_names import for_python, python_names
 from coalsense.experiments.run_folder import claim_run_folder
 from coalsense.experiments.stress.cause import cause_of
 from coalsense.experiments.stress.drops import Drops
-from coalsense.experiments.stress.flags import Names, Window, scope_of, whole
+from coalsense.experiments.stress.flags import Names, Window, flags_of, whole
 from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.experiments.stress.passes import ANY_CAUSE, OTHER_COPIES, WHAT_HAPPENED, Freedom
 from coalsense.experiments.stress.saving import save_failure, save_shrunk
@@ -22,11 +22,11 @@ from coalsense.experiments.stress.shrinking import Shrinker
 from coalsense.experiments.stress.trials import NotRepeated, plan_for
 from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks.engines import check_engine
+from coalsense.scenario.classes import Code, as_recorded, read_code, reviewed
+from coalsense.scenario.declared import classes_of, with_key
 from coalsense.scenario.files import folders
 from coalsense.scenario.files.notices import notify
-from coalsense.scenario.loader import Source, load
-from coalsense.scenario.named_classes import classes_of, with_key
-from coalsense.scenario.policy import Code, as_recorded, read_code, reviewed
+from coalsense.scenario.loader import ScenarioLike, load
 from coalsense.scenario.schema import Scenario
 from deploy.errors import Incomplete, InputError, RunError
 
@@ -73,7 +73,7 @@ class StressResult:
 
 
 def stress(
-    scenario: Source = None,
+    scenario: ScenarioLike = None,
     *,
     runs: int | None = None,
     seed: int | None = None,
@@ -120,7 +120,7 @@ class StressJob:
 
     def __init__(
         self,
-        source: Source,
+        source: ScenarioLike,
         overrides: Mapping[str, Any],
         seed: int | None,
         runs: int | None,
@@ -138,8 +138,8 @@ class StressJob:
             if self.is_drawn
             else load(source, {**overrides, **seeded})
         )
-        scope = scope_of(given, *flags)
-        parts = (*prepared(given), scope, workers, say, self._take_failures)
+        asked = flags_of(given, *flags)
+        parts = (*prepared(given), asked, workers, say, self._take_failures)
         self.failures: list[Failure] = []
         self.saved_runs = SAVED_RUNS
         """The first so many runs that fail are saved, and the first to fail each check."""
@@ -150,7 +150,7 @@ class StressJob:
         self._taken = 0
         self.search: Search
         if drops is not None:
-            if scope.kinds is not None:
+            if asked.kinds is not None:
                 raise InputError("--faults: is for random faults, and --drops only loses copies")
             self.search = Drops(*parts, most=whole("--drops", drops, 1, 1000))
         elif self.is_drawn:
@@ -184,12 +184,14 @@ class StressJob:
         """Saves the runs that have newly failed, and tells of each check's first failure."""
         for run in self.search.failed[self._taken :]:
             scenario, file = self._as_given(run.scenario), None
-            is_new = any(breach.check not in self._first for breach in run.breaches)
+            is_new = any(failed.check not in self._first for failed in run.failed_checks)
             self._folder = self._folder or self.new_folder()
             if self._folder is not None and (is_new or self._taken < self.saved_runs):
                 file = self._folder / f"{run.name}.toml"
                 save_failure(file, scenario, self.search.code, run.complaint)
-            failures = [Failure(x.check, scenario, x.sentence, file=file) for x in run.breaches]
+            failures = [
+                Failure(x.check, scenario, x.sentence, file=file) for x in run.failed_checks
+            ]
             self.failures += failures
             self._taken += 1
             for failure in failures:

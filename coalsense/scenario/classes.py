@@ -1,4 +1,4 @@
-"""From the classes that a scenario names to their code."""
+"""From the classes that a scenario names to their code, their data files and their groups."""
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coalsense.scenario.checks.medium import medium_warnings
-from coalsense.scenario.data_files import with_data
+from coalsense.scenario.declared import classes_of, players_of, with_key
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.policy_keys import ENV, EXEC, command_in
-from coalsense.scenario.named_classes import classes_of, players_of, with_key
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from deploy.hosting.source import OBSERVER_KEY, Source
+from deploy.hosting.source import OBSERVER_KEY, Source, stamps_of
 from deploy.hosting.sources import read_source
 from deploy.hosting.sources.plain import BuiltIn, Caller
 from sensing_game.agents import Agent
 from sensing_game.fusion import why_unusable
 from sensing_game.host import Review
 from sensing_game.policies import BUILT_IN
+from sensing_game.rules import Group
+
+_MAX_BYTES = 256 << 20
 
 
 class Code(NamedTuple):
@@ -132,3 +134,47 @@ def _file_of_module(module: str, key: str) -> Path:
             "for a file, write FILE.py:Class"
         )
     return Path(spec.origin)
+
+
+def with_data(source: Source, paths: Sequence[str]) -> Source:
+    """Gives a new source the files. Raises InputError for one that cannot be kept."""
+    by_name: dict[str, str] = {}
+    size = 0
+    for path in map(Path, dict.fromkeys(paths)):
+        try:
+            size += path.stat().st_size
+            if not path.is_file():
+                raise InputError(f"game.files: {path}: is not a file")
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"game.files: {path}: {error.strerror}") from None
+        if size > _MAX_BYTES:
+            raise InputError(f"game.files: {path}: takes them over {_MAX_BYTES >> 20} MB in all")
+        code = source.files.get(source.beside(path.name))
+        if path.name in by_name or (code is not None and code != path.read_bytes()):
+            other = by_name.get(path.name) or f"a file of {source.key}"
+            raise InputError(f"game.files: {path}: has the same name as {other}; rename one")
+        by_name[path.name] = str(path)
+    if source.files:
+        source.data = source.named_data = by_name
+        source.stamps = {**source.stamps, **stamps_of(Path(), by_name.values())}
+    return source
+
+
+def groups_of(scenario: Scenario, code: Code) -> list[Group]:
+    """With the SUs in no group first. Raises InputError unless all can play in one run."""
+    if not scenario.group:
+        return []
+    players, groups = players_of(scenario), []
+    for key in dict.fromkeys(players):
+        if not issubclass((source := code.by_key[key]).user_class, Agent):
+            raise InputError(f"{key}: {source.name} is no agent; with groups, every SU plays one")
+    for key, named in classes_of(scenario).items():
+        source, options = code.by_key[key], named.options_text
+        sus = [su for su, played in enumerate(players, 1) if played == key]
+        if sus and source.cooperates(options) != code.cooperates(scenario):
+            both = f"{source.label} and {code.policy.label}"
+            raise InputError(f"{key}: {both} must agree on `cooperates`")
+        if key != OBSERVER_KEY:
+            groups.append(Group(sus, source.description, options, source.label))
+    return groups

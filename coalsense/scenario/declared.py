@@ -1,10 +1,11 @@
-"""The classes that a scenario names, each known by its dotted key, and which SU plays which."""
+"""What a scenario declares for users' code: its classes, who plays which, and their messages."""
 
 import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from coalsense.scenario.schema import Scenario
+from controlbus.messages import Declaration, account_names
 from deploy.hosting.source import OBSERVER_KEY, POLICY_KEY
 
 
@@ -47,3 +48,15 @@ def with_key(scenario: Scenario, dotted: str, value: object) -> Scenario:
     groups, index = list(scenario.group), int(number[0]) - 1
     groups[index] = groups[index].model_copy(update={key: value})
     return scenario.model_copy(update={name: tuple(groups)})
+
+
+def declarations_of(scenario: Scenario) -> tuple[Declaration, ...]:
+    return tuple(
+        Declaration(name, tuple(widths), tuple(widths.values()))
+        for name, widths in scenario.message.items()
+    )
+
+
+def message_names(scenario: Scenario) -> tuple[str, ...]:
+    """All the names that a fault's `messages` may have. USER also matches each declared kind."""
+    return tuple(account_names(declarations_of(scenario)).values())

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     )
     from coalsense.analysis.reading import read
     from coalsense.experiments.env import env
+    from coalsense.experiments.exhaustive.jobs import risk, verify
     from coalsense.experiments.single_run import run
     from coalsense.experiments.stress.job import stress
     from coalsense.experiments.sweeps.runner import sweep
@@ -50,9 +51,11 @@ __all__ = [
     "log_false_alarm",
     "payoffs",
     "read",
+    "risk",
     "run",
     "stress",
     "sweep",
+    "verify",
 ]
 
 _HOMES = {
@@ -70,6 +73,8 @@ _HOMES = {
     "env": "coalsense.experiments.env",
     "load": "coalsense.scenario.loader",
     "read": "coalsense.analysis.reading",
+    "risk": "coalsense.experiments.exhaustive.jobs",
+    "verify": "coalsense.experiments.exhaustive.jobs",
     "run": "coalsense.experiments.single_run",
     "stress": "coalsense.experiments.stress.job",
     "sweep": "coalsense.experiments.sweeps.runner",

@@ -37,6 +37,19 @@ class LinkFault(Struct, frozen=True):
     def name_for_draws(self) -> str:
         return f"fault {self.number if self.draws is None else self.draws}"
 
+    def selects(self, message: Message) -> bool:
+        """Whether the message is of a sender, a type, a phase and an index that it strikes."""
+        return (
+            (not self.senders or message.sender in self.senders)
+            and (not self.kinds or message.kind in self.kinds or message.account in self.kinds)
+            and self.phase in (None, message.phase)
+            and self.index in (None, getattr(message, "index", None))
+        )
+
+    def applies_to(self, receiver: int, message: Message) -> bool:
+        is_for_receiver = not self.receivers or receiver in self.receivers
+        return self.at <= message.slot < self.until and is_for_receiver and self.selects(message)
+
 
 class FaultCount(Struct, array_like=True, gc=False):
     """The copies that one fault met, and how many of those it struck."""
@@ -79,17 +92,11 @@ class Impairment:
         self.exposed = 0
         self.struck = 0
         self._receiver, self._codec = receiver, codec
-        self._senders, self._kinds = frozenset(fault.senders), frozenset(fault.kinds)
         self._draw = draws.streams(stream_name(fault, receiver))
         self._detail = draws.streams(f"{fault.name_for_draws} detail at {receiver}")
 
     def strikes(self, message: Message, copy: int = 0) -> bool:
-        if (
-            (self._senders and message.sender not in self._senders)
-            or (self._kinds and self._kinds.isdisjoint((message.kind, message.account)))
-            or self.fault.phase not in (None, message.phase)
-            or self.fault.index not in (None, getattr(message, "index", None))
-        ):
+        if not self.fault.selects(message):
             return False
         struck = self._happens(message, copy)
         self.exposed += 1

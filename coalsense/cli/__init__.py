@@ -9,6 +9,7 @@ import typer
 from coalsense import __version__
 from coalsense.cli import (
     deployment,
+    exhaustive,
     experiments,
     failures,
     figures,
@@ -42,6 +43,8 @@ for command in (
     figures.figures,
     failures.stress,
     failures.shrink,
+    exhaustive.verify,
+    exhaustive.risk,
     recordings.occupancy,
     deployment.compose,
     deployment.keys,

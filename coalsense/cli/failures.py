@@ -1,18 +1,28 @@
 """The commands that find a failure and shrink it."""
 
 import json
+import os
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from coalsense.cli import options
 from deploy.errors import InputError, RunError
 
+if TYPE_CHECKING:
+    from coalsense.experiments.stress.job import SearchJob
+
 _ANOTHER_FAILURE = "This is another failure of the check, and need not be the original's cause. "
 _ANOTHER_RUN = "`sim` does not repeat the saved run, so the cause will be that of the run in `sim`."
 
+Messages = Annotated[str | None, Option(metavar="TYPES", help="Only these types may be struck.")]
+Checks = Annotated[str | None, Option(metavar="NAMES", help="Only these checks count.")]
+FirstSeed = Annotated[int | None, Option(min=0, max=2**62, metavar="N", help="The first seed.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="For failures. Default: a new one under runs/.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
 
 
@@ -25,9 +35,7 @@ def stress(
         int | None,
         Option(min=1, max=10**9, metavar="N", help="Default: 200; with --drops, at most 1000000."),
     ] = None,
-    seed: Annotated[
-        int | None, Option(min=0, max=2**62, metavar="N", help="The first seed.")
-    ] = None,
+    seed: FirstSeed = None,
     faults: Annotated[
         str | None, Option(metavar="KINDS", help="Default: every link and process fault.")
     ] = None,
@@ -39,10 +47,8 @@ def stress(
             "0..159 if that is not set; with --drops, every slot.",
         ),
     ] = None,
-    messages: Annotated[
-        str | None, Option(metavar="TYPES", help="Only these types may be struck.")
-    ] = None,
-    check: Annotated[str | None, Option(metavar="NAMES", help="Only these checks count.")] = None,
+    messages: Messages = None,
+    check: Checks = None,
     drops: Annotated[
         int | None,
         Option(min=1, max=1000, metavar="K", help="Try every way to lose up to K copies instead."),
@@ -51,54 +57,65 @@ def stress(
     settings: options.Settings = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="For failures. Default: a new one under runs/.")
-    ] = None,
+    out: Out = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Add faults until a check fails, and shrink the first failure of each check to its cause."""
-    from coalsense.cli.terminal.text import say, write
-    from coalsense.experiments.parallel import sigterm_as_ctrl_c
+    from coalsense.cli.terminal.text import say
     from coalsense.experiments.stress.job import LISTED_RUNS, StressJob
     from coalsense.experiments.stress.workers import Workers
-    from coalsense.scenario.files import folders
     from monitor.checks import EXCEPTION
 
     overrides, flags = options.overrides(settings), (faults, window, messages, check)
     workers, aside = Workers(jobs, scheduler), partial(say, error=True)
     job = StressJob(scenario_file, overrides, seed, runs, drops, flags, workers, aside)
-    job.new_folder = partial(folders.new_folder, "stress-")
     if job.is_drawn and not as_json:
         job.saved_runs = LISTED_RUNS
-    search, failures, tell = job.search, job.failures, partial(say, error=as_json)
+    search, failures = job.search, job.failures
+    gaps = carry_out(job, "stress-", out, not no_shrink, as_json)
+    if as_json:
+        write_json({"runs": search.runs, **found_by(job, gaps)})
+    has_mistakes = job.is_drawn and any(failure.check == EXCEPTION for failure in failures)
+    if search.stopped or search.has_crashed or search.uncounted_mistakes or has_mistakes:
+        raise Exit(3)
+    raise Exit(1 if failures else 3 if gaps else 0)
+
+
+def carry_out(
+    job: "SearchJob", prefix: str, out: Path | None, shrinks: bool, as_json: bool
+) -> list[str]:
+    """Carries out a search, and says what it found. Gives its gaps."""
+    from coalsense.cli.terminal.text import say
+    from coalsense.experiments.parallel import sigterm_as_ctrl_c
+    from coalsense.scenario.files import folders
+
+    job.new_folder = partial(folders.new_folder, prefix)
+    search, tell = job.search, partial(say, error=as_json)
     with sigterm_as_ctrl_c():
         try:
-            job.carry_out(out, shrinks=not no_shrink)
+            job.carry_out(out, shrinks)
         except (KeyboardInterrupt, RunError):
             if not search.stopped:
                 raise
         finally:
             tell(*job.listing())
-    for failure in (each for each in failures if each.folder):
+    for failure in (each for each in job.failures if each.folder):
         tell("", f"The cause of {failure.check}:", failure.cause, _where(failure.folder), "")
     tell(*search.summary())
     gaps = search.gaps()
-    aside(*(f"coalsense: {line}" for line in (*gaps, *search.warnings())))
-    if as_json:
-        rows = [
-            {
-                "check": x.check,
-                "scenario": x.file and str(x.file),
-                "shrunk": x.folder and str(x.folder),
-            }
-            for x in failures
-        ]
-        found = {"runs": search.runs, "failures": rows, "complete": not gaps, "gaps": gaps}
-        write(json.dumps(found, indent=2) + "\n")
-    has_mistakes = job.is_drawn and any(failure.check == EXCEPTION for failure in failures)
-    if search.stopped or search.has_crashed or search.uncounted_mistakes or has_mistakes:
-        raise Exit(3)
-    raise Exit(1 if failures else 3 if gaps else 0)
+    say(*(f"coalsense: {line}" for line in (*gaps, *search.warnings())), error=True)
+    return gaps
+
+
+def found_by(job: "SearchJob", gaps: list[str]) -> dict[str, object]:
+    rows = [{"check": x.check, "scenario": x.file, "shrunk": x.folder} for x in job.failures]
+    return {"failures": rows, "complete": not gaps, "gaps": gaps}
+
+
+def write_json(found: dict[str, object]) -> None:
+    from coalsense.cli.terminal.text import write
+
+    write(json.dumps(found, indent=2, default=os.fspath) + "\n")
 
 
 def shrink(

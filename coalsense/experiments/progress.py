@@ -19,12 +19,12 @@ def is_interactive() -> bool:
 
 
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str | Callable[[], str], total: int) -> Iterator[Callable[[int], None]]:
     """A thread shows it, so that one long step is not silent. Of nested ones the outer is shown."""
     if not _showing.acquire(blocking=False):
         yield lambda steps: None
         return
-    done, over = 0, threading.Event()
+    done, over, text = 0, threading.Event(), label if callable(label) else lambda: label
 
     def advance(steps: int) -> None:
         nonlocal done
@@ -33,7 +33,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     def show() -> None:
         if not over.wait(_QUIET_S):
             with suppress(OSError):  # nobody reads it any more
-                (_bar if is_interactive() else _lines)(label, total, lambda: done, over)
+                (_bar if is_interactive() else _lines)(text, total, lambda: done, over)
 
     thread = threading.Thread(target=show, daemon=True)
     try:
@@ -45,20 +45,24 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         thread.join()
 
 
-def _lines(label: str, total: int, done: Callable[[], int], over: threading.Event) -> None:
-    shown, changed_at, said_at = -1, 0.0, 0.0
+def _lines(
+    label: Callable[[], str], total: int, done: Callable[[], int], over: threading.Event
+) -> None:
+    shown, changed_at, said_at = "", 0.0, 0.0
     while not over.is_set():
         now, steps = time.monotonic(), done()
-        if steps != shown:
-            shown, changed_at, said_at = steps, now, now
-            print(f"{label}: {steps} of {total}", file=sys.stderr, flush=True)
+        if (line := f"{label()}: {steps} of {total}") != shown:
+            shown, changed_at, said_at = line, now, now
+            print(line, file=sys.stderr, flush=True)
         elif now - said_at >= _UNCHANGED_S:
             said_at, still = now, f"still {steps} of {total} after {now - changed_at:.0f} s"
-            print(f"{label}: {still}", file=sys.stderr, flush=True)
+            print(f"{label()}: {still}", file=sys.stderr, flush=True)
         over.wait(_LINE_S)
 
 
-def _bar(label: str, total: int, done: Callable[[], int], over: threading.Event) -> None:
+def _bar(
+    label: Callable[[], str], total: int, done: Callable[[], int], over: threading.Event
+) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -68,6 +72,6 @@ def _bar(label: str, total: int, done: Callable[[], int], over: threading.Event)
         *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
     ) as bar:
         console.show_cursor()  # or Ctrl-Z would leave the shell without one
-        task = bar.add_task(label, total=total, completed=done())
+        task = bar.add_task(label(), total=total, completed=done())
         while not over.wait(_BAR_S):
-            bar.update(task, completed=done(), refresh=True)
+            bar.update(task, description=label(), completed=done(), refresh=True)

@@ -12,6 +12,8 @@ _NAMES = {
     r"--(engine|clock) (\w+)": r'\1="\2"',
     r"--jobs (\d+)": r"jobs=\1",
     r"--(seeds|jobs|vary|scheduler|out|trace|runs|seed|faults|window|messages|check|drops)": r"\1",
+    r"--(longest|states)": r"\1",
+    r"--(up|at)-(to|most)": r"\1_\2",
 }
 
 

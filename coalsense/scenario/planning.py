@@ -66,11 +66,7 @@ def plan_of(
         site=site_of(scenario, roster),
         traffic=_traffic(scenario, rules),
         roster=roster,
-        process_faults=[
-            ProcessFault(fault.kind, fault.sus or (), fault.at, fault.until or FOREVER)
-            for fault in scenario.fault
-            if fault.kind in PROCESS_FAULTS
-        ],
+        process_faults=_process_faults(scenario.fault),
         sensor_faults=[_sensor_fault(x, sus) for x in scenario.fault if x.kind in SENSOR_FAULTS],
         ending=ending_of(scenario, roster),
         exact_physics=_has_exact_physics(scenario),
@@ -91,11 +87,7 @@ def plan_of(
         rules=rules,
         roster=roster,
         protocol=protocol,
-        link_faults=[
-            _link_fault(number, fault, declarations)
-            for number, fault in faults.items()
-            if fault.kind in IMPAIRMENTS
-        ],
+        link_faults=_link_faults(faults, declarations),
         slot_bits=slot_bits(scenario.slots or scenario.max_slots, scenario.medium is not None),
         trace=trace,
         medium=_medium(scenario, rules),
@@ -121,16 +113,7 @@ def plan_of(
         rules=rules,
         roster=roster,
         faults=[
-            ScheduledFault(
-                number=number,
-                kind=fault.kind,
-                at=fault.at,
-                until=fault.until,
-                rate=_rate(fault) if fault.kind in IMPAIRMENTS else None,
-                no_effect=why_no_effect(scenario, roster, number) if number else None,
-                groups=fault.groups or (),
-                sus=fault.sus or (),
-            )
+            _scheduled(number, fault, why_no_effect(scenario, roster, number) if number else None)
             for number, fault in faults.items()
         ],
         warnings=[
@@ -183,17 +166,16 @@ def with_seed(plan: Plan, seed: int) -> Plan:
     )
 
 
-def with_link_faults(plan: Plan, faults: Sequence[Fault]) -> Plan:
-    """The plan with more faults after its own, for a run of set length that is not recorded."""
+def with_faults(plan: Plan, faults: Sequence[Fault]) -> Plan:
+    """The plan with more link or process faults, for a run of set length that is not recorded."""
     first = 1 + max((fault.number for fault in plan.monitor.faults), default=0)
-    on_links = [
-        _link_fault(number, fault, plan.agents.declarations)
-        for number, fault in enumerate(faults, first)
-    ]
-    scheduled = [ScheduledFault(x.number, x.kind, x.at, x.until, x.rate, None) for x in on_links]
+    numbered, agents = dict(enumerate(faults, first)), plan.agents
+    on_links, outages = _link_faults(numbered, agents.declarations), _process_faults(faults)
+    scheduled = [_scheduled(number, fault, None) for number, fault in numbered.items()]
     return replace(
         plan,
-        agents=replace(plan.agents, link_faults=[*plan.agents.link_faults, *on_links]),
+        world=replace(plan.world, process_faults=[*plan.world.process_faults, *outages]),
+        agents=replace(agents, link_faults=[*agents.link_faults, *on_links]),
         monitor=replace(plan.monitor, faults=[*plan.monitor.faults, *scheduled]),
     )
 
@@ -321,10 +303,28 @@ def _sensor_fault(fault: Fault, sus: int) -> SensorFault:
     )
 
 
-def _rate(fault: Fault) -> float:
-    return 1.0 if fault.rate is None else fault.rate
+def _process_faults(faults: Sequence[Fault]) -> list[ProcessFault]:
+    outages = [fault for fault in faults if fault.kind in PROCESS_FAULTS]
+    return [ProcessFault(x.kind, x.sus or (), x.at, x.until or FOREVER) for x in outages]
 
 
-def _link_fault(number: int, fault: Fault, declarations: Sequence[Declaration]) -> LinkFault:
-    keys = fault.model_dump(exclude_none=True)
-    return link_fault(number, keys, fault.at, fault.until or FOREVER, declarations)
+def _link_faults(faults: dict[int, Fault], declarations: Sequence[Declaration]) -> list[LinkFault]:
+    return [
+        link_fault(number, x.model_dump(exclude_none=True), x.at, x.until or FOREVER, declarations)
+        for number, x in faults.items()
+        if x.kind in IMPAIRMENTS
+    ]
+
+
+def _scheduled(number: int, fault: Fault, no_effect: str | None) -> ScheduledFault:
+    rate = 1.0 if fault.rate is None else fault.rate
+    return ScheduledFault(
+        number=number,
+        kind=fault.kind,
+        at=fault.at,
+        until=fault.until,
+        rate=rate if fault.kind in IMPAIRMENTS else None,
+        no_effect=no_effect,
+        groups=fault.groups or (),
+        sus=fault.sus or (),
+    )

@@ -125,7 +125,7 @@ class Simulation:
             each.close()
 
     def start(self, su: int) -> Su:
-        self.sus[su] = self._new_su(su)
+        self.sus[su] = self.new_su(su)
         return self.sus[su]
 
     def play(self, opening: SlotStart, fate_of: FateOf | None = None) -> list[Report]:
@@ -146,7 +146,7 @@ class Simulation:
         bus.carry(sent)
         return [each.finish(bus.take(each.su, each.channel)) for each in sus]
 
-    def _new_su(self, su: int) -> Su:
+    def new_su(self, su: int) -> SimulatedSu:
         agents = self._plan.agents
         radio = SimulatedRadio(su, agents.rules, self._streams, agents.exact_physics)
         return SimulatedSu(su, self._plan, radio, self._fault_draws)

@@ -40,7 +40,7 @@ def _fault(fault: Fault) -> str:
     if fault.kind in _STATES:
         verb = "is" if len(fault.sus or ()) == 1 else "are"
         return f"{_sus(fault.sus)} {verb} {_STATES[fault.kind]} {when}."
-    which = f"{_listed(fault.messages)} messages" if fault.messages else "messages"
+    which = f"{listed(fault.messages)} messages" if fault.messages else "messages"
     which += f" from {_sus(fault.senders)}" * bool(fault.senders)
     which += f" to {_sus(fault.receivers)}" * bool(fault.receivers)
     if fault.groups:
@@ -51,7 +51,7 @@ def _fault(fault: Fault) -> str:
 
 
 def _single(fault: Fault) -> str:
-    receiver, name = _sus(fault.receivers), _listed(fault.messages or ())
+    receiver, name = _sus(fault.receivers), listed(fault.messages or ())
     message = f"{_sus(fault.senders)}'s {name}"
     message += f" of the {fault.phase} phase" if fault.phase else ""
     message += f" (its message number {fault.index + 1})" if fault.index else ""
@@ -68,9 +68,9 @@ def _event(event: Event) -> str:
         event.add_sus and f"gains {counted(event.add_sus, 'SU')}",
         event.add_channels and f"gains {counted(event.add_channels, 'channel')}",
         event.remove_sus and f"loses {_sus(event.remove_sus)}",
-        event.remove_channels and f"loses channel {_listed(event.remove_channels)}",
+        event.remove_channels and f"loses channel {listed(event.remove_channels)}",
     ]
-    return f"In slot {event.at} the network {_listed(list(filter(None, changes)))}."
+    return f"In slot {event.at} the network {listed(list(filter(None, changes)))}."
 
 
 def _slots(at: int, until: int) -> str:
@@ -78,9 +78,9 @@ def _slots(at: int, until: int) -> str:
 
 
 def _sus(ids: Sequence[int] | None) -> str:
-    return f"SU{'s' * (len(ids) > 1)} {_listed(ids)}" if ids else "All SUs"
+    return f"SU{'s' * (len(ids) > 1)} {listed(ids)}" if ids else "All SUs"
 
 
-def _listed(parts: Sequence[object]) -> str:
+def listed(parts: Sequence[object], word: str = "and") -> str:
     *first, last = map(str, parts)
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last

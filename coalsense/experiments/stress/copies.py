@@ -6,7 +6,7 @@ from typing import NamedTuple
 from coalsense.scenario.schema import Fault
 from controlbus.harness.fault_keys import PHASES
 from controlbus.link import LinkNotes
-from controlbus.messages import NAMES, TYPES, User
+from controlbus.messages import NAMES, TYPES, Declaration, Message, User, account_names
 from monitor.settings import MonitorSettings
 from monitor.tallies.trace import type_name
 
@@ -28,6 +28,13 @@ class Copy(NamedTuple):
     """Among the messages of an agent in that slot."""
     receiver: int
     name: str
+
+    @staticmethod
+    def of(receiver: int, message: Message, declarations: Sequence[Declaration]) -> "Copy":
+        name, index = account_names(declarations)[message.account], getattr(message, "index", 0)
+        return Copy(
+            message.slot, message.phase, message.sender, message.kind, index, receiver, name
+        )
 
     def is_one_of(self, names: Sequence[str] | None) -> bool:
         """Whether a fault with these `messages` would apply to it."""

@@ -28,8 +28,13 @@ class Evidence:
         self.repeats &= trial.review.replayable
         self.class_warnings |= dict.fromkeys(trial.review.warnings)
         if trial.coverage is not None:
-            self.coverage = self.coverage or Coverage()
-            self.coverage.add(trial.coverage)
+            self.add_coverage(trial.coverage, scenario)
+
+    def add_coverage(self, coverage: Coverage, scenario: Scenario) -> None:
+        armed = [name for name, slots in coverage.armed.items() if slots]
+        self.checks |= dict.fromkeys(x for x in armed if self.flags.counts(x, scenario))
+        self.coverage = self.coverage or Coverage()
+        self.coverage.add(coverage)
 
     def gaps(self) -> Iterator[str]:
         """Why a check that was asked for could not have failed."""

@@ -41,10 +41,15 @@ class Flags:
 
 
 def flags_of(
-    scenario: Scenario, faults: Names, window: Window, messages: Names, check: Names
+    scenario: Scenario,
+    faults: Names,
+    window: Window,
+    messages: Names,
+    check: Names,
+    kinds: tuple[str, ...] = tuple(FAULT_KEYS),
 ) -> Flags:
     return Flags(
-        _chosen("--faults", faults, tuple(FAULT_KEYS)),
+        _chosen("--faults", faults, kinds),
         None if window is None else _window(window),
         _chosen("--messages", messages, message_names(scenario)),
         checks_named(scenario, check),

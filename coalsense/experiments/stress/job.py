@@ -13,7 +13,7 @@ from coalsense.experiments.python_names import for_python, python_names
 from coalsense.experiments.run_folder import claim_run_folder
 from coalsense.experiments.stress.cause import cause_of
 from coalsense.experiments.stress.drops import Drops
-from coalsense.experiments.stress.flags import Names, Window, flags_of, whole
+from coalsense.experiments.stress.flags import Flags, Names, Window, flags_of, whole
 from coalsense.experiments.stress.networks import draw_scenario
 from coalsense.experiments.stress.passes import ANY_CAUSE, OTHER_COPIES, WHAT_HAPPENED, Freedom
 from coalsense.experiments.stress.saving import save_failure, save_shrunk
@@ -99,64 +99,48 @@ def stress(
     with python_names():
         flags = faults, window, messages, check
         job = StressJob(scenario, set or {}, seed, runs, drops, flags, Workers(jobs, scheduler))
-        try:
-            job.carry_out(None if out is None else Path(out), shrinks=not no_shrink)
-        except BaseException as error:
-            for line in job.listing():
-                notify(line)
-            if isinstance(error, NotRepeated) and error.raised is not None:
-                raise error.raised from None
-            raise
-    search, gaps = job.search, list(map(for_python, job.search.gaps()))
-    for gap in gaps:
-        notify(gap)
-    for warning in search.warnings():
-        warnings.warn(warning, stacklevel=2)
-    return StressResult(search.runs, job.failures, " ".join([*search.summary(), *gaps]), gaps)
+        summary, gaps = job.carry_out_for_python(out, shrinks=not no_shrink)
+    return StressResult(job.search.runs, job.failures, summary, gaps)
 
 
-class StressJob:
-    """One search, checked and ready to be carried out."""
+class SearchJob:
+    """One search, checked and ready to be carried out. It saves and shrinks what that finds."""
+
+    search: Search
 
     def __init__(
-        self,
-        source: ScenarioLike,
-        overrides: Mapping[str, Any],
-        seed: int | None,
-        runs: int | None,
-        drops: int | None,
-        flags: tuple[Names, Window, Names, Names],
-        workers: Workers,
-        say: Say = lambda line: None,
+        self, given: Scenario, limit: int, flags: Flags, workers: Workers, say: Say
     ) -> None:
-        usual_runs = 200 if drops is None else 1_000_000
-        self.runs = usual_runs if runs is None else whole("--runs", runs, 1, 10**9)
-        seeded = {} if seed is None else {"seed": whole("--seed", seed, 0, 1 << 62)}
-        self.is_drawn = source is None and drops is None
-        self._given = given = (
-            draw_scenario(seeded.get("seed", 1), overrides)
-            if self.is_drawn
-            else load(source, {**overrides, **seeded})
-        )
-        asked = flags_of(given, *flags)
-        parts = (*prepared(given), asked, workers, say, self._take_failures)
+        self.parts = (*prepared(given), flags, workers, say, self._take_failures)
+        """What every search is made with."""
         self.failures: list[Failure] = []
         self.saved_runs = SAVED_RUNS
         """The first so many runs that fail are saved, and the first to fail each check."""
         self.new_folder: Callable[[], Path | None] = lambda: None
         """Gives a place for them, if there is no `out`."""
+        self._given, self._limit = given, limit
         self._folder: Path | None = None
         self._first: dict[str, Failure] = {}
         self._taken = 0
-        self.search: Search
-        if drops is not None:
-            if asked.kinds is not None:
-                raise InputError("--faults: is for random faults, and --drops only loses copies")
-            self.search = Drops(*parts, most=whole("--drops", drops, 1, 1000))
-        elif self.is_drawn:
-            self.search = RandomNetworks(*parts, first=seeded.get("seed", 1), overrides=overrides)
-        else:
-            self.search = RandomFaults(*parts)
+
+    def carry_out_for_python(
+        self, out: str | os.PathLike[str] | None, shrinks: bool
+    ) -> tuple[str, list[str]]:
+        """Gives the summary and the gaps, in the names of Python's arguments."""
+        try:
+            self.carry_out(None if out is None else Path(out), shrinks)
+        except BaseException as error:
+            for line in self.listing():
+                notify(line)
+            if isinstance(error, NotRepeated) and error.raised is not None:
+                raise error.raised from None
+            raise
+        gaps = list(map(for_python, self.search.gaps()))
+        for gap in gaps:
+            notify(gap)
+        for warning in self.search.warnings():
+            warnings.warn(warning, stacklevel=3)
+        return " ".join([*map(for_python, self.search.summary()), *gaps]), gaps
 
     def carry_out(self, out: Path | None, shrinks: bool) -> None:
         """Whatever ends it, each failure so far has been saved, and the search says why."""
@@ -164,7 +148,7 @@ class StressJob:
         with keeping_workers(), nullcontext() if out is None else folders.exclusive(out):
             self._folder = out and folders.empty_folder(out)
             try:
-                search.carry_out(self.runs)
+                search.carry_out(self._limit)
                 interrupted = CUT_SHORT
                 for failure in self._first.values() if shrinks else ():
                     self._shrink(failure)
@@ -207,17 +191,17 @@ class StressJob:
         try:
             shrinker = Shrinker(scenario, search.code, check, freedom, search.workers, search.say)
             try:
-                shrinker.shrink()
+                self._make_smaller(shrinker)
             finally:
                 self._keep(shrinker, failure)
         except InputError as refusal:
             notify(f"The failure of {check} was not shrunk: {refusal}.")
 
     def _freedom(self, scenario: Scenario) -> Freedom:
-        """Only what the search itself made up may be changed for something else."""
-        if self.is_drawn:
-            return ANY_CAUSE
-        return WHAT_HAPPENED if scenario.fault == self._given.fault else OTHER_COPIES
+        return WHAT_HAPPENED
+
+    def _make_smaller(self, shrinker: Shrinker) -> None:
+        shrinker.shrink()
 
     def _keep(self, shrinker: Shrinker, failure: Failure) -> None:
         cause = cause_of(shrinker.best)
@@ -233,6 +217,48 @@ class StressJob:
         for key, each in classes_of(self._given).items():
             scenario = with_key(scenario, key, each.named)
         return with_key(scenario, "game.files", self._given.game.files)
+
+
+class StressJob(SearchJob):
+    def __init__(
+        self,
+        source: ScenarioLike,
+        overrides: Mapping[str, Any],
+        seed: int | None,
+        runs: int | None,
+        drops: int | None,
+        flags: tuple[Names, Window, Names, Names],
+        workers: Workers,
+        say: Say = lambda line: None,
+    ) -> None:
+        usual_runs = 200 if drops is None else 1_000_000
+        runs = usual_runs if runs is None else whole("--runs", runs, 1, 10**9)
+        first = (seeded := seed_key(seed)).get("seed", 1)
+        self.is_drawn = source is None and drops is None
+        given = (
+            draw_scenario(first, overrides)
+            if self.is_drawn
+            else load(source, {**overrides, **seeded})
+        )
+        super().__init__(given, runs, asked := flags_of(given, *flags), workers, say)
+        if drops is not None:
+            if asked.kinds is not None:
+                raise InputError("--faults: is for random faults, and --drops only loses copies")
+            self.search = Drops(*self.parts, most=whole("--drops", drops, 1, 1000))
+        elif self.is_drawn:
+            self.search = RandomNetworks(*self.parts, first=first, overrides=overrides)
+        else:
+            self.search = RandomFaults(*self.parts)
+
+    def _freedom(self, scenario: Scenario) -> Freedom:
+        """Only what the search itself made up may be changed for something else."""
+        if self.is_drawn:
+            return ANY_CAUSE
+        return WHAT_HAPPENED if scenario.fault == self._given.fault else OTHER_COPIES
+
+
+def seed_key(seed: int | None) -> dict[str, int]:
+    return {} if seed is None else {"seed": whole("--seed", seed, 0, 1 << 62)}
 
 
 def prepared(scenario: Scenario) -> tuple[Scenario, Code]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.evidence import Evidence
@@ -40,6 +40,8 @@ class FailedRun(NamedTuple):
 @dataclass
 class Search:
     """What every search keeps count of. Its scenarios name no class, so that they can travel."""
+
+    next_step: ClassVar[str] = "`coalsense verify` covers every case of a few faults, of any kind."
 
     scenario: Scenario
     code: Code
@@ -101,7 +103,8 @@ class Search:
             first = f"{first.removesuffix('.')}, but the search is not complete."
         if self.uncounted_mistakes or not (self._has_covered and self._evidence.repeats):
             return [first]
-        return [first, *self._covered(), f"Not tried: {'; '.join(self._not_tried())}."]
+        not_tried = f"Not tried: {'; '.join(self._not_tried())}."
+        return [first, *self._covered(), not_tried, *filter(None, [self.next_step])]
 
     def _make_runs(self, runs: int) -> None:
         raise NotImplementedError
@@ -119,15 +122,14 @@ class Search:
     def _not_tried(self) -> list[str]:
         return list(self.struck.not_tried(self.flags.kinds or USUAL_KINDS))
 
+    def _counting(self, trial: Trial, scenario: Scenario) -> list[FailedCheck]:
+        failed, counts = trial.failed_checks, self.flags.counts
+        return [each for each in failed if trial.is_our_fault or counts(each.check, scenario)]
+
     def _note(
         self, trial: Trial, name: str, label: str, scenario: Scenario, own_faults: int
     ) -> None:
-        counting = [
-            x
-            for x in trial.failed_checks
-            if trial.is_our_fault or self.flags.counts(x.check, scenario)
-        ]
-        if counting:
+        if counting := self._counting(trial, scenario):
             self.failed.append(FailedRun(name, label, scenario, counting))
         self.sizes.add(trial.sus)
         self.runs += 1

@@ -10,6 +10,7 @@ from coalsense.experiments.stress.passes import (
     Counterexample,
     Freedom,
     Pass,
+    shorter_run,
     single_copies,
 )
 from coalsense.experiments.stress.trials import (
@@ -130,6 +131,10 @@ class Shrinker:
         if sum(map(is_single, self.best.scenario.fault)) > _MOST_COPIES:
             self.best = narrowed
             self._repeat([*NARROWING, *resizing])
+
+    def shorten(self) -> None:
+        """Only ends the run with its failing slot."""
+        self._apply(shorter_run)
 
     def _repeat(self, ways: Sequence[Pass]) -> None:
         """After any gain it begins again with the first, so the costly ones come last."""

@@ -85,6 +85,8 @@ class NotRepeated(RunError):
 
 Played = tuple[Trial, BaseException | None]
 """A run, and the exception behind its mistake."""
+AtEnd = Callable[[SimRun], object]
+"""Is shown a run after its last slot, before its result is worked out."""
 
 
 def try_scenario(code: Code, scenario: Scenario) -> Trial:
@@ -107,9 +109,9 @@ def plan_for(code: Code, scenario: Scenario) -> Plan:
     return replace(plan, monitor=replace(plan.monitor, usable_chances=None))
 
 
-def try_plan(plan: Plan, copies: CopyLog | None = None) -> Trial:
+def try_plan(plan: Plan, copies: CopyLog | None = None, at_end: AtEnd | None = None) -> Trial:
     """`copies` is told the fate of every copy, which takes time."""
-    return _confirmed(_play(plan, copies), lambda: _play(plan))
+    return _confirmed(_play(plan, copies, at_end), lambda: _play(plan))
 
 
 def copies_of(plan: Plan) -> CopyLog:
@@ -134,10 +136,10 @@ def _confirmed(first: Played, play_again: Callable[[], Played]) -> Trial:
     raise error
 
 
-def _play(plan: Plan, copies: CopyLog | None = None) -> Played:
+def _play(plan: Plan, copies: CopyLog | None = None, at_end: AtEnd | None = None) -> Played:
     if copies is not None:
         plan = replace(plan, agents=replace(plan.agents, trace=True))
-    run = _FollowedRun(plan, copies)
+    run = _FollowedRun(plan, copies, at_end)
     with plan.hosting(), rare_collections():
         result = play(Job(plan, quiet=True), run)
     observer, mistake = run.monitor.observer, run.mistake or run.monitor.mistake
@@ -191,10 +193,16 @@ class _Followed(Simulation):
 class _FollowedRun(SimRun):
     """A run that notes where the PU limit is first passed, and perhaps the fate of every copy."""
 
-    def __init__(self, plan: Plan, copies: CopyLog | None) -> None:
+    def __init__(self, plan: Plan, copies: CopyLog | None, at_end: AtEnd | None) -> None:
         super().__init__(plan, None, self._on_event, _Followed(plan, copies) if copies else None)
         self.first_excess: dict[str, tuple[int, list[int]]] = {}
         """By event: the slot, and the channels."""
+        self._at_end = at_end
+
+    def close(self) -> None:
+        if self._at_end is not None and self.ended and self.mistake is None:
+            self._at_end(self)
+        super().close()
 
     def _on_event(self, slot: int, event: str, **details: Any) -> None:
         if event in ("over_limit", "true_over_limit"):

@@ -11,6 +11,7 @@ import copyreg
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, lru_cache
+from itertools import count
 from numbers import Number
 from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any
@@ -85,9 +86,8 @@ class Freezer:
         return _OBJECT if has_identity else _VALUE, self.each(parts)
 
     def _know(self, *objects: object) -> None:
-        for each in objects:
-            self._numbers[id(each)] = len(self._objects)
-            self._objects.append(each)  # which also keeps its id from being used again
+        self._numbers.update(zip(map(id, objects), count(len(self._objects))))
+        self._objects += objects  # which also keeps their ids from being used again
 
     def _check_owns_its_numbers(self, array: Any) -> None:
         owner = id(array.base if isinstance(array.base, np.ndarray) else array)

@@ -124,6 +124,23 @@ class Simulation:
         for each in self.sus.values():
             each.close()
 
+    def take(self) -> tuple[bytes, tuple[bytes | None, ...]]:
+        """The state of the world, and of each SU."""
+        sus = map(self.sus.get, range(1, len(self._plan.initial_channels) + 1))
+        return self.worlds_state.take(), tuple([x.take() if x else None for x in sus])
+
+    def put(self, world: bytes, sus: Sequence[bytes | None]) -> None:
+        self.worlds_state.put(world)
+        for su, own in enumerate(sus, 1):
+            if own is None:
+                self.sus.pop(su, None)
+            else:
+                (self.sus.get(su) or self.start(su)).put(own)
+
+    @cached_property
+    def worlds_state(self) -> "StateOf":
+        return _state_of(self.world)
+
     def start(self, su: int) -> Su:
         self.sus[su] = self.new_su(su)
         return self.sus[su]
@@ -164,40 +181,31 @@ class SimRun(Run):
     ) -> None:
         self.monitor = Monitor(plan.monitor, writer, *plan.monitor_hosts(), emit)
         self.simulation = simulation or Simulation(plan)
-        self._rules, self._sus = plan.agents.rules, range(1, len(plan.initial_channels) + 1)
+        self._rules = plan.agents.rules
 
     def step(
         self, fate_of: FateOf | None = None, outages: Sequence[ProcessFault] = ()
     ) -> SlotTruth:
         """The arguments are those of `Simulation.step`."""
-        record = self.simulation.step(fate_of, outages)
-        # As with the scenario's own, one that lasts disturbs only its first slot.
-        is_disturbed = any(x.until != FOREVER or x.at == record.slot for x in outages)
-        self._last = self.monitor.observe(record, self.simulation.world.placement, is_disturbed)
+        return self.watch(self.simulation.step(fate_of, outages), outages)
+
+    def watch(self, record: SlotRecord, outages: Sequence[ProcessFault]) -> SlotTruth:
+        """Shows the monitor the slot that was just played."""
+        placement = self.simulation.world.placement
+        self._last = self.monitor.observe(record, placement, disturb(outages, record.slot))
         return self._last
 
     def take(self) -> RunState:
         """Raises CannotCopy, with the cause, if a user's code keeps state out of reach."""
-        sus = [x.take() if x else None for x in map(self.simulation.sus.get, self._sus)]
-        return RunState(self.worlds_state.take(), tuple(sus), self.checks_state.take())
+        return RunState(*self.simulation.take(), self.checks_state.take())
 
     def put(self, state: RunState) -> None:
-        self.worlds_state.put(state.world)
+        self.simulation.put(state.world, state.sus)
         self.checks_state.put(state.checks)
-        simulation = self.simulation
-        for su, own in enumerate(state.sus, 1):
-            if own is None:
-                simulation.sus.pop(su, None)
-            else:
-                (simulation.sus.get(su) or simulation.start(su)).put(own)
 
     @cached_property
     def checks_state(self) -> "StateOf":
         return _state_of(self.monitor)
-
-    @cached_property
-    def worlds_state(self) -> "StateOf":
-        return _state_of(self.simulation.world)
 
     @property
     def ended(self) -> str | None:
@@ -219,6 +227,11 @@ class SimRun(Run):
 def run(job: Job) -> Result:
     with rare_collections():
         return play(job, SimRun(job.plan, writer_for(job)))
+
+
+def disturb(outages: Sequence[ProcessFault], slot: int) -> bool:
+    """Whether they do so for an observer. One that never ends disturbs only its first slot."""
+    return any(each.until != FOREVER or each.at == slot for each in outages)
 
 
 def _state_of(role: object) -> "StateOf":

@@ -234,6 +234,7 @@ def _nested_codes(code: CodeType) -> Iterator[CodeType]:
             yield from _nested_codes(each)
 
 
+@functools.lru_cache(maxsize=1024)  # each SU's import has the same code
 def _globals_of(code: CodeType) -> set[str]:
     return {
         step.argval

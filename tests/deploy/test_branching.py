@@ -97,7 +97,7 @@ def test_each_field_that_is_declared_exists():
             play(run, 20)
         roles = [
             run.checks_state,
-            run.worlds_state,
+            run.simulation.worlds_state,
             *(x.state for x in run.simulation.sus.values()),
         ]
         for part in (part for role in roles for part in role.parts):

@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from coalsense.experiments.exhaustive.remembering import RememberingSimulation
+from msgspec import msgpack
+
+from coalsense.experiments.exhaustive.remembering import MOST_REMEMBERED, RememberingSimulation
 from coalsense.experiments.stress.cases import fault_of, fault_on
 from coalsense.experiments.stress.copies import Copy
 from coalsense.scenario.schema import Fault
 from controlbus.faults import ON_TIME, Fate
+from controlbus.harness.telemetry import SlotRecord
 from controlbus.messages import Message
-from deploy.engines.sim import RunState, SimRun
+from deploy.engines.sim import RunState, SimRun, disturb
 from deploy.plan import Plan
 from monitor.checks import EXCEPTION
 from pu_emulator.settings import ProcessFault
@@ -52,20 +55,15 @@ class Branches:
         self._run = run = SimRun(plan, simulation=self._simulation)
         run.monitor.count_nothing()
         self.observer, self.start = run.monitor.observer, run.take()
-        self._weigh, self._counts = weigh, frozenset(counts)
-        self._parts: dict[bytes, bytes] = {}
-
-    def forget(self) -> None:
-        """Frees what served the last slot."""
-        self._parts = {}
-        for su in self._simulation.remembering.values():
-            su.forget()
+        self.plan, self._weigh, self._counts = plan, weigh, frozenset(counts)
+        self._worlds: dict[bytes, bytes] = {}
+        self._judged: dict[object, tuple[bytes, list[str]]] = {}
 
     def play(
         self, state: RunState, fates: Mapping[int, Fate], outages: Sequence[ProcessFault] = ()
     ) -> Branch:
         """`fates` are by a copy's number in `Branch.copies`. The others arrive on time."""
-        run, copies = self._run, list[tuple[int, Message, float]]()
+        simulation, copies = self._simulation, list[tuple[int, Message, float]]()
 
         def fate_of(receiver: int, message: Message) -> Fate:
             if not (weight := self._weigh(receiver, message)):
@@ -73,46 +71,55 @@ class Branches:
             copies.append((receiver, message, weight))
             return fates.get(len(copies) - 1, ON_TIME)
 
-        run.put(state)
+        if len(self._judged) + len(self._worlds) > MOST_REMEMBERED:
+            self._judged, self._worlds = {}, {}
+        simulation.put(state.world, state.sus)
         try:
-            run.step(fate_of, outages)
-            world, sus, checks = self.state_of(run)
-            shared = self._parts.setdefault  # so that equal parts take their memory once
-            after = RunState(shared(world, world), sus, shared(checks, checks))
-            branch = Branch(after, self._failed(), copies)
+            checks, failed = self._judge(state.checks, simulation.step(fate_of, outages), outages)
         except PolicyError:
-            branch = Branch(None, [EXCEPTION], copies)
-        if self.observer is not None and not self.observer.coverage.counts_read <= self._counts:
-            raise CountWasRead
-        return branch
+            return Branch(None, [EXCEPTION], copies)
+        finally:
+            if self.observer is not None and self.observer.coverage.counts_read - self._counts:
+                raise CountWasRead
+        world, sus = simulation.take()
+        return Branch(RunState(self._worlds.setdefault(world, world), sus, checks), failed, copies)
 
     def state_of(self, run: SimRun) -> RunState:
         """A run's state, without the counts that its observer does not read."""
-        if (observer := run.monitor.observer) is not None:
-            for name in COUNTS:
-                if name not in self._counts:
-                    setattr(observer.maker, name, 0)
-        return run.take()
+        return RunState(*run.simulation.take(), self._checks_of(run))
 
     def most_varied(self, states: Iterable[RunState]) -> tuple[str, int]:
         """The attribute of a user's instance that has the most values here, and how many."""
         values, sus = defaultdict(set), self._simulation.remembering
         for state in states:
-            roles = [(sus[su].real.state, su, own) for su, own in enumerate(state.sus, 1) if own]
+            roles = [(sus[su].lend_real(), su, own) for su, own in enumerate(state.sus, 1) if own]
             for role, su, own in (*roles, (self._run.checks_state, 0, state.checks)):
                 role.put(own)
                 for name, value in role.users_attributes():
                     values[name, su].add(value)
-        self.forget()
         counts = [(name, len(each)) for (name, _), each in values.items()]
         return max(counts, key=lambda count: count[1], default=("", 0))
 
-    def _failed(self) -> list[str]:
-        if self._run.ended is None:
-            return self._run.monitor.failing()
-        failed = self._run.monitor.failing_at_end()
-        self._run.take()  # which refuses if `metrics` has done what no state can hold
-        return failed
+    def _judge(
+        self, checks: bytes, record: SlotRecord, outages: Sequence[ProcessFault]
+    ) -> tuple[bytes, list[str]]:
+        """The checks' next state, and those that fail. Most branches show them the same slot."""
+        run, shown = self._run, (checks, msgpack.encode(record), disturb(outages, record.slot))
+        if shown not in self._judged:
+            run.checks_state.put(checks)
+            run.watch(record, outages)
+            after, failed = self._checks_of(run), run.monitor.failing()
+            if run.ended:
+                failed = run.monitor.failing_at_end()
+                self._checks_of(run)  # which refuses if `metrics` has done what no state can hold
+            self._judged[shown] = after, failed
+        return self._judged[shown]
+
+    def _checks_of(self, run: SimRun) -> bytes:
+        if (observer := run.monitor.observer) is not None:
+            for name in set(COUNTS) - self._counts:
+                setattr(observer.maker, name, 0)
+        return run.checks_state.take()
 
 
 def faults_in(history: History, plan: Plan) -> Iterator[Fault]:

@@ -16,11 +16,11 @@ from coalsense.experiments.exhaustive.merging import (
 )
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.cases import CasePlayer, FaultSpace
-from coalsense.experiments.stress.trials import Trial, plan_for
+from coalsense.experiments.stress.trials import Trial
+from coalsense.scenario.declared import declarations_of
 from coalsense.scenario.schema import Scenario
 from controlbus.faults import Fate
 from deploy.engines.sim import RunState
-from deploy.plan import Plan
 from monitor.plurals import counted
 from pu_emulator.settings import ProcessFault
 from sensing_game.host import CannotCopy
@@ -89,30 +89,28 @@ class EveryCase(MergingSearch):
     def _cover(self, scenario: Scenario, size: int) -> int:
         """Tries the cases of just so many faults, and gives their number."""
         if self.merged and size:
-            plan = plan_for(self.code, scenario)
-            weigh = self.space.chooser(plan.agents.declarations)
+            weigh = self.space.chooser(declarations_of(scenario))
             try:
-                return self._branching(plan, weigh, partial(self._merge, scenario, plan, size))
+                return self._branching(scenario, weigh, partial(self._merge, scenario.seed, size))
             except CannotCopy as why:
                 self.merged, self._states_of = False, dict.fromkeys(self.seeds, 0)
                 self.say(f"No state can be taken, since {why}. So each case is played in full.")
         return self._replay(scenario, size)
 
-    def _merge(self, scenario: Scenario, plan: Plan, size: int, branches: Branches) -> int:
+    def _merge(self, seed: int, size: int, branches: Branches) -> int:
         layer = {Position(branches.start, ()): Arrivals([1] + [0] * size, 0, None)}
-        seed, sample, states = scenario.seed, Sample(), self._states_of
+        sample, states = Sample(), self._states_of
         states[seed] = 0
         with progress_bar(lambda: self._label(size, states[seed]), self.length) as advance:
             for slot in range(self.length):
                 self._note_progress(size, seed, slot)
                 before, layer = layer, {}
-                branches.forget()
                 for position, came in before.items():
-                    ways = self._ways(branches, plan, slot, position, size - came.fewest)
+                    ways = self._ways(branches, slot, position, size - came.fewest)
                     for added, branch, outages in ways:
                         history = (came.history, added) if added else came.history
-                        if any(self.flags.counts(name, scenario) for name in branch.failed):
-                            case = self._with_faults(scenario, plan, history)
+                        if any(self.flags.counts(name, self.scenario) for name in branch.failed):
+                            case = self._case_of(history, branches)
                             self._note_case(self._check_failure(case, slot), case)
                             return 0
                         if branch.state is None:
@@ -131,20 +129,20 @@ class EveryCase(MergingSearch):
         at_end = Sample()
         for position, came in layer.items():
             at_end.offer(Merged(came.history, self.length, *position))
-        self._check_sample(scenario, plan, branches, [*sample.cases, *at_end.cases[:4]])
+        self._check_sample(branches, [*sample.cases, *at_end.cases[:4]])
         cases = sum(came.cases[size] for came in layer.values())
         if states[seed] > _FEW_STATES and 2 * len(layer) > cases:
             self._note_why_states_differ(branches, [x.state for x in layer])
         return cases
 
     def _ways(
-        self, branches: Branches, plan: Plan, slot: int, position: Position, spare: int
+        self, branches: Branches, slot: int, position: Position, spare: int
     ) -> Iterator[tuple[Sequence[Strike | ProcessFault], Branch, tuple[ProcessFault, ...]]]:
         """Each way to add up to `spare` faults in a slot, with the outages that then go on."""
         lasting, choices = position.outages, []
         if spare:
             down = {each.sus[0] for each in lasting}
-            up = [su for su in plan.world.roster.sus(slot) if su not in down]
+            up = [su for su in branches.plan.world.roster.sus(slot) if su not in down]
             choices = [by_kind for su in up if (by_kind := self.space.outages(su, slot))]
         for count in range(min(spare, len(choices)) + 1):
             for kinds in (x for some in combinations(choices, count) for x in product(*some)):

@@ -24,7 +24,6 @@ from controlbus.faults import LOST, LinkFault
 from controlbus.messages import Message
 from deploy.engines.sim import RunState
 from deploy.errors import InputError
-from deploy.plan import Plan
 from monitor.plurals import counted
 from sensing_game.host import CannotCopy
 
@@ -105,9 +104,8 @@ class ExactRisk(MergingSearch):
         """`runs` limits the states of one seed."""
         try:
             for bounds in self.bounds:
-                plan = plan_for(self.code, scenario := self._on_seed(bounds.seed))
-                work = partial(self._follow, scenario, plan, bounds, runs)
-                self._branching(plan, self._chance_of_loss, work)
+                work = partial(self._follow, bounds, runs)
+                self._branching(self._on_seed(bounds.seed), self._chance_of_loss, work)
         except CannotCopy as why:
             raise InputError(f"risk needs the run's state, and {why}") from None
         except Disagreement as why:
@@ -120,9 +118,7 @@ class ExactRisk(MergingSearch):
         rates = [x.rate for x in self._losses if x.applies_to(receiver, message)]
         return -expm1(sum([log1p(-rate) for rate in rates]))
 
-    def _follow(
-        self, scenario: Scenario, plan: Plan, bounds: Bounds, limit: int, branches: Branches
-    ) -> None:
+    def _follow(self, bounds: Bounds, limit: int, branches: Branches) -> None:
         layer, sample = {branches.start: Arrivals(1.0, 1.0, None)}, Sample()
         failures, example = Arrivals(0.0, 0.0, None), 0
         bounds.by_slot, bounds.dropped, bounds.states = [], 0.0, 0
@@ -131,9 +127,8 @@ class ExactRisk(MergingSearch):
             for slot in range(self.length):
                 room = max((limit - bounds.states) // (self.length - slot), 1)
                 before, layer = layer, {}
-                branches.forget()
                 for branch, came in _likeliest_branches(branches, before, room, bounds):
-                    if any(self.flags.counts(name, scenario) for name in branch.failed):
+                    if any(self.flags.counts(name, self.scenario) for name in branch.failed):
                         example = slot if came.best_chance > failures.best_chance else example
                         failures.add(came)
                     elif branch.state is None:
@@ -154,10 +149,10 @@ class ExactRisk(MergingSearch):
                 bounds.states += len(layer)
                 advance(1)
         at_end = [Merged(came.history, self.length, state) for state, came in layer.items()]
-        self._check_sample(scenario, plan, branches, [*sample.cases, *at_end[:2], *at_end[-2:]])
+        self._check_sample(branches, [*sample.cases, *at_end[:2], *at_end[-2:]])
         if failures.chance and not self.failed:
-            case = self._with_faults(scenario, plan, failures.history)
-            trial, own = self._check_failure(case, example), len(scenario.fault)
+            case = self._case_of(failures.history, branches)
+            trial, own = self._check_failure(case, example), len(self.scenario.fault)
             self._note(trial, f"risk-{case.seed}", "A likely failure", case, own)
         bounds.is_finished = True
 

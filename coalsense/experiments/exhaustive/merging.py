@@ -17,7 +17,6 @@ from coalsense.experiments.stress.trials import Trial, plan_for, try_plan
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
 from deploy.engines.sim import RunState
-from deploy.plan import Plan
 from monitor.plurals import counted
 from pu_emulator.settings import ProcessFault
 
@@ -67,6 +66,8 @@ class MergingSearch(OnOneNetwork):
     hint: str | None = None
     """Why states do not merge, if that has been seen."""
     _counts_read: set[str] = field(default_factory=set)
+    _latest: Branches | None = None
+    """It is kept, with all that it remembers, for further work on the same seed."""
 
     @property
     def length(self) -> int:
@@ -84,23 +85,32 @@ class MergingSearch(OnOneNetwork):
         first, last = self.seeds[0], self.seeds[-1]
         return f"seed {first}" if first == last else f"seeds {first} to {last}"
 
-    def _branching(self, plan: Plan, weigh: Weigh, work: Callable[[Branches], Answer]) -> Answer:
+    def _branching(
+        self, scenario: Scenario, weigh: Weigh, work: Callable[[Branches], Answer]
+    ) -> Answer:
         """Begins the work again whenever the observer reads a further count."""
+        plan = plan_for(self.code, scenario)
         with plan.hosting(), rare_collections():
             while True:
-                branches = Branches(plan, weigh, self._counts_read)
+                if self._latest is None or self._latest.plan.monitor.labels.seed != scenario.seed:
+                    self._latest = Branches(plan, weigh, self._counts_read)
+                observer = self._latest.observer
                 try:
-                    answer = work(branches)
+                    answer = work(self._latest)
                 except CountWasRead:
-                    assert branches.observer is not None
-                    self._counts_read |= branches.observer.coverage.counts_read
+                    assert observer is not None
+                    self._counts_read, self._latest = (
+                        observer.coverage.counts_read | self._counts_read,
+                        None,
+                    )
                     continue
-                if branches.observer is not None:
-                    self._evidence.add_coverage(branches.observer.coverage, self.scenario)
+                if observer is not None:
+                    self._evidence.add_coverage(observer.coverage, scenario)
                 return answer
 
-    def _with_faults(self, scenario: Scenario, plan: Plan, history: History) -> Scenario:
-        return scenario.model_copy(update={"fault": (*scenario.fault, *faults_in(history, plan))})
+    def _case_of(self, history: History, branches: Branches) -> Scenario:
+        faults = (*self.scenario.fault, *faults_in(history, branches.plan))
+        return self._on_seed(branches.plan.monitor.labels.seed).model_copy(update={"fault": faults})
 
     def _check_failure(self, case: Scenario, slot: int) -> Trial:
         """Plays a case that the search found to fail first in that slot."""
@@ -116,9 +126,7 @@ class MergingSearch(OnOneNetwork):
         slots = [x.slot for x in self._counting(trial, self.scenario) if x.slot is not None]
         return min(slots, default=self.length)
 
-    def _check_sample(
-        self, scenario: Scenario, plan: Plan, branches: Branches, cases: Sequence[Merged]
-    ) -> None:
+    def _check_sample(self, branches: Branches, cases: Sequence[Merged]) -> None:
         """Each case must end in `sim` in the state that the search's own leads to."""
         for history, first_slot, state, outages in cases:
             believed: RunState | None = state
@@ -126,7 +134,7 @@ class MergingSearch(OnOneNetwork):
                 if believed is not None:
                     lasting = [each for each in outages if slot < each.until]
                     believed = branches.play(believed, {}, lasting).state
-            case, ends = self._with_faults(scenario, plan, history), list[RunState]()
+            case, ends = self._case_of(history, branches), list[RunState]()
             trial = try_plan(
                 plan_for(self.code, case),
                 at_end=lambda run, ends=ends: ends.append(branches.state_of(run)),  # type: ignore[misc]

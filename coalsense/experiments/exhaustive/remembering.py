@@ -6,14 +6,18 @@ from dataclasses import dataclass, field
 from operator import methodcaller
 from typing import Any
 
+from msgspec.structs import replace
+
 from controlbus.faults import Fate, FateOf
 from controlbus.harness.telemetry import OwnSnrs, Report, Spectrum
-from controlbus.messages import Message
+from controlbus.messages import TO_ALL, TO_CHANNEL, Message
 from controlbus.slot import ACCESS_PHASE
 from deploy.engines.sim import SimulatedSu, Simulation, Su
 from deploy.plan import Plan
+from deploy.state import StateOf
 
-_MOST_POINTS = 50_000
+MOST_REMEMBERED = 10_000
+"""Of each thing that is kept only to save time. At this number all are forgotten."""
 
 Call = Callable[[SimulatedSu], Any]
 
@@ -38,7 +42,7 @@ class RememberingSu:
     """
 
     def __init__(self, real: SimulatedSu) -> None:
-        self.su, self.real, self.blank = real.su, real, real.take()
+        self.su, self._real, self.blank = real.su, real, real.take()
         self._starts: dict[bytes, _Point] = {}
         self._states: dict[bytes, bytes] = {}
         self._points = 0
@@ -46,17 +50,19 @@ class RememberingSu:
         self._fates: deque[Fate] = deque()
         self._asked: list[tuple[Message, Fate]] = []
 
-    def forget(self) -> None:
-        self._starts, self._states, self._points = {}, {}, 0
+    def lend_real(self) -> StateOf:
+        """The real SU's state, for a caller that will change it."""
+        self._real_is_at = None
+        return self._real.state
 
     def take(self) -> bytes:
         return self._state
 
     def put(self, state: bytes) -> None:
-        if self._points > _MOST_POINTS:
-            self.forget()
+        if self._points > MOST_REMEMBERED:
+            self._starts, self._states, self._points = {}, {}, 0
         if state not in self._starts:
-            self.real.put(state)
+            self._real.put(state)
             self._starts[state] = self._note(None)
         self._state = state
         self._calls: list[tuple[Call, tuple[Fate, ...]]] = []
@@ -75,20 +81,30 @@ class RememberingSu:
         return sent
 
     def step(self, phase: int, arrived: list[Message]) -> list[Message]:
-        sent: list[Message] = self._call((phase, *arrived), methodcaller("step", phase, arrived))
+        sent: list[Message] = self._call(
+            (phase, *self._of_use(arrived)), methodcaller("step", phase, arrived)
+        )
         return sent
 
     def finish(self, arrived: list[Message]) -> Report:
         def report_and_state(real: SimulatedSu) -> tuple[Report, bytes]:
             report, state = real.finish(arrived), real.take()
-            return report, self._states.setdefault(state, state)
+            return _without_counts(report), self._states.setdefault(state, state)
 
-        answer: tuple[Report, bytes] = self._call((ACCESS_PHASE, *arrived), report_and_state)
+        answer: tuple[Report, bytes] = self._call(
+            (ACCESS_PHASE, *self._of_use(arrived)), report_and_state
+        )
         report, self._state = answer
         return report
 
     def close(self) -> None:
         """Does nothing, since an instance that can be copied has started nothing."""
+
+    def _of_use(self, arrived: list[Message]) -> list[Message]:
+        """A message for another SU makes a difference only by the time that it takes."""
+        if self._real.link.reception is not None:
+            return arrived
+        return [x for x in arrived if x.address in (TO_ALL, TO_CHANNEL, self.su)]
 
     def _call(self, arguments: Hashable, call: Call) -> Any:
         here = self._point
@@ -97,7 +113,7 @@ class RememberingSu:
         if (after := here.after.get((arguments, fates))) is None:
             if self._real_is_at is not here:
                 self._real_is_at = None
-                self.real.put(self._state)
+                self._real.put(self._state)
                 for earlier in self._calls:
                     self._call_real(*earlier)
             after = self._note(self._call_real(call, fates))
@@ -110,7 +126,7 @@ class RememberingSu:
 
     def _call_real(self, call: Call, fates: tuple[Fate, ...]) -> Any:
         self._real_is_at, self._fates, self._asked = None, deque(fates), []
-        return call(self.real)
+        return call(self._real)
 
     def _fate_for_real(self, su: int, message: Message) -> Fate:
         """The caller is asked only once about each copy."""
@@ -119,7 +135,7 @@ class RememberingSu:
         return fate
 
     def _note(self, answer: Any) -> _Point:
-        real, self._points = self.real, self._points + 1
+        real, self._points = self._real, self._points + 1
         self._real_is_at = _Point(answer, real.channel, real.turns, real.snr_version)
         return self._real_is_at
 
@@ -138,3 +154,9 @@ class RememberingSimulation(Simulation):
         started = self.sus[su] = self.remembering[su]
         started.put(started.blank)
         return started
+
+
+def _without_counts(report: Report) -> Report:
+    """The report as the checks need it, so that more of them are equal."""
+    notes = report.notes and replace(report.notes, fates={}, airtime_s=0.0)
+    return replace(report, sent=[], heard=[], fa_counts=None, notes=notes)

@@ -183,6 +183,7 @@ CSV_FILES = {
     "A run: `slots.csv`": run_columns.SlotRow,
     "A run: `payoffs.csv`": run_columns.PayoffRow,
     "A run: `traffic.csv`": run_columns.TrafficRow,
+    "A run: `control.csv`": run_columns.ControlRow,
     "A run: `votes.csv`": run_columns.VoteRow,
     "A run: `options.csv`": run_columns.OptionRow,
     "A run: `outcomes.csv`": run_columns.OutcomeRow,
@@ -208,7 +209,7 @@ def columns():
             for name, unit, meaning in declared(row_type)
             if name not in ("slot", "su")
         ]
-        lines += ["", f"## {title}", "", row_type.__doc__, ""]
+        lines += ["", f"## {title}", "", inspect.getdoc(row_type), ""]
         lines += table(["Column", "Unit", "Meaning"], rows)
     return "\n".join(lines) + "\n"
 

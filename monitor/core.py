@@ -13,6 +13,7 @@ from monitor.tallies.access import Access
 from monitor.tallies.base import Emit, Tally
 from monitor.tallies.capacity import Capacity
 from monitor.tallies.checks import PuLimitCheck
+from monitor.tallies.control import ControlRows
 from monitor.tallies.digest import Digest
 from monitor.tallies.faults import Faults
 from monitor.tallies.ledger import Ledger
@@ -75,6 +76,8 @@ class Monitor:
         ]
         if settings.code:
             self._tallies.insert(0, Sightings(self._seen))
+        if writer is not None:
+            self._tallies.append(ControlRows(self._ledger, watch.message_names, writer.control))
         if writer is not None and settings.code:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
@@ -107,6 +110,7 @@ class Monitor:
             tally.reschedule(settings.faults)
         if self._writer is not None:
             self._writer.scenario(settings.scenario_toml)
+            self.save("running")  # a live report takes the faults from the result
 
     def result(self, ended: str, error: str | None = None) -> Result:
         settings = self._settings

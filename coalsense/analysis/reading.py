@@ -22,7 +22,7 @@ from coalsense.analysis.selection import Pairs, Selection
 from coalsense.analysis.statistics import summarise
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from monitor.record.columns import OptionRow, OutcomeRow, VoteRow
+from monitor.record.columns import CONTROL_COLUMNS, OptionRow, OutcomeRow, VoteRow
 from monitor.result import Result, Traffic
 
 if TYPE_CHECKING:
@@ -104,6 +104,13 @@ class Run(_Saved):
         return self._csv("traffic.csv", ("su", "type"))
 
     @cached_property
+    def control(self) -> pd.DataFrame:
+        """control.csv: what was sent and dropped in each slot. Empty for the model engine."""
+        if not (self.folder / "control.csv").exists():
+            raise InputError(f"{self._name}: has no control.csv; run its scenario.toml again")
+        return self._csv("control.csv", CONTROL_COLUMNS)
+
+    @cached_property
     def messages(self) -> pd.DataFrame:
         """messages.jsonl: a row for each broadcast, and one with `arrived` for a late copy."""
         self._check_traced("messages")
@@ -145,7 +152,7 @@ class Run(_Saved):
 
     def __repr__(self) -> str:
         tables = (
-            "slots, payoffs, events, traffic, log"
+            "slots, payoffs, events, traffic, control, log"
             + ", messages, votes, options, outcomes" * self._saved.traced
         )
         return (

@@ -58,6 +58,8 @@ class SlotRow(Struct):
     """For agents: the result's `regret_bits` so far. [bits]"""
     channels: str | None = None
     """For agents: each SU's channel, with spaces between; 0 if it sat out or was away. [text]"""
+    expected_bits: float | None = None
+    """What the live SUs' partition delivers on average, with no faults. [bits]"""
 
 
 class PayoffRow(NamedTuple):
@@ -88,6 +90,30 @@ class TrafficRow(NamedTuple):
     """Their encoded frames. [bytes]"""
     wire_bytes: int
     """Every copy of those frames, with ZeroMQ's framing. [bytes]"""
+
+
+class ControlRow(NamedTuple):
+    """A row for each slot and type of message that was sent or dropped in it.
+
+    After these come the copies dropped, with a column for each
+    [reason](faults.md#where-messages-go) but `in_flight` and `transport`, which belong to no slot.
+    """
+
+    slot: int
+    """Counted from 0. [slot]"""
+    type: str
+    """The type of message. [text]"""
+    sent: int
+    """Broadcasts. [count]"""
+    field_bits: int
+    """All their fields. [bits]"""
+
+
+DROP_REASONS = (
+    *("loss", "partition", "corrupt", "collision", "no_airtime", "range"),
+    *("crashed", "paused", "late", "absent"),
+)
+CONTROL_COLUMNS = (*ControlRow._fields, *DROP_REASONS)
 
 
 class VoteRow(NamedTuple):

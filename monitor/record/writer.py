@@ -9,9 +9,18 @@ from pathlib import Path
 from msgspec import structs
 
 from controlbus.harness.telemetry import Positions, Weighing
-from monitor.record.columns import OptionRow, OutcomeRow, PayoffRow, SlotRow, TrafficRow, VoteRow
+from monitor.record.columns import (
+    CONTROL_COLUMNS,
+    OptionRow,
+    OutcomeRow,
+    PayoffRow,
+    SlotRow,
+    TrafficRow,
+    VoteRow,
+)
 from monitor.result import Result, Traffic
 
+_CONTROL_ROW = ",".join(["%s"] * len(CONTROL_COLUMNS)) + "\n"
 _FLUSH_LINES = 2000
 _PLACEMENT_EVERY_SLOTS = 10
 _ROOM_FOR_AN_ERROR = 2000
@@ -53,10 +62,11 @@ class RunWriter:
 
     def __init__(self, folder: Path, scenario_toml: str, trace: bool) -> None:
         self.folder = folder
-        # slots.csv is written after the other two, so that they cover every slot that it has.
+        # slots.csv is written after the other three, so that they cover every slot that it has.
         self._lines: dict[str, list[str]] = {
             "events.jsonl": [],
             "payoffs.csv": [_row(PayoffRow._fields)],
+            "control.csv": [_row(CONTROL_COLUMNS)],
             "slots.csv": [_row(SlotRow.__struct_fields__)],
         }
         if trace:
@@ -91,6 +101,9 @@ class RunWriter:
 
     def payoff(self, slot: int, su: int, payoff: float | None) -> None:
         self._add("payoffs.csv", _row((slot, su, "" if payoff is None else payoff)))
+
+    def control(self, slot: int, name: str, counts: list[int]) -> None:
+        self._add("control.csv", _CONTROL_ROW % (slot, name, *counts))
 
     def message(self, line: Mapping[str, object]) -> None:
         self._add("messages.jsonl", _json(line))

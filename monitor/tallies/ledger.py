@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from operator import add
 
 from controlbus.link import LinkNotes
 from controlbus.messages import KIND_COUNT, NAMES, ONE_CHANNEL_KINDS, TO_ALL, TO_CHANNEL, Vote
@@ -32,6 +33,8 @@ class Ledger(Tally):
         accounts = KIND_COUNT + len(settings.declarations)
         self._heard = [0] * accounts
         self._fates: dict[str, list[int]] = defaultdict(lambda: [0] * accounts)
+        self.latest_fates: dict[str, list[int]] = {}
+        """The fates that receivers noted in the latest slot, each by account."""
         self._rejected: Counter[str] = Counter()
         self._until_converged: dict[str, Traffic] | None = None
         self._down: dict[int, str] = {}
@@ -65,11 +68,13 @@ class Ledger(Tally):
             self._until_converged = self.by_type()
 
     def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
-        sent = [(cost, report.channel) for report in slot.reports for cost in report.sent]
-        row.paper_bits = sum([cost.paper_bits for cost, _ in sent])
-        row.field_bits = sum([cost.field_bits for cost, _ in sent])
-        row.payload_bytes = sum([cost.payload_bytes for cost, _ in sent])
-        row.wire_bytes = sum([self.wire_bytes(cost, channel) for cost, channel in sent])
+        row.paper_bits = row.field_bits = row.payload_bytes = row.wire_bytes = 0
+        for report in slot.reports:
+            for cost in report.sent:
+                row.paper_bits += cost.paper_bits
+                row.field_bits += cost.field_bits
+                row.payload_bytes += cost.payload_bytes
+                row.wire_bytes += self.wire_bytes(cost, report.channel)
 
     def fill_progress(self, progress: Progress) -> None:
         accounts, _ = self._accounts()
@@ -171,9 +176,12 @@ class Ledger(Tally):
             self._tuned, self._listeners = tuned, Counter(tuned.values())
 
     def _add_notes(self, all_notes: list[LinkNotes]) -> None:
-        for fate in {fate for notes in all_notes for fate in notes.fates}:
-            counts = [notes.fates[fate] for notes in all_notes if fate in notes.fates]
-            self._fates[fate] = _sum_by_kind([self._fates[fate], *counts])
+        self.latest_fates = {
+            fate: _sum_by_kind([notes.fates[fate] for notes in all_notes if fate in notes.fates])
+            for fate in {fate for notes in all_notes for fate in notes.fates}
+        }
+        for fate, counts in self.latest_fates.items():
+            self._fates[fate] = list(map(add, self._fates[fate], counts))
         for notes in all_notes:
             if notes.rejected:
                 self._rejected.update(notes.rejected)

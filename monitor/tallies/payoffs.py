@@ -1,7 +1,9 @@
 """Writes each SU's payoff whenever it changes, so that reading a run needs none of the game."""
 
 from collections.abc import Callable, Mapping
+from math import fsum
 
+from monitor.record.columns import SlotRow
 from monitor.tallies.base import Tally
 from monitor.truth.slot import SlotTruth
 from sensing_game.game import Game
@@ -17,28 +19,34 @@ class Payoffs(Tally):
 
     def __init__(self, game: Game, write: Write) -> None:
         self._game, self._write = game, write
-        self._pu_snr: SnrTable | None = None
+        self._snrs: tuple[SnrTable, SnrTable] | None = None
         self._channel_of: dict[int, int] = {}
         self._payoffs: dict[int, float] = {}
+        self._rates_bps: dict[int, float] = {}
 
     def observe(self, slot: SlotTruth) -> None:
         channel_of = dict(zip(slot.sus, slot.channels, strict=True))
         self.update(slot.number, slot.placement.pu_snr, slot.placement.su_snr, channel_of)
 
+    def fill_row(self, slot: SlotTruth, row: SlotRow) -> None:
+        row.expected_bits = fsum(self._rates_bps.values()) * self._game.rules.data_s
+
     def update(
         self, slot: int, pu_snr: SnrTable, su_snr: SnrTable, channel_of: Mapping[int, int]
     ) -> None:
         """Writes the payoffs that have changed. New SNRs must come in new tables."""
-        before, moved = self._channel_of, pu_snr != self._pu_snr
+        before, moved = self._channel_of, (pu_snr, su_snr) != self._snrs
         if channel_of == before and not moved:
             return
-        self._pu_snr, self._channel_of = pu_snr, dict(channel_of)
+        self._snrs, self._channel_of = (pu_snr, su_snr), dict(channel_of)
         for su in sorted(before.keys() - channel_of.keys()):
-            del self._payoffs[su]
+            del self._payoffs[su], self._rates_bps[su]
             self._write(slot, su, None)
         touched = {channel for _, channel in before.items() ^ channel_of.items()}
         seats = {su: channel for su, channel in channel_of.items() if moved or channel in touched}
-        for su, payoff in measure(self._game, pu_snr, su_snr, seats).payoffs.items():
+        metrics = measure(self._game, pu_snr, su_snr, seats)
+        self._rates_bps |= metrics.rates_bps
+        for su, payoff in metrics.payoffs.items():
             if self._payoffs.get(su) != payoff:
                 self._payoffs[su] = payoff
                 self._write(slot, su, payoff)

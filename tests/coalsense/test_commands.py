@@ -32,7 +32,7 @@ def test_a_run_shows_each_sus_payoff_share_and_rate(cli):
     assert "\x1b" not in done.stdout + done.stderr
     assert {path.name for path in (cli.folder / "run").iterdir()} == {
         *("result.json", "scenario.toml", "events.jsonl", "slots.csv", "traffic.csv", "logs"),
-        "payoffs.csv",
+        *("payoffs.csv", "control.csv"),
     }
     assert len(list((cli.folder / "run" / "logs").iterdir())) == 12
 

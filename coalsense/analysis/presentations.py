@@ -1,19 +1,14 @@
 """How a run of each mode is shown: in the verdict, on the terminal, in a report and in a sweep."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
 from typing import Any
 
-from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.units import si
 from coalsense.scenario.schema import Scenario
 from monitor.plurals import counted
 from monitor.result import Result, implied_mode
 
 _ENOUGH_SUCCESSES = 1000
-
-Move = tuple[int, int, int]
-"""A slot, an SU, and its channel from then on, or 0 for none."""
 
 
 class Presentation:
@@ -48,10 +43,6 @@ class Presentation:
 
     def players(self, result: Result, scenario: Scenario, policy: str) -> dict[str, str]:
         """What decided who goes where, for the report."""
-        raise NotImplementedError
-
-    def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
-        """Who went where. If moves are not rare, it looks at only one slot in `stride`."""
         raise NotImplementedError
 
 
@@ -116,11 +107,6 @@ class GamePresentation(Presentation):
             "Protocol": scenario.bus.protocol if result.messages else "none",
         }
 
-    def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
-        for event in run.events():
-            if event["event"] in ("arrive", "switch", "leave"):
-                yield event["slot"], event["su"], event.get("channel", 0)
-
 
 class AgentsPresentation(Presentation):
     """Shows what agents really delivered, and their regret."""
@@ -175,13 +161,6 @@ class AgentsPresentation(Presentation):
 
     def players(self, result: Result, scenario: Scenario, policy: str) -> dict[str, str]:
         return {"Agent": "by group" if result.groups else policy, "MAC": scenario.game.mac}
-
-    def moves(self, run: SavedRun, stride: int) -> Iterator[Move]:
-        last: dict[int, int] = {}
-        for row in islice(run.slots(), 0, None, stride):
-            now = dict(enumerate(map(int, row["channels"].split()), 1))
-            yield from ((int(row["slot"]), su, n) for su, n in now.items() if last.get(su) != n)
-            last = now
 
 
 PRESENTATIONS = {"game": GamePresentation(), "agents": AgentsPresentation()}

@@ -106,7 +106,7 @@ class Run(_Saved):
     @cached_property
     def control(self) -> pd.DataFrame:
         """control.csv: what was sent and dropped in each slot. Empty for the model engine."""
-        if not (self.folder / "control.csv").exists():
+        if not self._saved.has_control:
             raise InputError(f"{self._name}: has no control.csv; run its scenario.toml again")
         return self._csv("control.csv", CONTROL_COLUMNS)
 

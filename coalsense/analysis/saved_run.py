@@ -15,7 +15,7 @@ from coalsense.scenario.files.folders import read_json
 from coalsense.scenario.loader import load
 from coalsense.scenario.schema import Scenario
 from deploy.errors import InputError
-from monitor.record.columns import SlotRow
+from monitor.record.columns import CONTROL_COLUMNS, SlotRow
 from monitor.result import FORMAT, Result
 from monitor.warnings import machine_warnings
 
@@ -68,6 +68,11 @@ class SavedRun:
     def traced(self) -> bool:
         return (self.folder / "messages.jsonl").exists()
 
+    @property
+    def has_control(self) -> bool:
+        """Whether it has control.csv, which older releases did not write."""
+        return (self.folder / "control.csv").exists()
+
     def events(self) -> Iterator[dict[str, Any]]:
         return self._objects("events.jsonl", "event")
 
@@ -82,6 +87,10 @@ class SavedRun:
         """The rows of slots.csv. A column that was added after the run was saved is empty."""
         later = dict.fromkeys(SlotRow.__struct_fields__, "")
         return (later | row for row in self.rows("slots.csv", _FORMAT_1_SLOT_COLUMNS))
+
+    def control(self) -> Iterator[dict[str, str]]:
+        if self.has_control:
+            yield from self.rows("control.csv", CONTROL_COLUMNS)
 
     def rows(self, name: str, needed: Sequence[str]) -> Iterator[dict[str, str]]:
         """The rows of a CSV file, whose first needed column is a slot's or an SU's number."""

@@ -89,12 +89,19 @@ def report(
             help="Where the message diagram starts. Default: at 0, or before a late violation.",
         ),
     ] = None,
+    follow: Annotated[
+        bool, Option("--follow", help="Keep the open page up to date until the run ends.")
+    ] = False,
 ) -> None:
     """Write DIR/report.html, one file that needs no network."""
+    from coalsense.analysis.report.follow import updates
     from coalsense.analysis.report.page import write_report
     from coalsense.cli.terminal.text import say
 
-    say(str(write_report(folder, from_slot)))
+    pages = updates(folder, from_slot) if follow else [write_report(folder, from_slot)]
+    for number, path in enumerate(pages):
+        if number == 0:
+            say(str(path))
 
 
 def trace(

@@ -59,7 +59,7 @@ class SlotRow(Struct):
     channels: str | None = None
     """For agents: each SU's channel, with spaces between; 0 if it sat out or was away. [text]"""
     expected_bits: float | None = None
-    """What the live SUs' partition delivers on average, with no faults. [bits]"""
+    """The partition's mean `delivered_bits` with no faults, given the busy channels. [bits]"""
 
 
 class PayoffRow(NamedTuple):

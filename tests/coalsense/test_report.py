@@ -1,6 +1,8 @@
 """The report in a real browser."""
 
+import re
 import shutil
+import signal
 
 import pytest
 from selenium import webdriver
@@ -10,13 +12,14 @@ from coalsense.analysis.report import diagram
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.cli.terminal.summary import print_summary
 from tests.support import stories
-from tests.support.commands import wait_for
+from tests.support.commands import ROOT, sets, wait_for
+from tests.support.injection import change, slots_recorded
 
 NASTY = "</script><img src=x onerror=alert(1)> {{7*7}} $HOME `id` \x1b[31m"
 
 
 @pytest.fixture
-def browse(cli):
+def page():
     browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (browser and driver):
         pytest.skip("needs chromium and chromedriver on the PATH")
@@ -27,14 +30,23 @@ def browse(cli):
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
-
-        def browse(folder):
-            cli("report", folder)
-            page.get((cli.folder / folder / "report.html").as_uri())
-            return page
-
-        yield browse
+        yield page
         assert page.get_log("browser") == []
+
+
+@pytest.fixture
+def browse(cli, page):
+    def browse(folder):
+        cli("report", folder)
+        page.get((cli.folder / folder / "report.html").as_uri())
+        return page
+
+    return browse
+
+
+def set_width(page, width):
+    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
 
 
 def put(page, control, value):
@@ -100,8 +112,8 @@ const isWrong = (each) => {
 };
 const sizeOf = (text) => text.getScreenCTM().a * parseFloat(getComputedStyle(text).fontSize);
 return [
-  ...[...document.querySelectorAll("td")].filter(isWrong),
-  ...[...document.querySelectorAll("#lanes > text, #windows > text")].filter(
+  ...[...document.querySelectorAll("td, .cost .key span")].filter(isWrong),
+  ...[...document.querySelectorAll("#lanes > text, .windows > text")].filter(
     (each) => isWrong(each) || (each.textContent !== "SU" && sizeOf(each) < 10)),
 ].map((each) => each.textContent);
 """
@@ -116,8 +128,7 @@ def test_overlapping_faults_are_legible_on_a_desktop_and_on_a_phone(cli, browse)
     for folder, words in (("run", "split, SU 1–3 | 4, 5 | 6–10"), ("sweep", "; crash at=15")):
         page = browse(folder)
         for width in (1100, 390):
-            screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-            page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            set_width(page, width)
             page.refresh()
             assert words in page.find_element("tag name", "body").text
             assert page.execute_script(CUT_OFF_OR_TINY) == []
@@ -143,7 +154,7 @@ def test_the_report_of_6000_traced_slots_is_under_5_mb(cli):
     assert '"whole":true' in page
 
 
-@pytest.mark.parametrize("name", ["result.json", "events.jsonl", "slots.csv"])
+@pytest.mark.parametrize("name", ["result.json", "events.jsonl", "slots.csv", "control.csv"])
 def test_a_damaged_record_is_named(cli, name):
     coalsense.run(out=cli.folder / "run")
     with open(cli.folder / "run" / name, "a") as file:
@@ -192,8 +203,7 @@ def test_the_diagram_opens_on_the_violation_and_its_cause_at_any_width(cli, brow
         coalsense.run(keys, out=cli.folder / name, trace=True)
         page = browse(name)
         for width in (1100, 390):
-            screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-            page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            set_width(page, width)
             page.refresh()
             assert texts(page, ".missed") == ["SU 1 sends USER(1) missed by SU 2 (lost)"] * 2
             assert texts(page, ".violation") == ["Violation of exclusive: SUs [1, 2] all hold it"]
@@ -249,3 +259,94 @@ def test_the_summary_of_agents_has_their_metrics_and_nothing_that_must_be_empty(
     for words in ("third    0.333333", "fussy was violated in 2 slots, first in slot 5", " trace "):
         assert words in text
     assert "recover" not in text
+
+
+def totals(page, chart):
+    script = """return [...document.querySelectorAll(`#${arguments[0]}-key [data-name]`)]
+        .map((each) => [each.dataset.name, +each.dataset.total])"""
+    return dict(page.execute_script(script, chart))
+
+
+def assert_charts_add_up(page, result):
+    accounts = result.messages
+    assert totals(page, "bits") == {x: y["field_bits"] for x, y in accounts.items() if y["sent"]}
+    assert totals(page, "lost") == {"loss": sum(x["dropped"] for x in accounts.values())}
+    assert totals(page, "delivered")["Delivered"] == pytest.approx(result.delivered_bits)
+
+
+HEIGHT_AT = """
+const [chart, slot] = [document.getElementById(arguments[0]), arguments[1]];
+const ticks = [...chart.querySelectorAll("text[text-anchor=end]")];
+const [zero, top] = [ticks[0], ticks.at(-1)].map((tick) => tick.getAttribute("y") - 4);
+const steps = [...chart.querySelector("g path").getAttribute("d").matchAll(/V([\\d.]+)H/g)];
+const y = steps[Math.floor(slot / data.stride)][1];
+return (ticks.at(-1).textContent * (zero - y)) / (zero - top);
+"""
+
+
+@pytest.mark.slow
+def test_the_charts_show_the_means_that_they_state_and_older_runs_open(cli, browse):
+    loss = {"kind": "loss", "rate": 0.5, "at": 500, "until": 900}
+    keys = {"slots": 1301, "network": {"sus": 4, "channels": 2}, "fault": [loss]}
+    result = coalsense.run(keys, out=cli.folder / "run")
+    page, run = browse("run"), coalsense.read(cli.folder / "run")
+    assert_charts_add_up(page, result)
+    control = run.control.groupby("slot")[["loss", "field_bits"]].sum()
+    kbit_s = run.scenario.network.slot_ms  # bits in a slot, at 1 kbit/s
+    put(page, "smoothing", 300)
+    for chart, values, slots in (
+        ("delivered", run.slots.expected_bits / kbit_s, 300),
+        ("lost", control.loss, 20),
+        ("bits", control.field_bits / kbit_s, 20),
+        ("views", run.slots.views, 20),
+    ):
+        assert f"Mean of the last {slots} slots" in page.find_element("id", f"{chart}-key").text
+        mean = values.loc[700 - slots : 699].mean()
+        assert page.execute_script(HEIGHT_AT, chart, 699) == pytest.approx(mean, rel=0.02)
+        assert len(page.find_elements("css selector", f"#{chart} .fault")) == 1
+
+    shutil.copytree(ROOT / "tests" / "data" / "format-1" / "run", cli.folder / "old")
+    assert "saved without control.csv" in browse("old").find_element("id", "cost").text
+    assert list(totals(page, "delivered")) == ["Delivered"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [1100, 390])
+def test_a_live_page_shows_an_injected_loss_within_3_s_and_keeps_its_place(cli, page, width):
+    def state():
+        return page.find_element("id", "live").text
+
+    def place():
+        script = "return document.getElementById('lanes').getBoundingClientRect().top"
+        return page.execute_script(script)
+
+    folder, slot_s = cli.folder / "run", 0.1
+    set_width(page, width)
+    run = cli.start(
+        "run", "--clock", "paced", "--sus", 4, *sets(slots=9999), "--trace", "--out", "run"
+    )
+    wait_for(lambda: slots_recorded(folder) > 5)
+    follower = cli.start("report", "run", "--follow")
+    page.get((cli.folder / follower.stdout.readline().strip()).as_uri())
+    assert re.fullmatch(r"Live, in slot \d+\. Last updated at .+", state())
+    assert totals(page, "lost") == {}
+    put(page, "slot", 2)
+    put(page, "smoothing", 20)
+    page.execute_script("document.getElementById('lanes').scrollIntoView({block: 'center'})")
+    before = place()
+
+    [start] = change(cli, "inject", "run", "loss", "rate=50%")
+    wait_for(lambda: totals(page, "lost") and page.find_elements("css selector", "#lost .fault"))
+    assert (slots_recorded(folder) - start) * slot_s < 3  # by the run's own clock
+    assert page.execute_script(CUT_OFF_OR_TINY) == []
+
+    run.send_signal(signal.SIGINT)
+    cli.finish(run, status=3)
+    assert cli.finish(follower).stdout == ""
+    wait_for(lambda: state().startswith("The run has ended. Last updated at"))
+    assert "was interrupted" in page.find_element("tag name", "h1").text
+    assert texts(page, ".scene")
+    assert_charts_add_up(page, coalsense.read(folder).result)
+    assert place() == pytest.approx(before, abs=2)
+    assert page.find_element("id", "slot-shown").text == "2"
+    assert "last 20 slots" in page.find_element("id", "delivered-key").text

@@ -10,10 +10,10 @@ from itertools import islice
 import pytest
 
 import coalsense
+from coalsense.analysis.report.page import whole_run
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story import seeking
 from coalsense.analysis.story.downtime import downtimes
-from coalsense.analysis.story.failures import failing_spans
 from coalsense.analysis.story.scenes import Story
 from tests.coalsense.test_docs import DOCS, blocks, run_page
 from tests.support.commands import COMMAND, ROOT, environment, read_lines
@@ -68,7 +68,7 @@ def test_a_window_tells_the_same_as_the_whole_and_the_whole_has_all_of_the_recor
     assert hows.count("delivered") == run.result.successes > 0
     failed = [scene.slot for scene in whole if scene.failures]
     assert len(failed) == run.result.violations[0]["slots"]
-    assert failed == [n for span in failing_spans(run, len(whole), 1) for n in range(*span)]
+    assert failed == [n for span in whole_run(run, None)["data"]["failing"] for n in range(*span)]
 
 
 def test_downtime_by_schedule_is_what_the_receivers_really_had(runs):

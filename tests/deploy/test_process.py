@@ -69,7 +69,7 @@ def test_faults_replay_exactly_with_real_kills_and_stops(cli, topology):
     assert (real["digest"], real["messages"]) == (sim["digest"], sim["messages"])
     assert_copies_add_up(real)
     cli("diff", "real", "sim")
-    for name in ("messages.jsonl", "votes.csv", "slots.csv", "traffic.csv"):
+    for name in ("messages.jsonl", "votes.csv", "slots.csv", "traffic.csv", "control.csv"):
         assert (cli.folder / "real" / name).read_text() == (cli.folder / "sim" / name).read_text()
 
 

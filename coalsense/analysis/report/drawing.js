@@ -1,6 +1,6 @@
 // SVG helpers. Text always goes in as textContent, never as markup.
 const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
+let data = JSON.parse(byId("data").textContent);
 
 function add(parent, tag, attributes = {}, text = null) {
   const element = document.createElementNS(parent.namespaceURI, tag);
@@ -26,17 +26,19 @@ function ticks(top, least = 0, most = 6) {
 
 const widthOf = (svg) => Math.max(svg.getBoundingClientRect().width, 240);
 
+const [LEFT, RIGHT] = [58, 16];
+
 // Clears `svg` and draws axes from 0 to xTop, and from yBottom to yTop. Returns the scales and the plot's edges.
 // One unit is one pixel, so that text keeps its size on a phone.
-function frame(svg, { height = 260, left = 58, xTop, yBottom = 0, yTop, xName, yName, yTicks = true }) {
+function frame(svg, { height = 260, xTop, yBottom = 0, yTop, xName, yName, yTicks = true }) {
   const width = widthOf(svg);
-  const [right, top, bottom] = [width - 16, 8, height - 36];
+  const [left, right, top, bottom] = [LEFT, width - RIGHT, 8, height - 36];
   const x = (value) => left + ((right - left) * value) / xTop;
   const y = (value) => bottom - ((bottom - top) * (value - yBottom)) / (yTop - yBottom);
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
   for (const tick of ticks(xTop, xName === "Slot" ? 1 : 0, width < 420 ? 5 : 6)) label(svg, x(tick), bottom + 14, tick);
-  const levels = ticks(yTop - yBottom).flatMap((tick) => (tick ? [tick, -tick] : [0]));
+  const levels = ticks(yTop - yBottom, 0, height < 200 ? 4 : 6).flatMap((tick) => (tick ? [tick, -tick] : [0]));
   for (const tick of yTicks ? levels.filter((level) => yBottom <= level && level <= yTop) : []) {
     add(svg, "line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#e6eaee" });
     label(svg, left - 5, y(tick) + 4, tick, "end");

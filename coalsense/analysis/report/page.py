@@ -4,6 +4,7 @@ import base64
 import io
 import os
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -15,66 +16,113 @@ from coalsense.analysis.overhead.tables import tables
 from coalsense.analysis.paper_tables import PaperTable
 from coalsense.analysis.points import is_measured
 from coalsense.analysis.presentations import presentation_of
+from coalsense.analysis.report.diagram import diagram_data
 from coalsense.analysis.report.physical import physical_facts
-from coalsense.analysis.report.run_data import run_data
+from coalsense.analysis.report.run_data import RunData
 from coalsense.analysis.saved_run import SavedRun, blaming_the_record
 from coalsense.analysis.selection import Selection, SweepRuns
 from coalsense.analysis.sweep_tables import observer_note, sweep_warnings
 from coalsense.scenario.files.folders import writing_to
+from coalsense.scenario.schema import Scenario
+from deploy.errors import InputError
 from monitor.plurals import counted
+from monitor.record.columns import DROP_REASONS
 from monitor.record.writer import replace_file
+
+PAGE = "report.html"
 
 _CHECKS = ("ok", "converged", "stable", "over_limit_slots", "true_over_limit_slots")
 _LISTED_ERRORS = 20
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
+# The curves keep the order in which they began, and so their colours.
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "sort_keys": False}
 
 
 def write_report(folder: Path, from_slot: int | None = None) -> Path:
     is_sweep = (folder / saved_sweep.MANIFEST).exists()
     with blaming_the_record(folder):
-        context = _sweep(folder) if is_sweep else _run(SavedRun(folder), from_slot)
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = templates.get_template(str(context["template"])).render(context)
-    with writing_to(folder):
-        replace_file(folder / "report.html", page.encode(errors="backslashreplace").decode())
-    return folder / "report.html"
+        context = _sweep(folder) if is_sweep else whole_run(SavedRun(folder), from_slot)
+    return save(folder / PAGE, render(context))
 
 
-def _run(run: SavedRun, from_slot: int | None) -> dict[str, object]:
-    result, scenario, statement = run.result, run.scenario, statement_of(run)
-    game, presentation = scenario.game, presentation_of(result)
-    policy = str(game.policy).removeprefix(f"{run.folder.absolute()}{os.sep}")
-    facts = {
-        "Engine": result.engine + (f", {result.clock}" if result.clock else ""),
-        "Network": f"{counted(result.sus, 'SU')}, {counted(result.channels, 'channel')}",
-        **presentation.players(result, scenario, policy),
-        "Seed": result.seed,
-        "Slots": result.slots,
-    }
-    overhead, notes = (tables(statement), statement.notes) if statement else ([], [])
-    if not result.paper_bits:  # as of agents that do not cooperate
-        overhead = list(map(_without_paper_bits, overhead))
+def render(context: dict[str, Any]) -> str:
+    return _TEMPLATES.get_template(context["template"]).render({"live": None} | context)
+
+
+def save(path: Path, text: str) -> Path:
+    with writing_to(path.parent):
+        replace_file(path, text.encode(errors="backslashreplace").decode())
+    return path
+
+
+def run_so_far(run: SavedRun, scenario: Scenario, data: dict[str, Any]) -> dict[str, Any]:
+    """What a page can say of a run that is still going. It reads no more of the record."""
+    result, presentation = run.result, presentation_of(run.result)
+    policy = str(scenario.game.policy).removeprefix(f"{run.folder.absolute()}{os.sep}")
     return {
         "template": presentation.template,
         "name": result.name,
-        "standing": "good" if result.ok else "bad" if result.complete else "partial",
-        "headline": printable(verdict.headline(result)),
         "warnings": verdict.warnings(result),
-        "facts": facts | presentation.facts(result) | physical_facts(result, scenario),
+        "facts": {
+            "Engine": result.engine + (f", {result.clock}" if result.clock else ""),
+            "Network": f"{counted(result.sus, 'SU')}, {counted(result.channels, 'channel')}",
+            **presentation.players(result, scenario, policy),
+            "Seed": result.seed,
+        },
         "faults": fault_table(result, scenario),
         "has_observer": bool(scenario.monitor.observer),
         "violations": verdict.violation_table(result),
         "metrics": verdict.metric_table(result),
         "order_note": presentation.order_note,
         "has_absences": bool(result.absent_fraction),
+        "has_data": result.delivered_bits is not None,
+        "has_control": run.has_control,
+        "slotless_copies": sum(
+            copies
+            for account in result.messages.values()
+            for reason, copies in account["dropped_by"].items()
+            if reason not in DROP_REASONS
+        ),
+        "overhead": [],
+        "data": data,
+    }
+
+
+def whole_run(run: SavedRun, from_slot: int | None) -> dict[str, Any]:
+    result, scenario, statement = run.result, run.scenario, statement_of(run)
+    data = RunData(run, scenario)
+    data.read()
+    context = run_so_far(run, scenario, data.to_draw(result, scenario))
+    if result.complete:
+        _check_totals(run, context["data"])
+    if run.traced:
+        context["data"]["trace"] = diagram_data(run, from_slot)
+    context["facts"] |= {"Slots": result.slots, **presentation_of(result).facts(result)}
+    context["facts"] |= physical_facts(result, scenario)
+    overhead, notes = (tables(statement), statement.notes) if statement else ([], [])
+    if not result.paper_bits:  # as of agents that do not cooperate
+        overhead = list(map(_without_paper_bits, overhead))
+    return context | {
+        "standing": "good" if result.ok else "bad" if result.complete else "partial",
+        "headline": printable(verdict.headline(result)),
         "overhead": overhead,
         "notes": notes,
-        "data": run_data(run, scenario, from_slot),
     }
+
+
+def _check_totals(run: SavedRun, data: dict[str, Any]) -> None:
+    """The charts of a file that has lost lines would look like those of a quiet run."""
+    bits = sum(sum(filter(None, curve)) for curve in data["series"]["bits"].values())
+    for name, is_whole in (
+        ("slots.csv", data["slots"] == run.result.slots),
+        ("control.csv", bits == (run.result.field_bits or 0) or not run.has_control),
+    ):
+        if not is_whole:
+            raise InputError(f"{run.folder / name}: is damaged: it does not add up to the result")
 
 
 def _without_paper_bits(table: Table) -> Table:

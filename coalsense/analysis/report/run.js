@@ -78,15 +78,14 @@ function overlay({ svg, x, top, bottom }, shaded = true) {
   cursors.push([add(svg, "line", { y1: top - 4, y2: bottom, stroke: "#1c2128" }), x]);
 }
 
-// A line for each fault, for collisions and for failed checks, on the scale of the lanes under it.
-function drawWindows({ x, left, right }) {
-  const [svg, pitch] = [byId("windows"), 27];
-  const collisions = data.series.filter((point) => point.collisions).map(({ slot }) => [slot, Math.min(slot + data.stride, data.slots)]);
-  const lines = [
-    ...data.faults.map(({ name, what, at, until }) => [`${name}: ${what}`, "fault", "#57606a", [[at, until]]]),
-    ["SUs collide", "collision", "#d55e00", collisions],
-    ["A check fails", "failing", "#c62828", data.failing],
-  ].filter((line) => line[3].length);
+function faultLines() {
+  return data.faults.map(({ name, what, at, until }) => [`${name}: ${what}`, "fault", "#57606a", [[at, until]]]);
+}
+
+// Named lines with bars on them, on the scale of the charts under them.
+function drawWindows(svg, lines) {
+  const [pitch, left, right] = [27, LEFT, widthOf(svg.parentNode) - RIGHT];
+  const x = (slot) => left + ((right - left) * slot) / data.slots;
   svg.replaceChildren();
   svg.style.display = lines.length ? "" : "none";
   svg.setAttribute("viewBox", `0 0 ${widthOf(svg)} ${pitch * lines.length}`);
@@ -106,7 +105,7 @@ function drawWindows({ x, left, right }) {
 
 function drawLanes() {
   const lane = data.sus > 40 ? 7 : 18;
-  const size = { left: 40, height: 44 + lane * data.sus };
+  const size = { height: 44 + lane * data.sus };
   const plot = frame(byId("lanes"), { ...size, xTop: data.slots, yTop: 1, xName: "Slot", yName: "SU", yTicks: false });
   const since = new Map();
   const endings = Array.from({ length: data.sus }, (_, i) => [data.slots, i + 1, 0]);
@@ -134,11 +133,13 @@ function drawLanes() {
     if (lane > 10 || su % 5 === 0) label(plot.svg, plot.left - 5, plot.top + lane * (su - 0.5) + 4, su, "end");
   }
   overlay(plot, false);
-  drawWindows(plot);
+  const collisions = (data.series.sum.su_collisions ?? []).flatMap((count, point) => (count ? [[point * data.stride, endOf(point)]] : []));
+  const lines = [...faultLines(), ["SUs collide", "collision", "#d55e00", collisions], ["A check fails", "failing", "#c62828", data.failing]];
+  drawWindows(byId("windows"), lines.filter((line) => line[3].length));
 }
 
-function drawSeries(id, columns, yName, limit = 0) {
-  const curves = columns.map((column) => data.series.filter((point) => point[column] !== null).map((point) => [point.slot, point[column]]));
+function drawSeries(id, byName, yName, limit = 0) {
+  const curves = Object.values(byName).map((all = []) => all.flatMap((value, point) => (value === null ? [] : [[point * data.stride, value]])));
   const values = curves.flat().map(([, value]) => value);
   const yBottom = 1.15 * Math.min(0, ...values);
   const yTop = 1.15 * Math.max(limit, ...values) || (yBottom ? 0 : 1);
@@ -147,7 +148,7 @@ function drawSeries(id, columns, yName, limit = 0) {
     if (!points.length) return;
     const steps = points.map(([slot, value]) => `H${plot.x(slot).toFixed(1)}V${plot.y(value).toFixed(1)}`);
     const d = `M${plot.left} ${plot.y(points[0][1])}${steps.join("")}H${plot.right}`;
-    add(plot.svg, "path", { class: columns[index], d, fill: "none", stroke: index ? "#d55e00" : colour(1), "stroke-width": 1.8 });
+    add(plot.svg, "path", { class: Object.keys(byName)[index], d, fill: "none", stroke: index ? "#d55e00" : colour(1), "stroke-width": 1.8 });
   });
   if (!curves.flat().length) {
     label(plot.svg, (plot.left + plot.right) / 2, (plot.top + plot.bottom) / 2, "Not measured in this run");
@@ -161,7 +162,11 @@ function drawSeries(id, columns, yName, limit = 0) {
 }
 
 function drawLogged() {
-  const [name, curves] = data.logged.curves[byId("log-name").selectedIndex];
+  const names = byId("log-name");
+  for (const [name] of data.logged.curves.slice(names.length)) add(names, "option", {}, name);
+  const [name, curves] = data.logged.curves[names.selectedIndex] ?? [];
+  byId("logs").hidden = !curves;
+  if (!curves) return;
   const values = curves.flatMap(([, points]) => points.map(([, value]) => value));
   const yBottom = 1.15 * Math.min(0, ...values);
   const yTop = 1.15 * Math.max(0, ...values) || (yBottom ? 0 : 1);
@@ -200,21 +205,18 @@ function showSlot() {
 let drawnWidth = null;
 
 function drawAll() {
-  if (drawnWidth === document.body.clientWidth) return;
   drawnWidth = document.body.clientWidth;
   cursors.length = 0;
+  drawCosts();
   drawLanes();
   drawWorth();
-  if (data.logged) drawLogged();
-  drawSeries("miss", ["miss", "true_miss"], "Miss probability", data.miss_limit);
+  drawLogged();
+  const { max_miss_probability: miss, max_true_miss_probability: true_miss } = data.series.worst;
+  drawSeries("miss", { miss, true_miss }, "Miss probability", data.miss_limit);
   showSlot();
 }
 
-byId("miss-note").hidden = data.series.every((point) => point.true_miss === null);
-if (data.logged) {
-  for (const [name] of data.logged.curves) add(byId("log-name"), "option", {}, name);
-  byId("log-name").addEventListener("input", () => (drawLogged(), showSlot()));
-}
+for (const id of ["log-name", "smoothing"]) byId(id)?.addEventListener("input", drawAll);
 byId("slot").addEventListener("input", showSlot);
-addEventListener("resize", drawAll);
+addEventListener("resize", () => drawnWidth === document.body.clientWidth || drawAll());
 drawAll();

@@ -1,84 +1,97 @@
 """What the report's script draws from, kept small however long the run was."""
 
-from dataclasses import asdict, dataclass
+from collections import defaultdict
+from dataclasses import asdict
+from itertools import zip_longest
+from typing import Any
 
 from coalsense.analysis.fault_windows import windows_of
-from coalsense.analysis.presentations import presentation_of
-from coalsense.analysis.report.diagram import diagram_data
-from coalsense.analysis.report.logged_numbers import logged_numbers
+from coalsense.analysis.report.logged_numbers import LoggedNumbers
+from coalsense.analysis.report.series import Series
+from coalsense.analysis.report.thinning import Changes, Spans
 from coalsense.analysis.saved_run import SavedRun
-from coalsense.analysis.story.downtime import absences, downtimes
-from coalsense.analysis.story.failures import failing_spans
+from coalsense.analysis.story.downtime import Downtime, downtimes
+from coalsense.analysis.story.failures import Failing
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.schema import Scenario
+from monitor.result import Result
 
-_CHART_POINTS = 1200
 _PLACED_POINTS = 40_000
-_AGENTS_MOVES = 20_000
+_MOVES = 20_000
 
 
-def run_data(run: SavedRun, scenario: Scenario, from_slot: int | None) -> dict[str, object]:
-    result, roster = run.result, roster_of(scenario)
-    placements = [event for event in run.events() if event["event"] == "placement"]
-    sus, channels = len(roster.su_spans), len(roster.channel_spans)
-    # A killed run's result can be older than its slots.
-    slots = max(result.slots, sum(1 for _ in run.slots()), 1)
-    stride = slots // _CHART_POINTS + 1
-    moves_stride = max(slots // _CHART_POINTS, slots * sus // _AGENTS_MOVES) + 1
-    down = [*absences(run, scenario), *downtimes(scenario)]  # a scheduled one is drawn on top
-    return {
-        "slots": slots,
-        "sus": sus,
-        "channel_spans": [[first, min(end, slots)] for first, end in roster.channel_spans],
-        "area_m": scenario.network.area_m,
-        "miss_limit": scenario.sensing.miss_limit,
-        "moves": list(presentation_of(result).moves(run, moves_stride)),
-        "moves_stride": moves_stride,
-        "placements": placements[:: len(placements) * (2 * sus + channels) // _PLACED_POINTS + 1],
-        "faults": [asdict(each) for each in windows_of(result, scenario, slots) if each.at < slots],
-        "down": [x._replace(until=min(x.until, slots)) for x in down if x.at < slots],
-        "failing": failing_spans(run, slots, stride),
-        "series": _series(run, stride),
-        "stride": stride,
-        "logged": logged_numbers(run, slots, sus),
-        "final": [
-            [su, channel, result.detection[su], result.payoffs[su]]
-            for su, channel in result.channel_of.items()
-            if su in result.payoffs  # a policy that failed is not asked for them
-        ],
-        "trace": diagram_data(run, from_slot) if run.traced else None,
-    }
+class RunData:
+    """The charts' data. It can take a record in parts, and does not look at a line twice."""
 
+    def __init__(self, run: SavedRun, scenario: Scenario) -> None:
+        self._run, self._roster = run, roster_of(scenario)
+        nodes = 2 * len(self._roster.su_spans) + len(self._roster.channel_spans)
+        self._series, self._logged = Series(), LoggedNumbers()
+        self._moves = Changes[int, int](_MOVES)
+        self._channels: list[str] = []
+        self._placements = Changes[None, dict[str, Any]](_PLACED_POINTS // nodes)
+        self._checks, self._failing = Failing(run, 0), Spans()
+        self._missing: dict[int, Spans] = defaultdict(Spans)
 
-@dataclass
-class _Point:
-    """One point of the charts over time."""
+    def read(self) -> None:
+        """Takes the lines that the run gives. slots.csv comes first, as it is written last."""
+        for row in self._run.slots():
+            self._series.note_slot(row)
+            self._note_agents(int(row["slot"]), row["channels"].split())
+        self._series.note_control(self._run.control())
+        for event in self._run.events():
+            self._note_event(event)
+        for logged in self._run.log():
+            self._logged.note(logged)
 
-    slot: int
-    payoff_sum: float | None
-    regret_mbit: float | None
-    miss: float | None = None
-    true_miss: float | None = None
-    collisions: int = 0
+    def to_draw(self, result: Result, scenario: Scenario) -> dict[str, Any]:
+        roster, stride = self._roster, self._series.stride
+        slots = max(self._series.slots, 1)  # a running or killed run's result is older
+        down = [
+            Downtime(su, at, until, "missing")
+            for su, (_, end) in enumerate(roster.su_spans, 1)
+            for at, until in self._missing[su].before(min(slots, end), stride)
+        ]
+        down += downtimes(scenario)  # a scheduled one is drawn on top
+        return {
+            "slots": slots,
+            "slot_s": scenario.network.slot_ms / 1e3,
+            "sus": len(roster.su_spans),
+            "channel_spans": [[first, min(end, slots)] for first, end in roster.channel_spans],
+            "area_m": scenario.network.area_m,
+            "miss_limit": scenario.sensing.miss_limit,
+            "moves": self._moves.before(slots),
+            "moves_stride": self._moves.stride,
+            "placements": [event for _, _, event in self._placements.before(slots)],
+            "faults": [asdict(x) for x in windows_of(result, scenario, slots) if x.at < slots],
+            "down": [x._replace(until=min(x.until, slots)) for x in down if x.at < slots],
+            "failing": self._failing.before(slots, stride),
+            "series": self._series.to_draw(),
+            "stride": stride,
+            "logged": self._logged.to_draw(),
+            "final": [
+                [su, channel, result.detection[su], result.payoffs[su]]
+                for su, channel in result.channel_of.items()
+                if su in result.payoffs  # a policy that failed is not asked for them
+            ],
+            "trace": None,
+        }
 
+    def _note_agents(self, slot: int, channels: list[str]) -> None:
+        """Agents' moves are in slots.csv, and the game's are events."""
+        for su, (before, now) in enumerate(zip_longest(self._channels, channels), 1):
+            if now != before:
+                self._moves.note(su, slot, int(now))
+        self._channels = channels
 
-def _series(run: SavedRun, stride: int) -> list[dict[str, object]]:
-    """The charts' points. Thinning keeps the worst miss, to hide no excess."""
-    points: list[_Point] = []
-    for row in run.slots():
-        slot = int(row["slot"])
-        if slot % stride == 0 or not points:
-            payoff_sum, regret_mbit = _rounded(row["payoff_sum"]), _rounded(row["regret_bits"], 1e6)
-            points.append(point := _Point(slot, payoff_sum, regret_mbit))
-        point.collisions += int(row["su_collisions"] or 0)
-        point.miss = _worse(point.miss, row["max_miss_probability"])
-        point.true_miss = _worse(point.true_miss, row.get("max_true_miss_probability", ""))
-    return list(map(asdict, points))
-
-
-def _rounded(cell: str, unit: float = 1.0) -> float | None:
-    return round(float(cell) / unit, 5) if cell else None
-
-
-def _worse(so_far: float | None, cell: str) -> float | None:
-    return max(so_far or 0.0, float(f"{float(cell):.6g}")) if cell else so_far
+    def _note_event(self, event: dict[str, Any]) -> None:
+        slot, kind = event["slot"], event["event"]
+        if kind in ("arrive", "switch", "leave"):
+            self._moves.note(event["su"], slot, event.get("channel", 0))
+        elif kind == "placement":
+            self._placements.note(None, slot, event)
+        elif kind in ("missing", "returned"):
+            self._missing[event["su"]].note(slot, kind == "missing")
+        else:
+            self._checks.note([event])
+            self._failing.note(slot, bool(self._checks.sentences(slot)))

@@ -112,4 +112,9 @@ function startDiagram(lines) {
   if (failed) pane.scrollTop = failed.getBoundingClientRect().bottom - pane.getBoundingClientRect().top - pane.clientHeight;
 }
 
-if (data.trace) unpackTrace().then((lines) => lines.length && startDiagram(lines));
+async function showDiagram() {
+  const lines = data.trace ? await unpackTrace() : [];
+  if (lines.length) startDiagram(lines);
+}
+
+showDiagram();

@@ -3,7 +3,6 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.schema import Scenario
 from sensing_game.rules import FOREVER
@@ -40,15 +39,3 @@ def downtimes(scenario: Scenario) -> list[Downtime]:
                 found.append(Downtime(su, found.pop().at if why == before else at, until, why))
             before = why
     return found
-
-
-def absences(run: SavedRun, scenario: Scenario) -> list[Downtime]:
-    """Those that nobody planned. One with no return lasts while the SU is on the roster."""
-    spans, found, since = roster_of(scenario).su_spans, [], {}
-    for event in run.events():
-        if event["event"] == "missing":
-            since[event["su"]] = event["slot"]
-        elif event["event"] == "returned":
-            found.append(Downtime(event["su"], since.pop(event["su"]), event["slot"], "missing"))
-    ends = {su: end for su, (_, end) in enumerate(spans, 1)}
-    return found + [Downtime(su, at, ends[su], "missing") for su, at in since.items()]

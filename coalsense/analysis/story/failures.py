@@ -1,8 +1,7 @@
 """Which checks fail in which slots, from a run's events."""
 
 from collections.abc import Iterable
-from itertools import groupby, takewhile
-from operator import itemgetter
+from itertools import takewhile
 
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story.seeking import Entry, entries_from
@@ -60,20 +59,3 @@ def first_failure(run: SavedRun) -> int | None:
         earlier = takewhile(lambda event: slot is None or event["slot"] < slot, run.events())
         return next((event["slot"] for event in earlier if event["event"] in _EXCESSES), slot)
     return max(result.slots - 1, 0) if slot is None and result.ended == "failed" else slot
-
-
-def failing_spans(run: SavedRun, slots: int, least_gap: int) -> list[list[int]]:
-    """Each [first slot, first slot after] in which some check fails, with small gaps closed."""
-    spans: list[list[int]] = []
-    failing = Failing(run, 0)
-    for slot, events in groupby(run.events(), itemgetter("slot")):
-        failing.note(events)
-        is_open = bool(spans) and spans[-1][1] == slots
-        if not failing.sentences(slot):
-            if is_open:
-                spans[-1][1] = slot
-        elif spans and slot < spans[-1][1] + least_gap:
-            spans[-1][1] = slots
-        else:
-            spans.append([slot, slots])
-    return spans

@@ -95,8 +95,8 @@ class TrafficRow(NamedTuple):
 class ControlRow(NamedTuple):
     """A row for each slot and type of message that was sent or dropped in it.
 
-    After these come the copies dropped, with a column for each
-    [reason](faults.md#where-messages-go) but `in_flight` and `transport`, which belong to no slot.
+    Further columns count the dropped copies by [reason](faults.md#where-messages-go).
+    `in_flight` and `transport` belong to no slot, and are left out.
     """
 
     slot: int

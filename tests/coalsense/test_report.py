@@ -296,9 +296,9 @@ def test_the_charts_show_the_means_that_they_state_and_older_runs_open(cli, brow
     put(page, "smoothing", 300)
     for chart, values, slots in (
         ("delivered", run.slots.expected_bits / kbit_s, 300),
-        ("lost", control.loss, 20),
-        ("bits", control.field_bits / kbit_s, 20),
-        ("views", run.slots.views, 20),
+        ("lost", control.loss, 8),
+        ("bits", control.field_bits / kbit_s, 8),
+        ("views", run.slots.views, 8),
     ):
         assert f"Mean of the last {slots} slots" in page.find_element("id", f"{chart}-key").text
         mean = values.loc[700 - slots : 699].mean()

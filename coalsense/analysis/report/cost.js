@@ -1,6 +1,6 @@
 // The charts of data and control traffic. A point is the sum over `data.stride` slots, and null is 0.
 const PALETTE = ["#2766a5", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8250df", "#d55e00", "#8c6d31", "#b5bd00", "#57606a"];
-const COUNTS_WINDOW = 20;
+const COUNTS_WINDOW = 8; // two beacon periods, by default
 
 const total = (sums) => sums.reduce((sum, each) => sum + each, 0);
 
@@ -51,7 +51,7 @@ function drawCost(id, curves, { slots = COUNTS_WINDOW, unit, stacked = false, in
     if (!inWords) return;
     const entry = add(key, "span", { "data-name": name, "data-total": total(sums) });
     add(entry, "b", { style: `color:${paint}` }, stacked ? "■ " : "━ ");
-    entry.append(`${name} ${inWords(total(sums))}`);
+    entry.append(`${name} ${inWords(total(sums), name)}`);
     key.append(" ");
   });
   const span = points * data.stride;
@@ -63,8 +63,10 @@ function drawCosts() {
   const { sum, bits, lost } = data.series;
   const named = (curves, rename) => Object.fromEntries(Object.entries(curves).map(([name, sums]) => [rename(name), sums]).filter(([name]) => name));
   const worth = named(sum, (name) => ({ delivered_bits: "Delivered", expected_bits: "The partition should give" })[name]);
-  const usual = data.slots < 500 ? 50 : data.slots < 3000 ? 100 : data.slots < 20000 ? 300 : 1000;
-  drawCost("delivered", worth, { slots: +byId("smoothing").value || usual, unit: "bit/s", inWords: inBits });
+  const usual = data.slots < 500 ? 50 : Math.max(100, 32 * data.stride);
+  const successes = sum.successes ? ` (transmissions: ${total(sum.successes).toLocaleString("en")})` : "";
+  const inWords = (value, name) => inBits(value) + (name === "Delivered" ? successes : "");
+  drawCost("delivered", worth, { slots: +byId("smoothing").value || usual, unit: "bit/s", inWords });
   const reasons = named(lost, (name) => (name === "partition" ? "network split" : name));
   drawCost("lost", reasons, { unit: " copies a slot", stacked: true, inWords: (copies) => copies.toLocaleString("en"), none: "None" });
   drawCost("bits", bits, { unit: "bit/s", stacked: true, inWords: inBits });

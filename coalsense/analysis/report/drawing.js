@@ -37,7 +37,7 @@ function frame(svg, { height = 260, xTop, yBottom = 0, yTop, xName, yName, yTick
   const y = (value) => bottom - ((bottom - top) * (value - yBottom)) / (yTop - yBottom);
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  for (const tick of ticks(xTop, xName === "Slot" ? 1 : 0, width < 420 ? 5 : 6)) label(svg, x(tick), bottom + 14, tick);
+  for (const tick of ticks(xTop, xName === "Slot" ? 1 : 0, width < 420 ? 5 : 6)) label(svg, Math.min(x(tick), width - 3.6 * `${tick}`.length), bottom + 14, tick);
   const levels = ticks(yTop - yBottom, 0, height < 200 ? 4 : 6).flatMap((tick) => (tick ? [tick, -tick] : [0]));
   for (const tick of yTicks ? levels.filter((level) => yBottom <= level && level <= yTop) : []) {
     add(svg, "line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "#e6eaee" });

@@ -76,7 +76,7 @@ class Follower:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._saves: dict[str, object] = {}
-        self._saved_at = time.monotonic()
+        self._heard_at = time.monotonic()
         self._look()
         self._data = RunData(GrowingRun(folder), self._scenario)
 
@@ -89,30 +89,38 @@ class Follower:
         return "The run has ended" if has_ended else "The run died before its end"
 
     def update(self) -> Path:
+        result, before = self._run.result, self._data.slots
         with blaming_the_record(self._folder):
-            try:
-                self._data.read()
-            except InputError:  # a monitor that restarts writes its files again from slot 0
-                self._data = RunData(GrowingRun(self._folder), self._scenario)
-                self._data.read()
-            result = self._run.result
+            self._read()
             data = self._data.to_draw(result, self._scenario)
             context = page.run_so_far(self._run, self._scenario, data)
+        if (slots := self._data.slots) != before:
+            self._heard_at = time.monotonic()
         failed = [
             printable(f"Failed: {check.complaint(result)}.")
             for check in failed_checks(result)
             if not check.needs_recovery
         ]
-        context["standing"] = "bad" if failed else "partial"
-        context["headline"] = f"Running: {counted(data['slots'], 'slot')} so far."
-        context["warnings"] = failed + context["warnings"]
-        state = "The run is not answering" if self._is_silent() else "Live"
-        return _publish(self._folder, context, f"{state}, in slot {data['slots'] - 1}")
+        context |= {
+            "standing": "bad" if failed else "partial",
+            "headline": f"Running: {counted(slots, 'slot')} so far.",
+            "warnings": failed + context["warnings"],
+        }
+        how = "The run is not answering" if self._is_silent() else "Live"
+        state = f"{how}, in slot {slots - 1}" if slots else "The run is starting"
+        return _publish(self._folder, context, state)
+
+    def _read(self) -> None:
+        try:
+            self._data.read()
+        except InputError:  # a monitor that restarts writes its files again from slot 0
+            self._data = RunData(GrowingRun(self._folder), self._scenario)
+            self._data.read()
 
     def _look(self) -> None:
         """Reads the result, and then the scenario with all of its faults, if they are new."""
         if self._is_new("result.json"):
-            self._run, self._saved_at = SavedRun(self._folder), time.monotonic()
+            self._run, self._heard_at = SavedRun(self._folder), time.monotonic()
         if self._is_new("scenario.toml"):
             self._scenario = self._run.scenario
 
@@ -125,7 +133,7 @@ class Follower:
         return before != self._saves[name]
 
     def _is_silent(self) -> bool:
-        return time.monotonic() > self._saved_at + _SILENCE_S
+        return time.monotonic() > self._heard_at + _SILENCE_S
 
 
 def _await_the_start(folder: Path) -> None:

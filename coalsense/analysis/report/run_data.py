@@ -33,6 +33,11 @@ class RunData:
         self._checks, self._failing = Failing(run, 0), Spans()
         self._missing: dict[int, Spans] = defaultdict(Spans)
 
+    @property
+    def slots(self) -> int:
+        """Those that have been read. The result of a running or killed run is older."""
+        return self._series.slots
+
     def read(self) -> None:
         """Takes the lines that the run gives. slots.csv comes first, as it is written last."""
         for row in self._run.slots():
@@ -46,7 +51,7 @@ class RunData:
 
     def to_draw(self, result: Result, scenario: Scenario) -> dict[str, Any]:
         roster, stride = self._roster, self._series.stride
-        slots = max(self._series.slots, 1)  # a running or killed run's result is older
+        slots = max(self.slots, 1)
         down = [
             Downtime(su, at, until, "missing")
             for su, (_, end) in enumerate(roster.su_spans, 1)

@@ -11,7 +11,7 @@ Row = Mapping[str, str]
 _COLUMNS = {
     "first": ("payoff_sum", "regret_bits"),
     "worst": ("max_miss_probability", "max_true_miss_probability"),
-    "sum": ("su_collisions", "delivered_bits", "expected_bits", "views"),
+    "sum": ("su_collisions", "successes", "delivered_bits", "expected_bits", "views"),
 }
 """By what thinning keeps of them. It keeps the worst miss, to hide no excess."""
 

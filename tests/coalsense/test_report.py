@@ -8,7 +8,7 @@ import pytest
 from selenium import webdriver
 
 import coalsense
-from coalsense.analysis.report import diagram
+from coalsense.analysis.report import diagram, follow
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.cli.terminal.summary import print_summary
 from tests.support import stories
@@ -350,3 +350,28 @@ def test_a_live_page_shows_an_injected_loss_within_3_s_and_keeps_its_place(cli, 
     assert place() == pytest.approx(before, abs=2)
     assert page.find_element("id", "slot-shown").text == "2"
     assert "last 20 slots" in page.find_element("id", "delivered-key").text
+
+
+AS_SEEN = """
+const parts = [...document.querySelectorAll("svg")].map((x) => [x.innerHTML, x.clientHeight]);
+return [document.body.innerText.replace(/Last updated.*/, ""), parts];
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{"slots": 40, "bus": {"loss": 0.2}}, stories.rowdy()])
+def test_a_page_that_was_opened_before_slot_0_ends_as_a_fresh_one_looks(tmp_path, page, keys):
+    coalsense.run(keys, out=tmp_path, trace=True)
+    files = {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+    for name in ("events.jsonl", "slots.csv", "control.csv", "log.jsonl"):
+        (tmp_path / name).write_text("")
+    page.get(follow.Follower(tmp_path).update().as_uri())
+    assert page.find_element("id", "live").text.startswith("The run is starting")
+    for path, content in files.items():
+        path.write_bytes(content)
+    list(follow.updates(tmp_path))
+    assert texts(page, ".scene")
+    updated = page.execute_script(AS_SEEN)
+    page.refresh()
+    assert texts(page, ".scene")
+    assert updated == page.execute_script(AS_SEEN)

@@ -37,7 +37,8 @@ function drawPartition(slot, seats) {
 
 function drawMap(slot, seats) {
   const placement = data.placements.findLast((each) => each.slot <= slot);
-  if (!placement) return byId("map").setAttribute("height", 0);
+  byId("map").style.display = placement ? "" : "none";
+  if (!placement) return;
   // Positions that the user gave may lie outside the square.
   const points = [...placement.transmitters, ...placement.receivers, ...placement.pus];
   const inside = points.flat().every((each) => 0 <= each && each <= data.area_m);

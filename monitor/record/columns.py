@@ -58,6 +58,8 @@ class SlotRow(Struct):
     """For agents: the result's `regret_bits` so far. [bits]"""
     channels: str | None = None
     """For agents: each SU's channel, with spaces between; 0 if it sat out or was away. [text]"""
+    expected_bits: float | None = None
+    """The partition's mean `delivered_bits` with no faults, given the busy channels. [bits]"""
 
 
 class PayoffRow(NamedTuple):
@@ -88,6 +90,30 @@ class TrafficRow(NamedTuple):
     """Their encoded frames. [bytes]"""
     wire_bytes: int
     """Every copy of those frames, with ZeroMQ's framing. [bytes]"""
+
+
+class ControlRow(NamedTuple):
+    """A row for each slot and type of message that was sent or dropped in it.
+
+    Further columns count the dropped copies by [reason](faults.md#where-messages-go).
+    `in_flight` and `transport` belong to no slot, and are left out.
+    """
+
+    slot: int
+    """Counted from 0. [slot]"""
+    type: str
+    """The type of message. [text]"""
+    sent: int
+    """Broadcasts. [count]"""
+    field_bits: int
+    """All their fields. [bits]"""
+
+
+DROP_REASONS = (
+    *("loss", "partition", "corrupt", "collision", "no_airtime", "range"),
+    *("crashed", "paused", "late", "absent"),
+)
+CONTROL_COLUMNS = (*ControlRow._fields, *DROP_REASONS)
 
 
 class VoteRow(NamedTuple):

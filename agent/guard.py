@@ -45,7 +45,7 @@ class Guard:
 
     def start(self, slot: int) -> None:
         """Keep quiet after a restart, by rule 3. Call it in the first slot that is played."""
-        if slot > self._first:
+        if slot > self._first and self._settings.longest_lease_slots:
             self._quiet_through = slot + self._settings.longest_lease_slots - 1
 
     def last_slot(self, promise: Promise) -> int:
@@ -63,6 +63,8 @@ class Guard:
                 self._quiet_through = max(self._quiet_through, self._promised_through)
                 self._promised_channel, self._promised_through = promise.channel, -1
             self._promised_through = max(self._promised_through, through)
+            if self._quiet_through < promise.slot:  # it is over, and would only keep states apart
+                self._quiet_through = -1
 
     def hear(self, promises: Sequence[Promise]) -> None:
         for promise in promises:

@@ -34,7 +34,7 @@ class Knowledge:
         self.link_bps: list[float] = []
         self.snr_version = 0
         self.snrs_slot = -1
-        """The last slot in which the SU's SNRs changed."""
+        """The slot in which the SU's SNRs changed, until that slot ends."""
         self.stated_slot = -1
         """The last slot in which the SU announced itself or sent a beacon."""
         # A user's `shares` could notice being asked again.

@@ -99,7 +99,7 @@ class Station:
         self._learn(slot, snrs)
         self._take_a_seat(self._initial_channel)
         if self._host and slot > self._roster.su_spans[self.su - 1][0]:
-            self._host.restarted_slot = slot
+            self._host.restart(slot)
         self.top.prepare()
 
     def begin(self, slot: int, snrs: OwnSnrs | None) -> list[Message]:
@@ -137,6 +137,7 @@ class Station:
             self._hear(link.receive(arrived))
         airtime = voter.airtime()
         self.top.finish(voter.vote, airtime is not None)
+        knowledge.snrs_slot = -1
         # With any more keywords, CPython would pass them through a dict, which is slow.
         return Report(
             self.su,

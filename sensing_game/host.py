@@ -117,6 +117,10 @@ class Host:
         """
         raise NotImplementedError
 
+    def restart(self, slot: int) -> None:
+        """The SU has begun again after a crash, and so must not repeat its draws."""
+        self.restarted_slot = slot
+
     def take_log(self) -> list[str]:
         """The rows that were logged since this was last called, each as a JSON object."""
         rows, self.logged = self.logged, []

@@ -189,6 +189,11 @@ class IsolatingHost(ClassHost):
         super().__init__(source.user_class, options, limit_s, seed)
         self.given, self._source = source.imported.given, source
 
+    def restart(self, slot: int) -> None:
+        """A class that cannot draw keeps its seed, so that more of its states are equal."""
+        if self._source.imported.may_draw or "rng" in self._source.imported.reach.names:
+            super().restart(slot)
+
     def notices_calls(self) -> bool:
         return not self.instances or self._notices_calls
 

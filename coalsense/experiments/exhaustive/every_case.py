@@ -224,6 +224,10 @@ class EveryCase(MergingSearch):
     def _has_covered(self) -> bool:
         return self.up_to >= 0
 
+    @property
+    def _has_struck(self) -> bool:
+        return self.cases > len(self.seeds) or not self.most
+
     def _count(self) -> str:
         if self.failed:
             added = len(self.failed[0].scenario.fault) - len(self.scenario.fault)

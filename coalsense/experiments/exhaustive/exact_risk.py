@@ -72,6 +72,7 @@ class ExactRisk(MergingSearch):
     """Plays the scenario without its independent losses, and gives each copy their chance."""
 
     bounds: list[Bounds] = field(default_factory=list)
+    _could_lose: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +117,7 @@ class ExactRisk(MergingSearch):
 
     def _chance_of_loss(self, receiver: int, message: Message) -> float:
         rates = [x.rate for x in self._losses if x.applies_to(receiver, message)]
+        self._could_lose |= bool(rates)
         return -expm1(sum([log1p(-rate) for rate in rates]))
 
     def _follow(self, bounds: Bounds, limit: int, branches: Branches) -> None:
@@ -173,7 +175,7 @@ class ExactRisk(MergingSearch):
         yield from filter(None, [self.hint])
         if not self.stopped:
             yield from self._evidence.warnings()
-            if not self.struck.kinds:
+            if not self._could_lose:
                 yield "No copy could be lost, so this is one run. Try --set bus.loss=0.01."
 
     def summary(self) -> list[str]:

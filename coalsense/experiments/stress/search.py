@@ -91,7 +91,7 @@ class Search:
                 yield from self._evidence.gaps()
         elif not self.stopped:
             yield from self._evidence.warnings()
-            if not self.struck.kinds:
+            if not self._has_struck:
                 yield "No fault that was added struck anything, so this search tested none of them."
 
     def summary(self) -> list[str]:
@@ -115,6 +115,10 @@ class Search:
     @property
     def _has_covered(self) -> bool:
         return self.runs > 0
+
+    @property
+    def _has_struck(self) -> bool:
+        return bool(self.struck.kinds)
 
     def _covered(self) -> list[str]:
         return [f"The checks were {', '.join(self._evidence.checks) or 'none'}."]

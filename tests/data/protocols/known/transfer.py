@@ -1,4 +1,4 @@
-"""Bounded retransmission: SU 1 sends a file to SU 2 in chunks, and gives up on a chunk after `retries` repeats."""
+"""Bounded retransmission: SU 1 sends chunks to SU 2, and gives up after `retries` repeats."""
 
 import coalsense
 

@@ -59,11 +59,12 @@ class Monitor:
         self._watch = watch = WATCHES[rules.mode.name](settings, game, emit, writer)
         self._ledger = Ledger(settings, watch.message_names)
         self._pu_limit = PuLimitCheck(rules.miss_limit, emit)
+        self.machine = MachineStatistics(emit)
         # In the order of their events in a slot. Each may use the figures of those before it.
         self._tallies: list[Tally] = [
             Faults(settings.faults, emit),
             self._ledger,
-            MachineStatistics(emit),
+            self.machine,
             watch.seats,
             self._pu_limit,
             Access(rules),
@@ -92,7 +93,8 @@ class Monitor:
             writer.placement(slot.number, record.placement.positions)
         for tally in self._tallies:
             tally.observe(slot)
-        self._news.see_sus(slot.number, slot.sus, record.down)
+        if record.machine is None or not record.machine.clock_stopped:
+            self._news.see_sus(slot.number, slot.sus, record.down)
         if writer is not None:
             row = SlotRow(slot.number, live=len(slot.sus))
             for tally in self._tallies:

@@ -1,11 +1,14 @@
 """The commands that change the faults of a running network."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from coalsense.cli import options
+from deploy.errors import RunError
 
 RunningFolder = Annotated[Path, Argument(metavar="DIR", help="The directory of a run in progress.")]
 _MAX_SLOTS = 1 << 24
@@ -32,7 +35,8 @@ def inject(
     from monitor.record.news import fault_name
 
     pairs = [options.split_setting(text, "inject") for text in keys or ()]
-    fault = RunningNetwork(folder).inject(kind, pairs, for_slots)
+    with _answered():
+        fault = RunningNetwork(folder).inject(kind, pairs, for_slots)
     end = "" if fault.until is None else f" and ends in slot {fault.until}"
     say(f"Fault {fault_name(fault.number, fault.keys.kind)} starts in slot {fault.at}{end}.")
 
@@ -49,6 +53,18 @@ def heal(
     from coalsense.experiments.running import RunningNetwork
     from monitor.record.news import fault_name
 
-    healed = RunningNetwork(folder).heal(number)
+    with _answered():
+        healed = RunningNetwork(folder).heal(number)
     lines = [f"Fault {fault_name(x.number, x.keys.kind)} ends in slot {x.until}." for x in healed]
     say(*lines or ["No injected fault is acting."])
+
+
+@contextmanager
+def _answered() -> Iterator[None]:
+    """A request with no answer must not have the status of one that was refused."""
+    from monitor.record.mailbox import Undecided
+
+    try:
+        yield
+    except Undecided as error:
+        raise RunError(str(error)) from None

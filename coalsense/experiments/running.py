@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from itertools import count
 from pathlib import Path
 
 from msgspec import convert
@@ -76,13 +75,13 @@ class RunningNetwork:
         return decision.faults
 
     def _await_decision(self, letter: Letter, change: Inject | Heal) -> Decision:
-        for checks in count(1):
+        checks = 0
+        while True:
             for _ in range(_POLLS_TO_A_CHECK):
                 if (decision := letter.try_for_answer(change)) is not None:
                     return decision
                 time.sleep(_POLL_S)
-            if not is_in_use(self._folder):
-                break
-            if checks == _CHECKS_TO_A_NOTICE:
+            if not is_in_use(self._folder) and (decision := letter.give_up()) is not None:
+                return decision
+            if (checks := checks + 1) == _CHECKS_TO_A_NOTICE:
                 notify(f"{self._folder}: waiting for the run, which is starting or suspended")
-        return letter.try_for_answer(change) or Decision("", refusal="the run is over")

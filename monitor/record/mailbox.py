@@ -1,6 +1,8 @@
 """The files by which a request to inject or heal a fault reaches the monitor, and is answered.
 
-A request stays until it has been answered, so a monitor that restarts finds it again.
+A request stays until it has been answered, so a monitor that restarts finds it again. The monitor
+renames a request before it passes that on. So whoever can still remove a request under its first
+name knows that it will never act.
 """
 
 import os
@@ -17,8 +19,13 @@ from controlbus.harness.injection import Decision, Heal, Inject, Request
 from monitor.record.writer import replace_file
 
 RUN_ID_FILE = ".run-id"
-_REQUEST = re.compile(r"request-([0-9a-f]{16})\.json")
+_REQUEST = re.compile(r"(?:request|taken)-([0-9a-f]{16})\.json")
 _LONGEST_BYTES = 1 << 16
+_TRIES_TO_GIVE_UP = 10
+
+
+class Undecided(Exception):
+    """A request was passed on, and no answer has come."""
 
 
 class Mailbox:
@@ -32,8 +39,11 @@ class Mailbox:
     def waiting(self) -> Iterator[tuple[str, Inject | Heal]]:
         """Each unanswered request, with its name. One that is unfit to pass on is refused here."""
         for name in sorted(self._names() - self._answered):
+            taken = _path(self._folder, "taken", name)
             try:
-                request = json.decode(_read(_path(self._folder, "request", name)), type=Request)
+                with suppress(FileNotFoundError):
+                    _path(self._folder, "request", name).rename(taken)
+                request = json.decode(_read(taken), type=Request)
             except FileNotFoundError:
                 continue  # it was withdrawn
             except (OSError, ValueError, RecursionError) as error:
@@ -51,13 +61,14 @@ class Mailbox:
         if name in self._names():
             with suppress(OSError):
                 replace_file(_path(self._folder, "answer", name), json.encode(decision).decode())
-                _path(self._folder, "request", name).unlink()
+                _path(self._folder, "request", name).unlink(missing_ok=True)
+                _path(self._folder, "taken", name).unlink()
 
-    def close(self) -> None:
-        """Refuses what is still waiting. An answer is left for whoever asked to take away."""
+    def close(self, knows_every_decision: bool) -> None:
+        """Refuses what is known not to have acted. Whoever asked takes the answer away."""
         with suppress(OSError):
             (self._folder / RUN_ID_FILE).unlink()
-        for name, _ in self.waiting():
+        for name, _ in self.waiting() if knows_every_decision else ():
             self.answer(Decision(name, refusal="the run is over"))
 
     def _names(self) -> set[str]:
@@ -73,6 +84,7 @@ class Letter:
         name = secrets.token_hex(8)
         self._folder, self._is_posted = folder, False
         self._request, self._answer = _path(folder, "request", name), _path(folder, "answer", name)
+        self._taken, self._tries_to_give_up = _path(folder, "taken", name), 0
 
     def try_for_answer(self, change: Inject | Heal) -> Decision | None:
         """Posts the request once the run can take it, and gives the answer once there is one."""
@@ -84,9 +96,24 @@ class Letter:
             return json.decode(self._answer.read_bytes(), type=Decision)
         return None
 
+    def give_up(self) -> Decision | None:
+        """Withdraws the request. If it is too late for that, gives None, and in the end raises."""
+        try:
+            if self._is_posted:
+                self._request.unlink()
+        except FileNotFoundError:
+            self._tries_to_give_up += 1
+            if self._tries_to_give_up < _TRIES_TO_GIVE_UP or self._answer.exists():
+                return None
+            raise Undecided(
+                f"{self._folder}: the run took the request and has not answered, so it may have "
+                "acted or may still act; the run's scenario.toml lists the faults that did"
+            ) from None
+        return Decision("", refusal="the run is over or is not answering; nothing was changed")
+
     def close(self) -> None:
-        self._request.unlink(missing_ok=True)
-        self._answer.unlink(missing_ok=True)
+        for path in (self._request, self._taken, self._answer):
+            path.unlink(missing_ok=True)
 
 
 def _path(folder: Path, kind: str, name: str) -> Path:

@@ -51,6 +51,8 @@ class NodeOptions:
     """Where an SU writes all that it was given, if not to standard output."""
     code: Sequence[Path] = ()
     """This node's own copies of users' classes. Code never comes over a socket."""
+    keeps_nodes: bool = False
+    """Whether the emulator lets no node exit before the monitor has closed its record."""
 
 
 def send(socket: Socket, frame: bytes, flags: int = 0) -> None:

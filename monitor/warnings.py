@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from math import dist
 
-from controlbus.harness.messages import BROKEN_LINK
 from controlbus.medium import DEFAULT_RATE_BPS
+from controlbus.names import EMULATOR, RELAY
 from controlbus.radios import IdealRadio
 from monitor.plurals import counted
 from monitor.result import FaultFigures, Result
 from monitor.settings import MonitorSettings
+from monitor.tallies.machine import shared_cause
 from monitor.truth.slot import SlotTruth
 from sensing_game.fusion import Fusion
 from sensing_game.metrics import members_of
@@ -64,15 +65,22 @@ def partition_warnings(channel_of: Mapping[int, int], fusion: Fusion) -> Iterato
 
 def machine_warnings(result: Result, hosts_a_class: bool = False) -> Iterator[str]:
     """Warnings about what happened to processes and sockets without being in the scenario."""
-    broken = [line for line in result.unplanned if line.endswith(BROKEN_LINK)]
+    broken, relay, emulator = (
+        [line for line in result.unplanned if shared_cause(line) == cause]
+        for cause in ("link", RELAY, EMULATOR)
+    )
+    if emulator:
+        yield f"No slot begins without the PU emulator ({emulator[0]})."
+    if relay:
+        yield f"No message passes without the relay ({relay[0]})."
     if broken:
         others = f" The same happened {len(broken) - 1} or more other times." * (len(broken) > 1)
         yield f"The network lost messages: in {broken[0]}.{others}"
     if result.kept_up is False:
         culprit = "your class or the machine" if hosts_a_class else "the machine"
         cause = (
-            "A broken link adds to these figures."
-            if broken
+            f"{'A broken link' if broken else 'That outage'} adds to these figures."
+            if broken or relay or emulator
             else f"Unless you stopped nodes yourself, {culprit} is too slow for this run."
         )
         yield (

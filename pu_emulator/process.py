@@ -31,7 +31,16 @@ async def emulate(
     """Run the slots, dismiss the SUs, then keep the journal until a monitor has read it."""
     run_id, journal = secrets.randbits(48), Journal()
     address, numbers = options.listen or options.pu, settings.node_numbers
-    exchange = Exchange(context, security, address, numbers, journal, run_id, settings.supervised)
+    exchange = Exchange(
+        context,
+        security,
+        address,
+        numbers,
+        journal,
+        run_id,
+        settings.supervised,
+        options.keeps_nodes,
+    )
     journal.append(RunStarted(settings.monitor_settings, security.curve, settings.supervised))
     clock = _CLOCKS[settings.clock](exchange, settings, run_id, options.patience_s)
     listening = f"{exchange.host}:{exchange.port}"

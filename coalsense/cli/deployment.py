@@ -168,7 +168,10 @@ def emulator(
         raise InputError("bus.curve: is true, so every node needs --keys")
     code = reviewed(scenario, read_code(scenario))
     planned = plan_of(scenario, engine, clock, trace, code=code).for_emulator(supervised=False)
-    node_options = NodeOptions(EMULATOR, listen, listen, None, keys, insecure, patience)
+    # Compose can be told to stop every container as soon as one exits.
+    node_options = NodeOptions(
+        EMULATOR, listen, listen, None, keys, insecure, patience, keeps_nodes=engine == "docker"
+    )
     _play(lambda: run_emulator(node_options, planned))
 
 

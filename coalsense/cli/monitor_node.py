@@ -1,6 +1,8 @@
 """The monitor as a command of its own, with a run directory to claim and a verdict to print."""
 
+import asyncio
 import os
+import signal
 from functools import partial
 from pathlib import Path
 
@@ -27,6 +29,15 @@ def run_monitor_node(
     async def main(context: Context, security: Security) -> int:
         if as_owner_of is not None:
             _become_owner(as_owner_of)  # after the keys have been read
+        monitor, status = await record(context, security)
+        while monitor.met_another_run and out is None and not as_json:
+            monitor, _ = await record(context, security)
+        # Compose may now stop this container, which must still exit with the run's status.
+        asyncio.get_running_loop().remove_signal_handler(signal.SIGTERM)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        return status
+
+    async def record(context: Context, security: Security) -> tuple[MonitorProcess, int]:
         folder = out or folders.new_folder()
         if out is None:  # `inject` needs to be told
             say(f"Recording in {folder}", error=True)
@@ -44,7 +55,7 @@ def run_monitor_node(
             else:
                 print_summary(monitor.result, folder)
             print_warnings(monitor.result)
-        return status
+        return monitor, status
 
     return run_node(options, main)
 

@@ -16,12 +16,17 @@ class RunStarted(Struct, array_like=True, tag="start"):
     real_process_faults: bool
 
 
+class MonitorReturned(Struct, array_like=True, tag="monitor"):
+    what: str
+    """What had happened to it, in words."""
+
+
 class RunEnded(Struct, array_like=True, tag="end"):
     ended: str
     error: str | None
 
 
-Entry = RunStarted | SlotRecord | Decision | RunEnded
+Entry = RunStarted | SlotRecord | Decision | MonitorReturned | RunEnded
 
 
 def pack_entry(entry: Entry) -> bytes:

@@ -114,11 +114,21 @@ class Ask(_Message):
 
 
 class Finished(_Message):
-    """The monitor has the whole journal."""
+    """The monitor has closed its record."""
 
 
 class Present(_Message):
     """The answer to `RollCall`. An SU also says this while its messages are slowly coming in."""
+
+
+class Resumed(_Message):
+    """The relay or the monitor has stood still for this long."""
+
+    seconds: Annotated[float, Meta(ge=0.0, le=1e9)]
+
+
+class Unanswered(_Message):
+    """The monitor has been awake, and has had no answer from the emulator for some seconds."""
 
 
 class Failed(_Message):
@@ -128,7 +138,18 @@ class Failed(_Message):
 
 
 ToEmulator = (
-    Hello | Ready | Wired | Answers | SlotReport | Fetch | Ask | Finished | Present | Failed
+    Hello
+    | Ready
+    | Wired
+    | Answers
+    | SlotReport
+    | Fetch
+    | Ask
+    | Finished
+    | Present
+    | Resumed
+    | Unanswered
+    | Failed
 )
 
 
@@ -205,6 +226,8 @@ class JournalChunk(_Message):
     run_id: int
     waiting: str = ""
     """What the emulator has been waiting for, if that is taking a while."""
+    silent: list[str] = []
+    """The nodes other than SUs that are not answering it."""
 
 
 class Ping(_Message):

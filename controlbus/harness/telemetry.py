@@ -194,6 +194,8 @@ class MachineSlot(Struct, array_like=True):
     harness_bytes: int = 0
     overran: bool = False
     unplanned: list[str] = []
+    clock_stopped: bool = False
+    """Whether the emulator had just stood still, so that a missing report is not the SU's doing."""
 
 
 class SlotRecord(Struct, array_like=True, tag="slot"):

@@ -7,6 +7,7 @@ address.
 
 import asyncio
 import os
+from collections.abc import Callable
 from contextlib import suppress
 
 import zmq
@@ -21,16 +22,19 @@ from controlbus.harness.messages import (
     Hello,
     Ping,
     Present,
+    Resumed,
     RollCall,
     Stop,
     ToEmulator,
 )
 from controlbus.harness.release import release
+from controlbus.harness.standstill import SILENT_S, StandstillTimer
 from controlbus.harness.waiting import Wait, log, pass_on
-from controlbus.names import EMULATOR
+from controlbus.names import EMULATOR, MONITOR, RELAY
 from controlbus.security import Context, Security, SetupError
 
 RECONNECT_AFTER_S = 3.0
+NO_ANSWER = "no answer from the PU emulator"
 _FAILURE_ANSWER_S = 5.0
 
 
@@ -51,6 +55,10 @@ class Uplink:
 
     def __init__(self, context: Context, security: Security, options: NodeOptions) -> None:
         self.silence_s = RECONNECT_AFTER_S
+        self.on_silence: Callable[[], object] = lambda: None
+        """What is called at each pulse while the emulator is not answering."""
+        # An SU's pause shows in its missing reports.
+        self._timer = StandstillTimer() if options.name in (MONITOR, RELAY) else None
         self._context, self._security, self._options = context, security, options
         self._encode = msgpack.Encoder().encode
         self._decoder: msgpack.Decoder[FromEmulator] = msgpack.Decoder(FromEmulator)
@@ -66,8 +74,7 @@ class Uplink:
         while True:
             if self._unanswered.waited_s >= self._options.patience_s:
                 raise EmulatorGone(
-                    f"no answer from the PU emulator at {self._options.pu} "
-                    f"for {self._options.patience_s:g} s"
+                    f"{NO_ANSWER} at {self._options.pu} for {self._options.patience_s:g} s"
                 )
             try:
                 host, port = resolve(self._options.pu)
@@ -92,6 +99,10 @@ class Uplink:
         self.send(Fetch(RELEASE_CHECK_OFFSET, release()))
 
     def send(self, message: ToEmulator) -> None:
+        if self._reader is None:
+            return
+        if self._timer is not None and (standstill_s := self._timer.lap()):
+            self.send(Resumed(standstill_s))
         # After a refused handshake there is no connection to queue on, and a plain send would
         # block for ever. The silence that follows is dealt with like any other.
         with suppress(zmq.Again):
@@ -169,3 +180,5 @@ class Uplink:
     def _pulse(self) -> None:
         if text := self._unanswered.pulse():
             log(self._options.name, text)
+        if self._unanswered.waited_s > SILENT_S:
+            self.on_silence()

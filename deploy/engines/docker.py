@@ -149,15 +149,16 @@ class ContainerSupervisor(Supervisor):
     @contextmanager
     def _suspended(self) -> Iterator[None]:
         self._finish_starting()
-        emulator = self._ids[EMULATOR]
-        others = [each for each in self._project.running() if each != emulator]
-        # The clock stops first and starts last, so that it misses nobody.
-        if call(["docker", "pause", emulator]).returncode:
+        # The clock and the monitor that watches it stop first and start last, to miss nobody.
+        running = self._project.running()
+        first = [x for x in running if x in (self._ids[EMULATOR], self._ids.get(MONITOR))]
+        others = [each for each in running if each not in first]
+        if call(["docker", "pause", *first]).returncode:
             self.job.say("Docker could not pause the containers; they run on")
         call(["docker", "pause", *others])
         yield
         call(["docker", "unpause", *others])
-        call(["docker", "unpause", emulator])
+        call(["docker", "unpause", *first])
 
     @contextmanager
     def _following(self, arguments: list[str], parse: Callable[[str], News]) -> Iterator[None]:
@@ -214,4 +215,4 @@ def run(job: Job) -> Result:
             finally:
                 job.say("Removing the containers")
                 supervisor.close()
-            return close_record(folder, supervisor.error)
+            return close_record(folder, supervisor.error, supervisor.unplanned)

@@ -196,4 +196,4 @@ def run(job: Job) -> Result:
         folder = open_record(job, scratch.folder)
         supervisor = ProcessSupervisor(job, folder)
         supervisor.run(scratch, interrupted)
-        return close_record(folder, supervisor.error)
+        return close_record(folder, supervisor.error, supervisor.unplanned)

@@ -18,6 +18,7 @@ from controlbus.harness.launcher import (
     Order,
     Waiting,
 )
+from controlbus.harness.uplink import NO_ANSWER
 from controlbus.limits import naming_a_full_disk
 from controlbus.names import EMULATOR, MONITOR, RELAY
 from controlbus.security import create_keys
@@ -29,6 +30,7 @@ from monitor.record.mailbox import RUN_ID_FILE
 from monitor.record.progress import PROGRESS_FILE, Progress
 from monitor.record.writer import RunWriter, replace_file, result_text
 from monitor.result import Result
+from monitor.tallies.machine import with_surprise
 
 _RESPAWNS = 5
 
@@ -39,6 +41,8 @@ class Supervisor:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.error: str | None = None
+        self.unplanned: str | None = None
+        """What became of the emulator, which could not record that itself."""
         self.finished = False
         self._assembled = self._over = False
         self._run_error: str | None = None
@@ -82,6 +86,8 @@ class Supervisor:
             pass
         elif name == EMULATOR:
             self._fail("the PU emulator", name, status)
+            if status < 0:
+                self.unplanned = f"{name} {_killed_by(status)}"
         elif status > 0:  # an error of its own, and no part of an experiment
             self._fail(name if self._assembled else f"{name} failed to start: it", name, status)
         elif name in (MONITOR, RELAY) or not (self._assembled or name in self._killed):
@@ -90,15 +96,22 @@ class Supervisor:
             if self._respawns[name] > _RESPAWNS:
                 self._fail(f"{name} keeps dying: it", name, status)
             else:
+                self.job.say(f"{name} {_killed_by(status)}, and is started again")
                 self.obey("start", name)
 
     def _fail(self, subject: str, name: str, status: int) -> None:
         if status < 0:
-            how = f"was killed by signal {-status}"
+            how = _killed_by(status)
         else:
             lines = [line for line in self.log_of(name).splitlines() if not line.startswith("{")]
             how = ": ".join([f"exited with status {status}", *lines[-1:]])
-        self.error = self.error or self._run_error or f"{subject} {how}"
+        # A node that has given up on the emulator is not the one that failed.
+        cause = how[how.index(NO_ANSWER) :] if NO_ANSWER in how else f"{subject} {how}"
+        self.error = self.error or self._run_error or cause
+
+
+def _killed_by(status: int) -> str:
+    return f"was killed by signal {-status}"
 
 
 def open_record(job: Job, scratch: Path) -> Path:
@@ -126,7 +139,7 @@ def show_progress(job: Job, folder: Path) -> None:
             job.show(msgspec.json.decode((folder / PROGRESS_FILE).read_bytes(), type=Progress))
 
 
-def close_record(folder: Path, error: str | None) -> Result:
+def close_record(folder: Path, error: str | None, unplanned: str | None = None) -> Result:
     """The monitor's result. If that is unfinished, the launcher adds what it knows of why."""
     for name in (PROGRESS_FILE, RUN_ID_FILE):
         (folder / name).unlink(missing_ok=True)
@@ -134,6 +147,13 @@ def close_record(folder: Path, error: str | None) -> Result:
     result = Result.from_dict(json.loads(path.read_text(encoding="utf-8")))
     if not result.complete and result.ended != "failed":
         result = replace(result, ended="failed" if error else "interrupted", error=error)
+        if unplanned is not None:
+            slot = max(result.slots - 1, 0)
+            lines = with_surprise(result.unplanned, slot, unplanned)
+            result = replace(result, unplanned=lines, replayable=False)
+            event = {"slot": slot, "event": "unplanned", "what": unplanned}
+            with suppress(OSError), open(folder / "events.jsonl", "ab") as events:
+                events.write(msgspec.json.encode(event) + b"\n")
         try:
             replace_file(path, result_text(result))
         except OSError:  # the disk has no room for a draft, but the file has some to spare

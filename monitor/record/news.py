@@ -44,6 +44,8 @@ class News:
             self._add(slot, ": ".join(filter(None, [failure, details["detail"]])), failure)
         elif event == "violation_end":
             self._add(slot, f"check {details['check']} holds again")
+        elif event in ("unplanned", "monitor_returned"):
+            self._add(slot, details["what"])
         elif event in ("over_limit", "true_over_limit"):
             self._hear_of_the_limit(slot, event, details["channels"])
 

@@ -15,6 +15,8 @@ class Progress(Struct, kw_only=True):
     acting: list[tuple[int, str]] = []
     """Each SU that sent an action in this slot, and the action's name."""
     down: list[tuple[int, str]] = []
+    silent: list[str] = []
+    """The nodes other than SUs that are not answering."""
     cut_off: list[int] = []
     """The SUs whose views lack some live SU."""
     payoff_sum: float | None = None

@@ -45,10 +45,22 @@ class Clock:
         inputs = self.world.inputs_of(peer.number, opening, peer.snr_version)
         return Begin(opening.slot, *inputs, self._injector.news_for(peer.injected_version))
 
+    def _is_disturbed(self, slot: int) -> bool:
+        """Whether the relay or the emulator is the cause of any message that this slot lacks."""
+        return self._membership.lacked_relay(slot) or self._exchange.outages.is_recovering
+
+    def _blame(self, peer: Peer, slot: int, what: str) -> None:
+        if self._exchange.outages.is_recovering:
+            self._exchange.note_own_standstill()
+        if not self._is_disturbed(slot):
+            self._exchange.unplanned.append(f"{peer.name} {what}")
+
     def _close(self, opening: SlotStart, overran: bool = False) -> SlotRecord:
         exchange, wiring = self._exchange, self._membership.wiring
         reports = self._reports.pop(opening.slot)
         in_order = [reports[su] for su in opening.up if su in reports]
+        if self._is_disturbed(opening.slot):
+            self._membership.links.forget()
         for link in self._membership.links.broken(opening.slot, in_order):
             exchange.unplanned.append(f"{link} {BROKEN_LINK}")
             wiring.relink(link)
@@ -58,6 +70,7 @@ class Clock:
             harness_bytes=exchange.harness_bytes,
             overran=overran,
             unplanned=list(dict.fromkeys(exchange.unplanned)),
+            clock_stopped=exchange.outages.is_recovering,
         )
         self._socket_bytes = wiring.setup_bytes = exchange.harness_bytes = 0
         exchange.unplanned.clear()
@@ -78,7 +91,7 @@ class Clock:
             senders = int.from_bytes(message.heard_from)
             self._membership.links.hear(message.slot, peer.number, senders)
         if message.timed_out:
-            self._exchange.unplanned.append(f"{peer.name} gave up waiting for a message")
+            self._blame(peer, message.slot, "gave up waiting for a message")
         if message.slot in self._reports:
             self._reports[message.slot][peer.number] = report
 
@@ -102,6 +115,7 @@ class RealTime(Clock):
                 self._exchange.send(peer, self._begin(opening, peer))
             unclosed.append((opening, overran))
             await self._exchange.serve_through(due)
+            self._membership.leave_silent_relay()
             while unclosed:
                 oldest, overran = unclosed[0]
                 if len(unclosed) <= _GRACE_SLOTS and len(self._reports[oldest.slot]) < len(

@@ -16,10 +16,12 @@ from msgspec import DecodeError, msgpack
 from controlbus import meter
 from controlbus.driver import PULSE_S, Reader, bind, send, split_address
 from controlbus.harness.injection import Decision, Heal, Inject
+from controlbus.harness.journal import MonitorReturned
 from controlbus.harness.launcher import Notice, tell_launcher
 from controlbus.harness.messages import (
     RELEASE_CHECK_OFFSET,
     Ask,
+    Close,
     Failed,
     Fetch,
     Finished,
@@ -28,18 +30,23 @@ from controlbus.harness.messages import (
     JournalChunk,
     Ping,
     Present,
+    Resumed,
     RollCall,
     Stop,
     ToEmulator,
+    Unanswered,
+    Wire,
 )
 from controlbus.harness.release import FIRST_RELEASE, release
 from controlbus.harness.waiting import Wait, log
 from controlbus.limits import allow_connections
-from controlbus.names import EMULATOR, MONITOR, node_name
+from controlbus.names import EMULATOR, MONITOR, RELAY, node_name
 from controlbus.security import Context, Security, SetupError
 from pu_emulator.clock.journal import Journal
+from pu_emulator.clock.outages import Outages
 
 _MORE = int(zmq.SNDMORE)
+_ROLL_CALL_S = 2.0
 
 Incoming = TypeVar("Incoming", bound=ToEmulator)
 
@@ -56,6 +63,8 @@ class Peer:
     welcomed: bool = False
     ready: bool = False
     lost: bool = False
+    present: bool = True
+    """Whether it has answered the last roll call of all nodes."""
     channel: int = 0
     snr_version: int = -1
     injected_version: int = 0
@@ -84,6 +93,7 @@ class Exchange:
         journal: Journal,
         run_id: int,
         supervised: bool,
+        keeps_nodes: bool,
     ) -> None:
         self.peers: dict[int, Peer] = {}
         self.on_rejoin: list[Callable[[Peer], object]] = []
@@ -94,13 +104,19 @@ class Exchange:
         """What has happened that the scenario did not schedule, until the clock takes it."""
         self.refused: dict[str, str] = {}
         """The nodes of another release that tried to join, and what they were told."""
+        self.outages = Outages(self._say_in_play)
         self.harness_bytes = 0
-        self.has_monitor = self.journal_read = False
+        self.in_play = self.has_monitor = self.journal_read = False
         self.retired: set[int] = set()
         self._numbers = {node_name(number): number for number in numbers}
         self._supervised, self._over = supervised, False
+        self._keeps_nodes = keeps_nodes
+        self._kept: dict[str, bytes] = {}
+        """The identities of the nodes that play no more, and may not yet exit."""
         self._waiting = ""
         self._monitors: set[bytes] = set()
+        self._has_been_opened = self._has_been_read = False
+        """Whether a monitor has asked for the start of the journal; and then for more."""
         self._decided: set[str] = set()
         self._successors: dict[bytes, Hello] = {}
         self._journal, self._run_id, self._curve = journal, run_id, security.curve
@@ -108,7 +124,7 @@ class Exchange:
         self._handlers: dict[type, Callable[..., None]] = {}
         self._encode = msgpack.Encoder().encode
         self._decoder: msgpack.Decoder[ToEmulator] = msgpack.Decoder(ToEmulator)
-        self._next_ping = 0.0
+        self._next_pulse, self._pulses = 0.0, 0
         allow_connections(len(self._numbers) + 1, "the PU emulator")
         self._socket = context.socket(zmq.ROUTER)
         self._socket.router_handover = 1
@@ -135,13 +151,31 @@ class Exchange:
         peer.lost = True
         self.unplanned.append(f"{peer.name} stopped answering")
 
+    def note_own_standstill(self) -> None:
+        """Another node has missed the emulator. If that did stand still, the record says so."""
+        if (seconds := self.outages.take_own_standstill()) and self.in_play:
+            self.unplanned.append(f"{EMULATOR} {_stood_still(seconds)}")
+
+    def dismiss(self, number: int) -> None:
+        """This node will play no more."""
+        self.retired.add(number)
+        if (peer := self.peers.get(number)) is not None:
+            self._dismiss(peer.name, peer.identity)
+            self.drop(number)
+
     def dismiss_all(self) -> None:
-        """Stop every SU and the relay. From now on only the monitor is served."""
+        """From now on only the monitor is served."""
         self._over = True
-        self.retired.update(self._numbers.values())
-        for peer in list(self.peers.values()):
-            self.send(peer, Stop())
-            self.drop(peer.number)
+        for number in self._numbers.values():
+            self.dismiss(number)
+
+    async def call_roll(self, peers: list[Peer]) -> None:
+        """Wait until each of these has answered, or has come back with new sockets."""
+        for peer in peers:
+            peer.present = False
+            self.send(peer, RollCall())
+        wait = Wait(lambda: f"waiting for the nodes to find {EMULATOR} again")
+        await self.serve_until(lambda: all(x.present or x.lost for x in peers), _ROLL_CALL_S, wait)
 
     def wake(self) -> None:
         self._reader.wake()
@@ -160,9 +194,7 @@ class Exchange:
                 quiet_s += PULSE_S
                 if not done() and (text := wait.pulse()):
                     self._waiting = text
-                    log(EMULATOR, text)
-                    if self._supervised:
-                        tell_launcher(Notice(text))
+                    self._say(text)
 
     async def serve_through(self, deadline: float) -> None:
         """Answer the nodes until `time.monotonic()` reaches `deadline`."""
@@ -177,14 +209,47 @@ class Exchange:
             alarm.cancel()
 
     def close(self) -> None:
+        for identity in self._kept.values():
+            self._send(identity, Stop())
         self._reader.close(linger_ms=1000)
 
-    def _drain(self, enough: Callable[[], object]) -> bool:
-        now = time.monotonic()
-        if now >= self._next_ping:
-            self._next_ping = now + 2 * PULSE_S
+    def _dismiss(self, name: str, identity: bytes) -> None:
+        if self._keeps_nodes:
+            self._kept[name] = identity
+            self._send(identity, Close())
+            self._send(identity, Wire(serial=0, publishers=[], markers=[], timeout_s=0.0))
+        else:
+            self._send(identity, Stop())
+
+    def _say(self, text: str) -> None:
+        log(EMULATOR, text)
+        if self._supervised:
+            tell_launcher(Notice(text))
+
+    def _say_in_play(self, text: str) -> None:
+        """Before and after the slots, the waits say who is missing."""
+        if self.in_play and not self._over:
+            self._say(text)
+
+    def _pulse_if_due(self) -> None:
+        if (now := time.monotonic()) < self._next_pulse:
+            return
+        self._next_pulse = now + 0.9 * PULSE_S  # a timer may fire a little early
+        self.outages.time_own_standstill()
+        if self.in_play and self.has_monitor:
+            self.outages.monitor.pulse()
+        if self.in_play and 0 in self.peers:
+            self.outages.relay.pulse()
+            self.send(self.peers[0], RollCall())
+        self._pulses += 1
+        if self._pulses % 2:
             for peer in self.peers.values():
                 self.send(peer, RollCall() if peer.lost else Ping(self._waiting))
+            for identity in self._kept.values():
+                self._send(identity, Ping())
+
+    def _drain(self, enough: Callable[[], object]) -> bool:
+        self._pulse_if_due()
         heard, take = False, self._reader.take
         while (identity := take()) is not None:
             frame = self._reader.last_part()
@@ -204,7 +269,14 @@ class Exchange:
             if type(message) is Failed:
                 raise RunFailed(f"{peer.name}: {message.reason}")
             if type(message) is Present:
-                peer.lost = False
+                peer.lost, peer.present = False, True
+                if not peer.number:
+                    self.outages.relay.hear()
+                    return False  # it answers however the slot stands
+            elif type(message) is Resumed:
+                if self.outages.relay.was_silent:
+                    self.unplanned.append(f"{peer.name} {_stood_still(message.seconds)}")
+                return False
             elif handler := self._handlers.get(type(message)):
                 handler(peer, message)
         except (DecodeError, UnicodeError, BadMessage) as error:
@@ -214,6 +286,7 @@ class Exchange:
         return True
 
     def _answer_stranger(self, identity: bytes, message: ToEmulator) -> bool:
+        self._pulse_if_due()  # the emulator may have stood still since it began to read
         match message:
             case Hello(name=name) if message.release != release():
                 self._send(identity, Stop(self._refuse(name, message.release)))
@@ -225,7 +298,7 @@ class Exchange:
                 return self._admit(identity, message)
             case Present() if identity in self._successors:
                 return self._admit(identity, self._successors.pop(identity))
-            case Failed(reason=reason):
+            case Failed(reason=reason) if identity not in self._kept.values():
                 self._send(identity, Stop())
                 if identity in self._monitors and not self._over:
                     raise RunFailed(f"{MONITOR}: {reason}")
@@ -236,19 +309,33 @@ class Exchange:
                 if message.release != FIRST_RELEASE:  # whose monitor would crash on a Stop
                     self._send(identity, Stop(reason))
             case Fetch(offset=offset):
-                self.has_monitor = True
-                self._monitors.add(identity)
-                chunk = self._journal.read(offset)
-                self._send(identity, JournalChunk(chunk, self._run_id, self._waiting))
+                self._hear_monitor(identity, offset)
+                chunk, silent = self._journal.read(offset), [RELAY] * self.outages.relay.is_silent
+                self._send(identity, JournalChunk(chunk, self._run_id, self._waiting, silent))
                 # Once the run is over, a monitor that is still reading is worth waiting for.
                 return self._over
             case Ask(name=name) if identity in self._monitors and name not in self._decided:
                 if self.decide is not None and not self._over:
                     self._decided.add(name)
                     self._journal.append(self.decide(name, message.change))
+            case Resumed() if identity in self._monitors and self.outages.monitor.was_silent:
+                self._journal.append(MonitorReturned(_stood_still(message.seconds)))
+            case Unanswered():
+                self.note_own_standstill()
             case Finished():
                 self.journal_read = True
         return False
+
+    def _hear_monitor(self, identity: bytes, offset: int) -> None:
+        """A monitor that has only opened new sockets does not read from the start again."""
+        if offset == 0 and identity not in self._monitors:
+            if self._has_been_read and self.in_play:
+                self._journal.append(MonitorReturned("was started again"))
+            self._has_been_opened = True
+        self._has_been_read |= self._has_been_opened and offset > 0
+        self.has_monitor = True
+        self._monitors.add(identity)
+        self.outages.monitor.hear()
 
     def _refuse(self, name: str, other_release: str) -> str:
         name = name if name in self._numbers or name == MONITOR else "a node"
@@ -268,9 +355,14 @@ class Exchange:
             self._send(identity, Stop(str(error)))
             return False
         name, number = hello.name, self._numbers.get(hello.name)
-        if number is None or number in self.retired:
-            self._send(identity, Stop(f"this run has no {name}" if number is None else ""))
+        if number is None:
+            self._send(identity, Stop(f"this run has no {name}"))
             return False
+        if number in self.retired:
+            self._dismiss(name, identity)
+            return False
+        if not number:
+            self.outages.relay.hear()
         earlier = self.peers.get(number)
         if earlier is not None:
             # Two processes under one id would break each other's promises.
@@ -287,3 +379,7 @@ class Exchange:
         self.harness_bytes += meter.zmtp_bytes(len(frame), self._curve)
         send(self._socket, identity, _MORE)
         send(self._socket, frame)
+
+
+def _stood_still(seconds: float) -> str:
+    return f"stood still for {seconds:.0f} s"

@@ -14,11 +14,13 @@ class Journal:
 
     def __init__(self) -> None:
         self._length = 0
-        self._ending = b""
+        self._ending, self._is_read = b"", False
         self._folder = Path(tempfile.gettempdir())
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - closed with the journal
 
     def append(self, entry: Entry) -> None:
+        if self._is_read:
+            return  # the end must stay where a monitor has found it
         unwritten = packed = pack_entry(entry)
         self._file.seek(self._length)
         with naming_a_full_disk(self._folder):
@@ -35,6 +37,7 @@ class Journal:
 
     def read(self, offset: int) -> bytes:
         if offset >= self._length:
+            self._is_read = bool(self._ending)
             return self._ending[offset - self._length :]
         self._file.seek(offset)
         return self._file.read(min(_CHUNK_BYTES, self._length - offset))

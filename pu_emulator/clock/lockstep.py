@@ -7,8 +7,10 @@ from contextlib import suppress
 
 from controlbus.driver import PULSE_S
 from controlbus.harness.messages import Answers, Begin, Done, GoOn, SlotReport, Step, Tick
+from controlbus.harness.standstill import SILENT_S
 from controlbus.harness.telemetry import SlotRecord
 from controlbus.harness.waiting import Wait, listed
+from controlbus.names import RELAY
 from controlbus.slot import ACCESS_PHASE, CONTEND_PHASE, SENSE_PHASE, SLOT, Phase, Who
 from pu_emulator.clock.clocks import Clock
 from pu_emulator.clock.exchange import Peer, RunFailed
@@ -129,6 +131,8 @@ class Lockstep(Clock):
     def _order(self, peer: Peer, opening: SlotStart, phase: int) -> Begin | Step:
         if phase == CONTEND_PHASE:
             return self._begin(opening, peer)
+        if self._membership.relay_is_out:
+            return Step(opening.slot, phase, expected=0)
         return Step(opening.slot, phase, self._turnout.expected_by(peer, self._settings.relayed))
 
     async def _call(self, called: list[Peer], slot: int, phase: int) -> None:
@@ -136,24 +140,33 @@ class Lockstep(Clock):
 
         Whoever does not answer, or has its sockets replaced, is a member no longer.
         """
-        exchange, half_s = self._exchange, self._settings.timeout_s / 2
+        exchange, membership = self._exchange, self._membership
+        half_s = self._settings.timeout_s / 2
         for peer in called:
             exchange.send(peer, Tick(self._put_off.pop(peer.number)))
         self._round = slot, phase
         awaited = self._awaited = {peer.number: peer for peer in called if not peer.lost}
-        wait = Wait(
-            lambda: f"slot {slot} is waiting for {listed(x.name for x in awaited.values())}"
-        )
-        if not await exchange.serve_until(lambda: not awaited, half_s, wait):
+        wait = Wait(lambda: f"slot {slot} is waiting for {self._holding_up()}")
+        # Long enough to know whether it is the relay that is silent.
+        first_s = max(half_s, SILENT_S + 2 * PULSE_S) if self._settings.relayed else half_s
+        await exchange.serve_until(lambda: not awaited or membership.relay_is_out, first_s, wait)
+        if awaited:
             self._stood_still = True
+            rest_s = 2 * half_s if membership.relay_is_out else half_s
+            membership.leave_silent_relay()
             for peer in awaited.values():
                 exchange.send(peer, GoOn())
             # An SU that waits for messages looks for that order at each pulse.
-            await exchange.serve_until(lambda: not awaited, max(half_s, 2 * PULSE_S), wait)
+            await exchange.serve_until(lambda: not awaited, max(rest_s, 2 * PULSE_S), wait)
         self._awaited = {}
         for peer in awaited.values():
             exchange.lose(peer)
         self._members = [peer for peer in self._members if not peer.lost]
+
+    def _holding_up(self) -> str:
+        if self._exchange.outages.relay.is_overdue and not self._membership.relay_is_out:
+            return RELAY
+        return listed(peer.name for peer in self._awaited.values())
 
     async def _last_reports(self, opening: SlotStart) -> bool:
         """Whether this slot can still be recorded whole, after a failure in the next."""
@@ -193,9 +206,7 @@ class Lockstep(Clock):
         # Only a late message, in a run that has already met trouble, can bring this about.
         speaks = done.phase == CONTEND_PHASE and (done.broadcasts or done.turns)
         if speaks and peer.number in self._turnout.silent:
-            self._exchange.unplanned.append(
-                f"{peer.name} was not silent, as it had said it would be"
-            )
+            self._blame(peer, done.slot, "was not silent, as it had said it would be")
 
 
 class Paced(Lockstep):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from math import ceil
 
 from controlbus.harness.launcher import Assembled, Order, Waiting, tell_launcher
-from controlbus.harness.messages import Reset, RunFacts, Stop
+from controlbus.harness.messages import Reset, RunFacts
 from controlbus.harness.uplink import RECONNECT_AFTER_S
 from controlbus.harness.waiting import Wait, listed
 from controlbus.names import node_name, su_name
@@ -45,6 +45,7 @@ class Membership:
         """The slot whose faults the launcher has been told of, and has not yet carried out."""
         self._exchange, self._settings, self._patience_s = exchange, settings, patience_s
         self._wired: list[tuple[int, int]] = []
+        self._world, self._last_slot_without_relay = world, -1
         self._paused: set[int] = set()
         if settings.supervised:
             get_running_loop().add_signal_handler(signal.SIGUSR1, self._on_obeyed)
@@ -62,7 +63,10 @@ class Membership:
 
     async def prepare(self, opening: SlotStart) -> list[Peer]:
         """Carry out the slot's faults and wiring. Returns the SUs that will take part in it."""
-        settings = self._settings
+        exchange, settings = self._exchange, self._settings
+        if exchange.outages.needs_roll_call and exchange.in_play:
+            await exchange.call_roll(self._with_relay(self._members(opening)))
+        exchange.outages.needs_roll_call = False
         if opening.orders:
             await self._carry_out(opening, waits=not settings.realtime or opening.slot == 0)
         if opening.slot == 0:
@@ -70,6 +74,7 @@ class Membership:
                 await self._welcoming.get_ready(self._latecomers(), self._patience_s)
             await self.wiring.start(lambda: self._members(opening), self._patience_s)
             self._wired = self._sockets(self._members(opening))
+            exchange.in_play = True
             if settings.supervised:
                 tell_launcher(Assembled())
         # Nodes can come back while others are being wired.
@@ -77,11 +82,28 @@ class Membership:
             if not settings.realtime and not all(peer.welcomed for peer in members):
                 await self._welcoming.get_ready(members, self._patience_s)
                 continue
+            if self.relay_is_out:  # late copies reach into this slot
+                self._last_slot_without_relay = opening.slot
             self._wired = sockets
             self.links.forget()
             timeout_s = 0.0 if settings.realtime else settings.timeout_s
             await self.wiring.change(members, connect=True, timeout_s=timeout_s)
         return members
+
+    @property
+    def relay_is_out(self) -> bool:
+        """Whether the run has a relay, and that has been left behind or is yet to be wired."""
+        relay = self._exchange.peers.get(0)
+        return relay is not None and (relay.lost or (0, relay.token) not in self._wired[:1])
+
+    def lacked_relay(self, slot: int) -> bool:
+        return self.relay_is_out or slot <= self._last_slot_without_relay
+
+    def leave_silent_relay(self) -> None:
+        relay = self._exchange.peers.get(0)
+        if relay is not None and not relay.lost and self._exchange.outages.relay.is_silent:
+            self._exchange.lose(relay)
+            self._last_slot_without_relay = self._world.next_slot  # it may be back at once
 
     def is_ready_for(self, opening: SlotStart) -> bool:
         """Whether `prepare` would have nothing to do."""
@@ -114,8 +136,11 @@ class Membership:
         return [peer for su, peer in self._exchange.peers.items() if su and self._first_slot(su)]
 
     def _sockets(self, members: list[Peer]) -> list[tuple[int, int]]:
+        return [(peer.number, peer.token) for peer in self._with_relay(members)]
+
+    def _with_relay(self, members: list[Peer]) -> list[Peer]:
         relay = self._exchange.peers.get(0)
-        return [(peer.number, peer.token) for peer in ([relay, *members] if relay else members)]
+        return members if relay is None or relay.lost else [relay, *members]
 
     async def _carry_out(self, opening: SlotStart, waits: bool) -> None:
         exchange, supervised = self._exchange, self._settings.supervised
@@ -127,11 +152,11 @@ class Membership:
             (self._paused.add if order == "pause" else self._paused.discard)(su)
             peer = exchange.peers.get(su)
             if order == "retire":
-                exchange.retired.add(su)
-            if peer is not None and (order == "retire" or (order == "kill" and not supervised)):
-                exchange.send(peer, Stop() if order == "retire" else Reset())
+                exchange.dismiss(su)
+            elif peer is not None and order == "kill" and not supervised:
+                exchange.send(peer, Reset())
             # Before a slow launcher killed it, the old process may have joined again.
-            if order in ("kill", "retire") or (order == "start" and supervised):
+            if order == "kill" or (order == "start" and supervised):
                 exchange.drop(su)
             if supervised:
                 tell_launcher(Order(order, su_name(su)))

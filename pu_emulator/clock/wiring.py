@@ -31,7 +31,6 @@ class Wiring:
         self._unanswered: dict[int, Peer] = {}
         self._unheard: list[Connection] = []
         self._replaced = False
-        self._started = False
         exchange.handle(Wired, self._on_wired)
         exchange.on_rejoin.append(self._on_rejoin)
 
@@ -70,7 +69,6 @@ class Wiring:
                     # Ever more rarely, in case the machine is only slow.
                     if failures[link] >= _ROUNDS_BEFORE_RELINK and failures[link].bit_count() == 1:
                         self.relink(link)
-        self._started = True
 
     async def change(self, members: list[Peer], connect: bool, timeout_s: float) -> None:
         """Wire the nodes again during the run. With no timeout, nothing is waited for."""
@@ -84,7 +82,8 @@ class Wiring:
             await exchange.serve_until(self._round_is_over, timeout_s, wait)
             if not self._replaced:
                 break
-        exchange.unplanned += [f"a subscription did not pass {link}" for link in self._unheard]
+        if 0 not in self._unanswered:  # else it is the relay that has failed, and not its links
+            exchange.unplanned += [f"a subscription did not pass {link}" for link in self._unheard]
         for peer in self._unanswered.values():
             exchange.lose(peer)
 
@@ -102,7 +101,7 @@ class Wiring:
         duties = []
         if not settings.relayed:
             duties = [(peer, sus, [x for x in members if x is not peer]) for peer in members]
-        elif relay is not None and (connect or relay.welcomed):
+        elif relay is not None and not relay.lost and (connect or relay.welcomed):
             duties = [(relay, sus, members)]
             duties += [(peer, [relay], [relay]) for peer in members if connect]
         self._serial += 1
@@ -113,14 +112,18 @@ class Wiring:
                 [Publisher(p.name, p.address, p.token) for p in publishers] if connect else None
             )
             markers = [marker(p.number, p.token, p.channel) for p in subscribers if timeout_s]
-            exchange.send(peer, Wire(self._serial, sources, markers, timeout_s, not self._started))
+            exchange.send(
+                peer, Wire(self._serial, sources, markers, timeout_s, not exchange.in_play)
+            )
 
     def _welcome(self, members: list[Peer], relay: Peer | None) -> None:
         if relay is not None:
             self._welcoming.welcome_relay(relay)
         for peer in members:
             # A welcome that had no answer may have been lost with its connection.
-            if not peer.welcomed or (not self._started and peer.number in self._unanswered):
+            if not peer.welcomed or (
+                not self._exchange.in_play and peer.number in self._unanswered
+            ):
                 self._welcoming.welcome(peer)
 
     def _round_is_over(self) -> bool:
@@ -135,10 +138,12 @@ class Wiring:
         if current:
             del self._unanswered[peer.number]
             self._unheard += [Connection(peer.number, number) for number in wired.unheard]
-        if current or self._started:
+        if current or self._exchange.in_play:
             self.setup_bytes += wired.setup_bytes
 
     def _on_rejoin(self, earlier: Peer) -> None:
         self._replaced = True
-        if self._started and earlier.welcomed:
+        if self._exchange.outages.is_recovering:
+            self._exchange.note_own_standstill()
+        elif self._exchange.in_play and earlier.welcomed:
             self._exchange.unplanned.append(f"{earlier.name} came back with new sockets")

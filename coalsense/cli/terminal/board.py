@@ -32,7 +32,10 @@ def board(state: Progress, width: int, height: int) -> Group:
     widest = min(max(len(row) for row in rows.values()) + 2, width)
     room, across = max(height - 9, 1), 1 if len(rows) <= height - 9 else max(width // widest, 1)
     shown = list(rows.values())[: room * across]
-    lines = [Text(figures_line(state), "bold"), Text(traffic_line(state))]
+    lines = [
+        Text(figures_line(state), "bold red" if state.silent else "bold"),
+        Text(traffic_line(state)),
+    ]
     lines.append(Text(margin_line(state), "red" if state.over_limit_slots else ""))
     grid = (
         Group(*shown)

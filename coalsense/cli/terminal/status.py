@@ -16,7 +16,9 @@ def plain_line(state: Progress) -> str:
 
 def figures_line(state: Progress) -> str:
     figures = [f"slot {state.slot}"]
-    if state.up is not None:
+    if state.silent:  # who else is up is then unknown, or beside the point
+        figures.append(f"not answering: {', '.join(state.silent)}")
+    elif state.up is not None:
         figures.append(f"up {state.up}/{state.up + len(state.down)}")
     figures.append(f"switches {state.switch_count}")
     if state.payoff_sum is not None:

@@ -51,7 +51,8 @@ def first_difference(first: SavedRun, second: SavedRun) -> Difference | None:
 
 
 def _history(run: SavedRun, model: bool) -> Iterator[_SlotHistory]:
-    wanted = (event for event in run.events() if not model or event["event"] in _MODEL_EVENTS)
+    played = (event for event in run.events() if event["event"] != "monitor_returned")
+    wanted = (event for event in played if not model or event["event"] in _MODEL_EVENTS)
     by_slot = ((slot, list(events)) for slot, events in groupby(wanted, lambda e: e["slot"]))
     next_slot, next_events = next(by_slot, (None, []))
     for row in run.slots():

@@ -12,7 +12,7 @@ import coalsense
 from coalsense.experiments.running import RunningNetwork
 from controlbus.harness.injection import FaultKeys, Inject
 from monitor.record.mailbox import Letter
-from tests.support.commands import read_json, read_lines, sets, wait_for, wait_for_slot
+from tests.support.commands import read_json, read_lines, read_until, sets, wait_for, wait_for_slot
 from tests.support.injection import (
     PACED,
     assert_it_repeats_in_sim,
@@ -154,6 +154,26 @@ def test_a_run_that_was_killed_or_is_simulated_takes_no_fault(cli):
         assert words in cli("inject", folder, "delay", status=2).stderr
     assert not list(folder.glob("request-*"))
     assert "is not a run directory" in cli("heal", "nowhere", status=2).stderr
+
+
+@pytest.mark.slow
+def test_a_command_that_cannot_see_the_lock_waits_for_a_request_that_was_taken(cli):
+    launcher, folder = start(cli, "--clock", "paced", "--sus", 1, *sets(slots=10**7))
+    (folder / ".lock").unlink()
+    emulator = read_json(folder / "pids.json")["pu"]
+    # The monitor takes the request, and the emulator cannot yet decide on it.
+    os.kill(emulator, signal.SIGSTOP)
+    while not list(folder.glob("taken-*")):
+        command = cli.start("inject", folder, "delay")
+        wait_for(lambda x=command: x.poll() or list(folder.glob("taken-*")))
+        if command.poll():
+            assert "nothing was changed" in cli.finish(command, 2).stderr
+    read_until(launcher.stderr, "not answering: pu")
+    os.kill(emulator, signal.SIGCONT)
+    assert "Fault 1 delay starts" in cli.finish(command).stdout
+    launcher.send_signal(signal.SIGINT)
+    cli.finish(launcher, 3)
+    assert len(read_json(folder / "result.json")["faults"]) == 1
 
 
 def test_healing_a_link_fault_reaches_the_sus(cli):

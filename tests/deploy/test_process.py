@@ -159,6 +159,8 @@ def test_if_the_emulator_dies_the_run_exits_3_with_its_record(cli):
     assert "PU emulator was killed" in cli.finish(launcher, 3).stderr
     assert_all_gone(family)
     assert_readable_partial_record(cli, folder, "failed")
+    [line], what = read_json(folder / "result.json")["unplanned"], "pu was killed by signal 9"
+    assert (line.split(": ")[1], read_lines(folder / "events.jsonl")[-1]["what"]) == (what, what)
 
 
 @pytest.mark.parametrize("victim", ["su-3", "relay", "monitor"])
@@ -167,12 +169,16 @@ def test_a_node_killed_by_hand_is_survived(cli, victim):
     keys = sets(slots=900, bus__topology="relay", bus__timeout_s=2, game__search="eager")
     launcher, folder, pids, family = start_run(cli, "--sus", 4, *keys, slot=0)
     os.kill(pids[victim], signal.SIGKILL)
-    cli.finish(launcher)
+    said = cli.finish(launcher).stderr
     assert_all_gone(family)
     result = read_json(folder / "result.json")
+    assert (f"{victim} was killed by signal 9, and is started again" in said) == (victim != "su-3")
+    if victim == "relay":
+        assert {line.split()[2] for line in result["unplanned"]} == {"relay"}
     assert ("3" in result["channel_of"]) == (victim != "su-3")
     assert result["replayable"] == (victim == "monitor")
     if victim == "monitor":
+        assert "The monitor was started again" in result["warnings"][0]
         assert result["digest"] == coalsense.run(folder / "scenario.toml").digest
 
 

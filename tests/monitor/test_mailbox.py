@@ -5,7 +5,7 @@ import os
 import pytest
 
 from controlbus.harness.injection import Decision, Heal
-from monitor.record.mailbox import Letter, Mailbox
+from monitor.record.mailbox import Letter, Mailbox, Undecided
 
 NAME = "0123456789abcdef"
 INJECT = b'{"run_id":7,"change":{"type":"inject","fault":%s}}'
@@ -22,7 +22,7 @@ def test_a_request_waits_until_it_is_answered_even_for_another_monitor(tmp_path)
     second.answer(Decision(name))
     assert (list(second.waiting()), letter.try_for_answer(change)) == ([], Decision(name))
     letter.close()
-    second.close()
+    second.close(knows_every_decision=True)
     assert os.listdir(tmp_path) == []
 
 
@@ -31,8 +31,25 @@ def test_a_request_for_a_run_that_has_gone_is_refused(tmp_path, run_id, words):
     Mailbox(tmp_path, 7)
     letter = Letter(tmp_path)
     letter.try_for_answer(Heal())
-    Mailbox(tmp_path, run_id).close()
+    Mailbox(tmp_path, run_id).close(knows_every_decision=True)
     assert words in letter.try_for_answer(Heal()).refusal
+
+
+def test_a_request_that_is_said_to_have_changed_nothing_is_never_passed_on(tmp_path):
+    mailbox, letter = Mailbox(tmp_path, 7), Letter(tmp_path)
+    letter.try_for_answer(Heal())
+    assert "nothing was changed" in letter.give_up().refusal
+    assert list(mailbox.waiting()) == []
+
+
+def test_a_request_that_was_passed_on_is_never_said_to_have_changed_nothing(tmp_path):
+    mailbox, letter = Mailbox(tmp_path, 7), Letter(tmp_path)
+    letter.try_for_answer(Heal())
+    assert len(list(mailbox.waiting())) == 1
+    mailbox.close(knows_every_decision=False)
+    assert (letter.try_for_answer(Heal()), letter.give_up()) == (None, None)
+    with pytest.raises(Undecided, match="may have acted"):
+        list(iter(letter.give_up, "never"))
 
 
 @pytest.mark.parametrize(

@@ -146,7 +146,7 @@ class Lockstep(Clock):
             exchange.send(peer, Tick(self._put_off.pop(peer.number)))
         self._round = slot, phase
         awaited = self._awaited = {peer.number: peer for peer in called if not peer.lost}
-        wait = Wait(lambda: f"slot {slot} is waiting for {self._holding_up()}")
+        wait = Wait(self._describe_wait)
         # Long enough to know whether it is the relay that is silent.
         first_s = max(half_s, SILENT_S + 2 * PULSE_S) if self._settings.relayed else half_s
         await exchange.serve_until(lambda: not awaited or membership.relay_is_out, first_s, wait)
@@ -156,6 +156,7 @@ class Lockstep(Clock):
             membership.leave_silent_relay()
             for peer in awaited.values():
                 exchange.send(peer, GoOn())
+            wait = Wait(self._describe_wait)  # so far they may have been waiting for the relay
             # An SU that waits for messages looks for that order at each pulse.
             await exchange.serve_until(lambda: not awaited, max(rest_s, 2 * PULSE_S), wait)
         self._awaited = {}
@@ -163,10 +164,11 @@ class Lockstep(Clock):
             exchange.lose(peer)
         self._members = [peer for peer in self._members if not peer.lost]
 
-    def _holding_up(self) -> str:
+    def _describe_wait(self) -> str:
+        (slot, _), names = self._round, [peer.name for peer in self._awaited.values()]
         if self._exchange.outages.relay.is_overdue and not self._membership.relay_is_out:
-            return RELAY
-        return listed(peer.name for peer in self._awaited.values())
+            names = [RELAY]
+        return f"slot {slot} is waiting for {listed(names)}"
 
     async def _last_reports(self, opening: SlotStart) -> bool:
         """Whether this slot can still be recorded whole, after a failure in the next."""

@@ -115,8 +115,6 @@ class Exchange:
         """The identities of the nodes that play no more, and may not yet exit."""
         self._waiting = ""
         self._monitors: set[bytes] = set()
-        self._has_been_opened = self._has_been_read = False
-        """Whether a monitor has asked for the start of the journal; and then for more."""
         self._decided: set[str] = set()
         self._successors: dict[bytes, Hello] = {}
         self._journal, self._run_id, self._curve = journal, run_id, security.curve
@@ -153,7 +151,7 @@ class Exchange:
 
     def note_own_standstill(self) -> None:
         """Another node has missed the emulator. If that did stand still, the record says so."""
-        if (seconds := self.outages.take_own_standstill()) and self.in_play:
+        if self.in_play and (seconds := self.outages.take_own_standstill()):
             self.unplanned.append(f"{EMULATOR} {_stood_still(seconds)}")
 
     def dismiss(self, number: int) -> None:
@@ -269,9 +267,11 @@ class Exchange:
             if type(message) is Failed:
                 raise RunFailed(f"{peer.name}: {message.reason}")
             if type(message) is Present:
+                # An SU says this unasked while frames are coming in, which a relay has passed on.
+                if not peer.number or (peer.present and not peer.lost):
+                    self.outages.relay.hear()
                 peer.lost, peer.present = False, True
                 if not peer.number:
-                    self.outages.relay.hear()
                     return False  # it answers however the slot stands
             elif type(message) is Resumed:
                 if self.outages.relay.was_silent:
@@ -309,7 +309,11 @@ class Exchange:
                 if message.release != FIRST_RELEASE:  # whose monitor would crash on a Stop
                     self._send(identity, Stop(reason))
             case Fetch(offset=offset):
-                self._hear_monitor(identity, offset)
+                is_new = identity not in self._monitors
+                if self.outages.hear_monitor(offset, is_new) and self.in_play:
+                    self._journal.append(MonitorReturned("was started again"))
+                self.has_monitor = True
+                self._monitors.add(identity)
                 chunk, silent = self._journal.read(offset), [RELAY] * self.outages.relay.is_silent
                 self._send(identity, JournalChunk(chunk, self._run_id, self._waiting, silent))
                 # Once the run is over, a monitor that is still reading is worth waiting for.
@@ -325,17 +329,6 @@ class Exchange:
             case Finished():
                 self.journal_read = True
         return False
-
-    def _hear_monitor(self, identity: bytes, offset: int) -> None:
-        """A monitor that has only opened new sockets does not read from the start again."""
-        if offset == 0 and identity not in self._monitors:
-            if self._has_been_read and self.in_play:
-                self._journal.append(MonitorReturned("was started again"))
-            self._has_been_opened = True
-        self._has_been_read |= self._has_been_opened and offset > 0
-        self.has_monitor = True
-        self._monitors.add(identity)
-        self.outages.monitor.hear()
 
     def _refuse(self, name: str, other_release: str) -> str:
         name = name if name in self._numbers or name == MONITOR else "a node"

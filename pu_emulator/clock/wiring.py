@@ -121,9 +121,8 @@ class Wiring:
             self._welcoming.welcome_relay(relay)
         for peer in members:
             # A welcome that had no answer may have been lost with its connection.
-            if not peer.welcomed or (
-                not self._exchange.in_play and peer.number in self._unanswered
-            ):
+            may_be_lost = not self._exchange.in_play and peer.number in self._unanswered
+            if not peer.welcomed or may_be_lost:
                 self._welcoming.welcome(peer)
 
     def _round_is_over(self) -> bool:

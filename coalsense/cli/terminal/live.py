@@ -40,7 +40,6 @@ def watching(plain: bool = False) -> Iterator[Callable[[Progress], None]]:
             yield draw
         return
     latest = said = ""
-    silent: list[str] = []
 
     def say_if_new() -> None:
         nonlocal said
@@ -50,11 +49,9 @@ def watching(plain: bool = False) -> Iterator[Callable[[Progress], None]]:
     pacer = Pacer(1.0, say_if_new)
 
     def show(state: Progress) -> None:
-        nonlocal latest, silent
+        nonlocal latest
         say(*untold(state), error=True)
         latest = plain_line(state)
-        if silent != (silent := state.silent):
-            say_if_new()
         pacer.offer()
 
     yield show

@@ -226,7 +226,7 @@ class EveryCase(MergingSearch):
 
     @property
     def _has_struck(self) -> bool:
-        return self.cases > len(self.seeds) or not self.most
+        return self.cases > len(self.seeds) or self.up_to < 1
 
     def _count(self) -> str:
         if self.failed:

@@ -135,8 +135,8 @@ def test_a_program_is_replayed(tmp_path):
     assert (found.merged, found.failures, found.cases) == (False, [], 5)
 
 
-def test_state_that_is_left_out_shows_in_the_sample_and_nothing_is_claimed(monkeypatch):
-    scenario = lab("standby.py:Standby", sus=2, slots=5, game={"policy_options": {"patience": 9}})
+def test_state_that_is_left_out_shows_in_the_sample_and_nothing_is_claimed(tmp_path, monkeypatch):
+    scenario = counting(tmp_path, 5)
     assert coalsense.verify(scenario, faults="delay", longest=3).complete
     monkeypatch.setattr(Link, "COUNTS", "_held _held_by_sent_slot", raising=False)
     found = coalsense.verify(scenario, faults="delay", longest=3)

@@ -13,6 +13,7 @@ USUAL = (
     "state",
     "sweep",
     "checking",
+    "exhaustive",
     "large",
     "lockstep",
     "scale",

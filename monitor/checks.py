@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from monitor.plurals import counted
+from controlbus.names import counted
 
 if TYPE_CHECKING:
     from monitor.result import Result, Violation

@@ -3,6 +3,7 @@
 from controlbus.harness.telemetry import Placement, SlotRecord
 from controlbus.messages import NAMES
 from monitor.checks import CHECKS
+from monitor.modes import MODE_TALLIES
 from monitor.record.columns import SlotRow
 from monitor.record.news import News
 from monitor.record.progress import Progress
@@ -25,7 +26,6 @@ from monitor.tallies.trace import Trace
 from monitor.tallies.users_code import PolicyLog, Sightings
 from monitor.truth.slot import SlotReader, SlotTruth
 from monitor.warnings import run_warnings
-from monitor.watches import WATCHES
 from sensing_game.game import Game
 from sensing_game.host import Host, PolicyError, Review, Sighting
 
@@ -38,7 +38,7 @@ class Monitor:
     """
 
     SETTINGS = "_settings _writer _record_event"
-    COUNTS = "_tallies _watch _ledger _news"
+    COUNTS = "machine _tallies _of_mode _ledger _news"
     SCRATCH = "_last"
 
     def __init__(
@@ -63,8 +63,8 @@ class Monitor:
         self._game = game = Game(rules, host=host)
         self._reader = SlotReader(game)
         self._last: SlotTruth | None = None
-        self._watch = watch = WATCHES[rules.mode.name](settings, game, emit, writer)
-        self._ledger = Ledger(settings, watch.message_names)
+        self._of_mode = of_mode = MODE_TALLIES[rules.mode.name](settings, game, emit, writer)
+        self._ledger = Ledger(settings, of_mode.message_names)
         self._pu_limit = PuLimitCheck(rules.miss_limit, emit)
         self.machine = MachineStatistics(emit)
         # In the order of their events in a slot. Each may use the figures of those before it.
@@ -72,22 +72,22 @@ class Monitor:
             Faults(settings.faults, emit),
             self._ledger,
             self.machine,
-            watch.seats,
+            of_mode.seats,
             self._pu_limit,
             Access(rules),
-            *watch.checks,
-            *watch.tallies,
+            *of_mode.checks,
+            *of_mode.tallies,
             PuActivity(len(settings.roster.channel_spans)),
             Capacity(settings.medium, rules.slot_s, settings.slot_bits),
             Distrust(emit),
             Digest(),
         ]
-        self._checks: list[Tally] = [watch.seats, self._pu_limit, *watch.checks]
+        self._checks: list[Tally] = [of_mode.seats, self._pu_limit, *of_mode.checks]
         if settings.code:
             self._tallies.insert(0, sightings := Sightings(self._seen))
             self._checks.insert(0, sightings)
         if writer is not None:
-            self._tallies.append(ControlRows(self._ledger, watch.message_names, writer.control))
+            self._tallies.append(ControlRows(self._ledger, of_mode.message_names, writer.control))
         if writer is not None and settings.code:
             self._tallies.append(PolicyLog(writer.log))
         if writer is not None and settings.trace:
@@ -154,7 +154,7 @@ class Monitor:
             # These come last, because they depend on the verdict.
             result.warnings.extend(run_warnings(result, settings))
             if self._last is not None:
-                result.warnings.extend(self._watch.warnings(self._last))
+                result.warnings.extend(self._of_mode.warnings(self._last))
             if self.observer is not None and result.complete:
                 result.warnings.extend(self.observer.warnings())
             return with_review(result, settings.review, self._hosts, self._seen)
@@ -176,7 +176,7 @@ class Monitor:
 
     def progress(self) -> Progress:
         """The run's present state. There is none until a slot has been observed."""
-        slot, seats = self._last, self._watch.seats
+        slot, seats = self._last, self._of_mode.seats
         assert slot is not None
         reports = slot.reports
         progress = Progress(
@@ -196,7 +196,7 @@ class Monitor:
         )
         for tally in self._tallies:
             tally.fill_progress(progress)
-        self._watch.fill_progress(slot, progress)
+        self._of_mode.fill_progress(slot, progress)
         return progress
 
     def _emit(self, slot: int, event: str, **details: object) -> None:

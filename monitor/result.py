@@ -8,8 +8,8 @@ import msgspec
 from msgspec.structs import asdict
 
 from controlbus.harness.release import VERSION
+from controlbus.names import counted
 from monitor.checks import failed_checks
-from monitor.plurals import counted
 from monitor.settings import MonitorSettings
 
 FORMAT = 1

@@ -5,9 +5,8 @@ from itertools import combinations
 from math import dist
 
 from controlbus.medium import DEFAULT_RATE_BPS
-from controlbus.names import EMULATOR, RELAY
+from controlbus.names import EMULATOR, RELAY, counted
 from controlbus.radios import IdealRadio
-from monitor.plurals import counted
 from monitor.result import FaultFigures, Result
 from monitor.settings import MonitorSettings
 from monitor.tallies.machine import shared_cause

@@ -6,7 +6,7 @@ from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
 from coalsense.analysis.saved_run import SavedRun
-from monitor.plurals import counted
+from controlbus.names import counted
 
 # What the model engine also records. Message sizes are left out: they vary with the topology.
 _DECISIONS = ("live", "actions", "channels")

@@ -18,8 +18,8 @@ from coalsense.analysis.statistics import (
     proportion,
 )
 from controlbus.messages import MAX_SLOTS
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 FIGURES = "mean", "ci_low", "ci_high", "runs", "note"
 """The columns of a point in CSV."""

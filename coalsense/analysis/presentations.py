@@ -5,7 +5,7 @@ from typing import Any
 
 from coalsense.analysis.units import si
 from coalsense.scenario.schema import Scenario
-from monitor.plurals import counted
+from controlbus.names import counted
 from monitor.result import Result, implied_mode
 
 _ENOUGH_SUCCESSES = 1000

@@ -12,8 +12,8 @@ from coalsense.analysis.metrics import metric_keys
 from coalsense.analysis.statistics import NUMERIC_KEYS, Row, Runs
 from coalsense.scenario.files.toml import parse_setting
 from coalsense.scenario.keys.values import nearest, plain, to_number, to_rate, to_sequence
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 Setting = tuple[Any, ...]
 """A value for each varied key."""

@@ -17,8 +17,8 @@ from coalsense.analysis.statistics import (
     caveat_of,
 )
 from coalsense.analysis.units import number, prefix_for, unit_of
+from controlbus.names import counted
 from monitor.checks import CHECKS
-from monitor.plurals import counted
 
 _LISTED_WARNINGS = 10
 _METRICS_IN_A_TABLE = 5

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from coalsense.analysis.markup import printable
 from coalsense.analysis.presentations import presentation_of
 from coalsense.analysis.units import number
+from controlbus.names import counted
 from monitor.checks import failed_checks
-from monitor.plurals import counted
 from monitor.result import FaultFigures, Result
 
 

@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from coalsense.cli import options
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 
 def sweep(

@@ -10,8 +10,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from coalsense.cli import options
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 
 def occupancy(

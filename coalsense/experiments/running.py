@@ -13,7 +13,7 @@ from coalsense.scenario.files.toml import parse_setting
 from controlbus.harness.injection import Decision, FaultKeys, Heal, Inject, InjectedFault
 from deploy.errors import InputError
 from monitor.record.lock import is_in_use
-from monitor.record.mailbox import Letter
+from monitor.record.mailbox import PendingRequest
 
 _POLL_S = 0.01
 _POLLS_TO_A_CHECK = 100
@@ -65,23 +65,23 @@ class RunningNetwork:
         return convert(fault.model_dump(exclude={"at"}, exclude_none=True), FaultKeys)
 
     def _ask(self, change: Inject | Heal) -> tuple[InjectedFault, ...]:
-        with writing_to(self._folder), closing(Letter(self._folder)) as letter:
+        with writing_to(self._folder), closing(PendingRequest(self._folder)) as pending:
             try:
-                decision = self._await_decision(letter, change)
+                decision = self._await_decision(pending, change)
             except ValueError as error:
                 raise InputError(f"{self._folder}: its record has been damaged: {error}") from None
         if decision.refusal is not None:
             raise InputError(f"{self._folder}: {decision.refusal}")
         return decision.faults
 
-    def _await_decision(self, letter: Letter, change: Inject | Heal) -> Decision:
+    def _await_decision(self, pending: PendingRequest, change: Inject | Heal) -> Decision:
         checks = 0
         while True:
             for _ in range(_POLLS_TO_A_CHECK):
-                if (decision := letter.try_for_answer(change)) is not None:
+                if (decision := pending.try_for_answer(change)) is not None:
                     return decision
                 time.sleep(_POLL_S)
-            if not is_in_use(self._folder) and (decision := letter.give_up()) is not None:
+            if not is_in_use(self._folder) and (decision := pending.give_up()) is not None:
                 return decision
             if (checks := checks + 1) == _CHECKS_TO_A_NOTICE:
                 notify(f"{self._folder}: waiting for the run, which is starting or suspended")

@@ -77,7 +77,7 @@ class Mailbox:
         return set()
 
 
-class Letter:
+class PendingRequest:
     """The user's end: one request, and its answer."""
 
     def __init__(self, folder: Path) -> None:

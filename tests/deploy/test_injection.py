@@ -11,7 +11,7 @@ import pytest
 import coalsense
 from coalsense.experiments.running import RunningNetwork
 from controlbus.harness.injection import FaultKeys, Inject
-from monitor.record.mailbox import Letter
+from monitor.record.mailbox import PendingRequest
 from tests.support.commands import read_json, read_lines, read_until, sets, wait_for, wait_for_slot
 from tests.support.injection import (
     PACED,
@@ -75,7 +75,7 @@ def test_an_observer_and_a_restarted_monitor_see_injected_faults_as_scheduled_on
     # Two at once, from commands that are killed, for a monitor that is killed.
     monitor = read_json(folder / "pids.json")["monitor"]
     for keys in (FaultKeys("duplicate", rate=0.5), FaultKeys("pause", sus=(1,))):
-        Letter(folder).try_for_answer(Inject(keys, 2))
+        PendingRequest(folder).try_for_answer(Inject(keys, 2))
     os.kill(monitor, signal.SIGKILL)
     wait_for(lambda: len(list(folder.glob("answer-*"))) == 2)
     change(cli, "heal", folder, 2)
@@ -102,8 +102,8 @@ def test_bad_requests_are_refused_and_an_unpaced_run_goes_on(cli):
     left.write_text(json.dumps({"run_id": int(old_id), "change": crash}))
     launcher, _ = start(cli, "--sus", 3, "--force", *sets(slots=10**7))
     (folder / f"request-{1:016x}.json").write_text("{")
-    letter = Letter(folder)
-    refusal = wait_for(lambda: letter.try_for_answer(Inject(FaultKeys("crash", sus=(9,))))).refusal
+    pending = PendingRequest(folder)
+    refusal = wait_for(lambda: pending.try_for_answer(Inject(FaultKeys("crash", sus=(9,))))).refusal
     assert refusal == "sus: SU 9 does not exist; they run from 1 to 3"
     for arguments, words in {
         "loss": "rate: is needed for a loss fault",

@@ -5,23 +5,23 @@ import os
 import pytest
 
 from controlbus.harness.injection import Decision, Heal
-from monitor.record.mailbox import Letter, Mailbox, Undecided
+from monitor.record.mailbox import Mailbox, PendingRequest, Undecided
 
 NAME = "0123456789abcdef"
 INJECT = b'{"run_id":7,"change":{"type":"inject","fault":%s}}'
 
 
 def test_a_request_waits_until_it_is_answered_even_for_another_monitor(tmp_path):
-    letter = Letter(tmp_path)
-    assert (letter.try_for_answer(Heal(1)), os.listdir(tmp_path)) == (None, [])
+    pending = PendingRequest(tmp_path)
+    assert (pending.try_for_answer(Heal(1)), os.listdir(tmp_path)) == (None, [])
     first = Mailbox(tmp_path, 7)
-    assert letter.try_for_answer(Heal(1)) is None
+    assert pending.try_for_answer(Heal(1)) is None
     [(name, change)] = first.waiting()
     second = Mailbox(tmp_path, 7)
     assert list(second.waiting()) == [(name, Heal(1))]
     second.answer(Decision(name))
-    assert (list(second.waiting()), letter.try_for_answer(change)) == ([], Decision(name))
-    letter.close()
+    assert (list(second.waiting()), pending.try_for_answer(change)) == ([], Decision(name))
+    pending.close()
     second.close(knows_every_decision=True)
     assert os.listdir(tmp_path) == []
 
@@ -29,27 +29,27 @@ def test_a_request_waits_until_it_is_answered_even_for_another_monitor(tmp_path)
 @pytest.mark.parametrize(("run_id", "words"), [(8, "an earlier run"), (7, "the run is over")])
 def test_a_request_for_a_run_that_has_gone_is_refused(tmp_path, run_id, words):
     Mailbox(tmp_path, 7)
-    letter = Letter(tmp_path)
-    letter.try_for_answer(Heal())
+    pending = PendingRequest(tmp_path)
+    pending.try_for_answer(Heal())
     Mailbox(tmp_path, run_id).close(knows_every_decision=True)
-    assert words in letter.try_for_answer(Heal()).refusal
+    assert words in pending.try_for_answer(Heal()).refusal
 
 
 def test_a_request_that_is_said_to_have_changed_nothing_is_never_passed_on(tmp_path):
-    mailbox, letter = Mailbox(tmp_path, 7), Letter(tmp_path)
-    letter.try_for_answer(Heal())
-    assert "nothing was changed" in letter.give_up().refusal
+    mailbox, pending = Mailbox(tmp_path, 7), PendingRequest(tmp_path)
+    pending.try_for_answer(Heal())
+    assert "nothing was changed" in pending.give_up().refusal
     assert list(mailbox.waiting()) == []
 
 
 def test_a_request_that_was_passed_on_is_never_said_to_have_changed_nothing(tmp_path):
-    mailbox, letter = Mailbox(tmp_path, 7), Letter(tmp_path)
-    letter.try_for_answer(Heal())
+    mailbox, pending = Mailbox(tmp_path, 7), PendingRequest(tmp_path)
+    pending.try_for_answer(Heal())
     assert len(list(mailbox.waiting())) == 1
     mailbox.close(knows_every_decision=False)
-    assert (letter.try_for_answer(Heal()), letter.give_up()) == (None, None)
+    assert (pending.try_for_answer(Heal()), pending.give_up()) == (None, None)
     with pytest.raises(Undecided, match="may have acted"):
-        list(iter(letter.give_up, "never"))
+        list(iter(pending.give_up, "never"))
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,8 @@ from coalsense.analysis.occupancy.scanners import Scanner
 from coalsense.analysis.occupancy.waterfall import Waterfall
 from coalsense.scenario.files.folders import writing_to
 from coalsense.scenario.keys.pu_keys import MAX_TRACE_VALUES
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 _PLOTTED_LEVELS = 20_000
 _CLOSE_DB = 1.0

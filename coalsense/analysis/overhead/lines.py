@@ -7,7 +7,7 @@ from coalsense.analysis.overhead import prediction
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.scenario.schema import Scenario
 from controlbus.messages import Switch
-from monitor.plurals import counted
+from controlbus.names import counted
 from monitor.result import Result
 
 _ACTIONS = ("SWITCH", "HOLD", "SLEEP")

@@ -17,9 +17,9 @@ from coalsense.analysis.report.run_data import RunData
 from coalsense.analysis.saved_run import SavedRun, blaming_the_record
 from coalsense.analysis.saved_sweep import MANIFEST
 from coalsense.scenario.files.notices import notify
+from controlbus.names import counted
 from deploy.errors import InputError
 from monitor.checks import failed_checks
-from monitor.plurals import counted
 from monitor.record.lock import LOCK_FILE, is_in_use
 
 _PERIOD_S = 0.4

@@ -24,8 +24,8 @@ from coalsense.analysis.selection import Selection, SweepRuns
 from coalsense.analysis.sweep_tables import observer_note, sweep_warnings
 from coalsense.scenario.files.folders import writing_to
 from coalsense.scenario.schema import Scenario
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 from monitor.record.columns import DROP_REASONS
 from monitor.record.writer import replace_file
 

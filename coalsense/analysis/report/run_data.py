@@ -11,7 +11,7 @@ from coalsense.analysis.report.series import Series
 from coalsense.analysis.report.thinning import Changes, Spans
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story.downtime import Downtime, downtimes
-from coalsense.analysis.story.failures import Failing
+from coalsense.analysis.story.failures import FailingChecks
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.schema import Scenario
 from monitor.result import Result
@@ -30,7 +30,7 @@ class RunData:
         self._moves = Changes[int, int](_MOVES)
         self._channels: list[str] = []
         self._placements = Changes[None, dict[str, Any]](_PLACED_POINTS // nodes)
-        self._checks, self._failing = Failing(run, 0), Spans()
+        self._checks, self._failing = FailingChecks(run, 0), Spans()
         self._missing: dict[int, Spans] = defaultdict(Spans)
 
     @property

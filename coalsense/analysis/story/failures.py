@@ -9,7 +9,7 @@ from coalsense.analysis.story.seeking import Entry, entries_from
 _EXCESSES = {"over_limit": "by the SUs' own reckoning", "true_over_limit": "in truth"}
 
 
-class Failing:
+class FailingChecks:
     """The checks that are failing, each with the event with which that began."""
 
     def __init__(self, run: SavedRun, first: int) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from coalsense.analysis.fault_windows import windows_of
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.analysis.story.downtime import downtimes
-from coalsense.analysis.story.failures import Failing
+from coalsense.analysis.story.failures import FailingChecks
 from coalsense.analysis.story.seeking import Cursor, Entry, entries_from
 from coalsense.scenario.checks.consistency import roster_of
 from deploy.errors import InputError
@@ -119,7 +119,7 @@ class Story:
         has_outcomes = (run.folder / "outcomes.csv").exists()  # older releases wrote none
         outcomes = Cursor(run, "outcomes.csv", first) if has_outcomes else None
         logs = self._logs(first)
-        failing = Failing(run, first)
+        failing = FailingChecks(run, first)
         for slot, row in enumerate(entries_from(run, "slots.csv", first), first):
             happened, said = events.take(slot), messages.take(slot)
             rows = outcomes.take(slot) if outcomes else []

@@ -5,7 +5,7 @@ from rich.console import Group
 from rich.text import Text
 
 from coalsense.cli.terminal.status import faults_line, figures_line, margin_line, traffic_line
-from monitor.plurals import counted
+from controlbus.names import counted
 from monitor.record.progress import Progress
 
 # Each state has a mark as well as a colour, so that it reads under NO_COLOR.

@@ -1,7 +1,7 @@
 """A run's progress in a few lines."""
 
 from coalsense.analysis.units import si
-from monitor.plurals import counted
+from controlbus.names import counted
 from monitor.record.progress import Progress
 
 _LISTED_FAULTS = 4

@@ -10,8 +10,8 @@ from coalsense.analysis.saved_run import SavedRun, blaming_the_record
 from coalsense.analysis.story.failures import first_failure
 from coalsense.analysis.story.scenes import FATES, Remark, Said, Scene, Story
 from coalsense.cli.terminal.text import say
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 _SCREENFUL_LINES = 50
 # A bug's cause often lies well before its symptom.

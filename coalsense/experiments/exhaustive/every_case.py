@@ -20,8 +20,8 @@ from coalsense.experiments.stress.trials import Trial
 from coalsense.scenario.declared import declarations_of
 from coalsense.scenario.schema import Scenario
 from controlbus.faults import Fate
+from controlbus.names import counted
 from deploy.engines.sim import RunState
-from monitor.plurals import counted
 from pu_emulator.settings import ProcessFault
 from sensing_game.host import CannotCopy
 from sensing_game.rules import FOREVER

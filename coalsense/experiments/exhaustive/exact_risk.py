@@ -22,9 +22,9 @@ from coalsense.experiments.stress.trials import Trial, plan_for
 from coalsense.scenario.schema import Fault, Scenario
 from controlbus.faults import LOST, LinkFault
 from controlbus.messages import Message
+from controlbus.names import counted
 from deploy.engines.sim import RunState
 from deploy.errors import InputError
-from monitor.plurals import counted
 from sensing_game.host import CannotCopy
 
 _BRANCHES_FOR_EACH_STATE = 4

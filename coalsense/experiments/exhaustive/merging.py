@@ -16,8 +16,8 @@ from coalsense.experiments.stress.search import OnOneNetwork
 from coalsense.experiments.stress.trials import Trial, plan_for, try_plan
 from coalsense.scenario.schema import Scenario
 from controlbus.driver import rare_collections
+from controlbus.names import counted
 from deploy.engines.sim import RunState
-from monitor.plurals import counted
 from pu_emulator.settings import ProcessFault
 
 Answer = TypeVar("Answer")

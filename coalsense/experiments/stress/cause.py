@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from coalsense.experiments.stress.copies import is_single
 from coalsense.experiments.stress.passes import Counterexample
 from coalsense.scenario.schema import Event, Fault
-from monitor.plurals import counted
+from controlbus.names import counted
 
 _ON_LINKS = {"loss": "lost", "corrupt": "corrupted", "duplicate": "duplicated", "delay": "delayed"}
 _STATES = {"crash": "down", "pause": "paused", "miscalibration": "miscalibrated"}

@@ -7,8 +7,8 @@ from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.cases import CasePlayer, FaultSpace
 from coalsense.experiments.stress.search import OnOneNetwork
 from controlbus.driver import rare_collections
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 
 @dataclass

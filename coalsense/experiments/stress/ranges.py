@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from coalsense.scenario.schema import Fault
-from monitor.plurals import counted
+from controlbus.names import counted
 from sensing_game.rules import FOREVER
 
 

@@ -16,8 +16,8 @@ from coalsense.experiments.stress.workers import Workers
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.classes import Code, as_recorded
 from coalsense.scenario.schema import Fault, Scenario
+from controlbus.names import counted
 from monitor.checks import EXCEPTION
-from monitor.plurals import counted
 
 _USUAL_WINDOW_SLOTS = 160
 

@@ -27,9 +27,9 @@ from coalsense.scenario.checks.physical import check_physical
 from coalsense.scenario.classes import Code
 from coalsense.scenario.schema import Fault, Scenario
 from controlbus.harness.fault_keys import PROCESS_FAULTS
+from controlbus.names import counted
 from deploy.errors import InputError
 from monitor.checks import EXCEPTION
-from monitor.plurals import counted
 from monitor.record.pacing import Pacer
 from sensing_game.rules import FOREVER
 

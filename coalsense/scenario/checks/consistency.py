@@ -13,7 +13,7 @@ from coalsense.scenario.schema import (
     Scenario,
 )
 from controlbus.harness.fault_keys import mistakes_in
-from monitor.plurals import counted
+from controlbus.names import counted
 from sensing_game.fusion import why_unusable
 from sensing_game.policies import BUILT_IN
 from sensing_game.rules import FOREVER, Roster

@@ -2,8 +2,8 @@
 
 from coalsense.scenario.checks.consistency import Inconsistent, roster_of
 from coalsense.scenario.schema import IDEAL_RADIO_KEYS, Scenario
+from controlbus.names import counted
 from controlbus.radios import IDEAL
-from monitor.plurals import counted
 
 POSITION_KEYS = ("pu_positions_m", "su_positions_m", "receiver_positions_m")
 DEFAULT_MEAN_BUSY_SLOTS = 20.0

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from coalsense.scenario.files.text import is_ambiguous, parse_number, tidy
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 # Two tables this large, written out in full, still make a scenario file that can be read back.
 MAX_TABLE_VALUES = 200_000

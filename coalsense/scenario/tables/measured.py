@@ -8,8 +8,8 @@ from coalsense.scenario.checks.consistency import TABLE_KEYS, Inconsistent
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import is_frame, plain, to_flag, to_integer, to_sequence
 from coalsense.scenario.tables.snrs import AmbiguousHeader, SnrReading, read_file, read_frame
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 
 def read_measured_snrs(keys: dict[str, Any]) -> None:

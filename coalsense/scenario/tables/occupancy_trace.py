@@ -14,8 +14,8 @@ from coalsense.scenario.schema import MAX_CHANNELS
 from coalsense.scenario.tables.binary import sheet_rows, table_file
 from coalsense.scenario.tables.cells import Row, Unreadable, counts, order, refuse_summaries, split
 from coalsense.scenario.tables.snrs import from_first_column
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 MAX_TRACE_BYTES = 256 << 20
 _BLOCK_BYTES = 1 << 20

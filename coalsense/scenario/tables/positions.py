@@ -7,8 +7,8 @@ from typing import Any
 from coalsense.scenario.files.text import decimal_mark, is_ambiguous, parse_number
 from coalsense.scenario.tables.cells import Row, Unreadable, order, refuse_summaries, split
 from coalsense.scenario.tables.snrs import rows_of
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 _AXES = [re.compile(rf"(pos(ition)?[ _]?)?{axis}([ _]?(m|\(m\)|\[m\]))?", re.I) for axis in "xy"]
 _ID = re.compile(r"(su|pu|user|node|receiver|ch|channel)?[ _]?(id|no\.?|number)?", re.I)

@@ -13,8 +13,8 @@ from coalsense.scenario.keys.values import is_frame, plain, to_integer
 from coalsense.scenario.tables.measured import added_by_events
 from coalsense.scenario.tables.occupancy_trace import read_trace
 from coalsense.scenario.tables.positions import read_positions
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 _MEANS_IDLE = re.compile(
     r"idle|(?<![a-z])(is)?(free|avail|vacan|unoccupied|unused|not.?busy)", re.I

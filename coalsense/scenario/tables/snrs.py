@@ -13,8 +13,8 @@ from coalsense.scenario.tables import binary, columns
 from coalsense.scenario.tables.cells import Row, Unreadable, refuse_summaries, split
 from coalsense.scenario.tables.header import CHANNEL_LABEL, Doubt, Parts, is_data, parts_of
 from coalsense.scenario.tables.numbers import is_whole, numbers_in
+from controlbus.names import counted
 from deploy.errors import InputError
-from monitor.plurals import counted
 
 _TOO_LARGE = f"is over the limit of {MAX_SUS:,} SUs or {MAX_TABLE_VALUES:,} values"
 _DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])", re.I)

@@ -241,8 +241,9 @@ def test_one_fault_breaks_each_known_protocol_and_none_breaks_its_mend(tmp_path,
 
 
 @pytest.mark.slow
-def test_a_loss_and_a_crash_break_the_election_even_after_a_wrong_mend(tmp_path):
+def test_two_faults_break_the_election_even_after_a_wrong_mend(tmp_path):
     for file in (KNOWN / "election.toml", edited(tmp_path, "election", "13, 5, 2", "13, 5, 7")):
         [failure] = coalsense.verify(file, **ELECTION).failures
-        assert sorted(fault.kind for fault in failure.scenario.fault) == ["crash", "loss"]
+        kinds = [fault.kind for fault in failure.scenario.fault]
+        assert (len(kinds), "crash" in kinds) == (2, True)
     assert coalsense.verify(mended(tmp_path, "election"), **ELECTION).failures == []

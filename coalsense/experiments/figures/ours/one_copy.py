@@ -13,8 +13,6 @@ _KEYS = {"slots": 12, "network.sus": 4, "network.channels": 2, "sensing.detector
 _SEARCHES = {
     "paper-slot-0": ("paper", 0),
     "paper": ("paper", 1),
-    "robust": ("robust", 0),
-    "lean": ("lean", 0),
 }
 """The protocol, and the first slot in which a copy may be lost."""
 

@@ -18,7 +18,7 @@ from monitor.warnings import partition_warnings, range_warnings
 from sensing_game.game import Game
 
 
-class Watch:
+class ModeTallies:
     """One mode's tallies, headline figures and warnings."""
 
     message_names: Mapping[int, str]
@@ -43,7 +43,7 @@ class Watch:
         yield from ()
 
 
-class GameWatch(Watch):
+class GameTallies(ModeTallies):
     """Watches a partition form: whether it converges, whether it is stable, and its worth."""
 
     def __init__(
@@ -69,7 +69,7 @@ class GameWatch(Watch):
         yield from partition_warnings(self.seats.channel_of, self._fusion)
 
 
-class AgentsWatch(Watch):
+class AgentsTallies(ModeTallies):
     """Watches what agents choose, and their regret."""
 
     def __init__(
@@ -85,5 +85,5 @@ class AgentsWatch(Watch):
             self.tallies.append(Groups(settings.rules))
 
 
-WATCHES: dict[str, type[Watch]] = {"game": GameWatch, "agents": AgentsWatch}
+MODE_TALLIES: dict[str, type[ModeTallies]] = {"game": GameTallies, "agents": AgentsTallies}
 """By the mode's name."""

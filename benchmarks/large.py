@@ -1,4 +1,10 @@
-"""Large networks in the sim engine: against release 0.1.0, and 1,000 SUs against 100."""
+"""Large networks in the sim engine: against release 0.1.0, and 1,000 SUs against 100.
+
+10,000 SUs are not measured, only worked out. Take 2,000 channels, `robust`, `eager`, 8-bit rates
+and a 100 ms slot. In steady state 10,000 votes of 47 bits and 2,500 beacons of 93 are a mean of
+7 Mbit/s. To fit a window of 5 ms, the votes need 94 Mbit/s. As TCP copies through a relay, the
+beacons alone are about 50 Gbit/s, so such a network needs real broadcast.
+"""
 
 import sys
 from itertools import islice

@@ -1,4 +1,8 @@
-"""The two modes of a run, and the facts about each that every node must agree on."""
+"""The two modes of a run, and the facts about each that every node must agree on.
+
+Each package picks its objects for a mode from one table: `agent/modes.py`, `monitor/modes.py`, and
+`presentations.py` and `overhead/modes.py` in `coalsense/analysis`.
+"""
 
 from dataclasses import dataclass
 

@@ -47,12 +47,6 @@ def test_links_lead_somewhere(page):
             assert anchor in anchors + re.findall(r'<a id="(.*?)">', target.read_text())
 
 
-def test_the_readmes_protocol_fails_as_it_shows(capsys):
-    [example] = blocks(ROOT / "README.md", "python")
-    exec(example, {})
-    assert capsys.readouterr().out == blocks(ROOT / "README.md", "console")[-1]
-
-
 def test_the_manual_is_short():
     pages = [ROOT / "README.md", *DOCS.glob("*.md")]
     assert sum(len(page.read_text().split()) for page in pages) <= 27_000
@@ -107,7 +101,7 @@ def test_the_training_page_beats_random_as_processes_and_has_myopic_in_octave(cl
     page = DOCS / "training.md"
     train, trained = blocks(page, "python")
     files = {"trained.py": trained, "bursty.toml": blocks(page, "toml")[0]}
-    for name, text in (files | {"myopic.m": blocks(page, "octave")[0]}).items():
+    for name, text in (files | {"myopic.m": (DOCS / "myopic.m").read_text()}).items():
         (cli.folder / name).write_text(text)
     monkeypatch.chdir(cli.folder)
     exec(train, {})
@@ -166,7 +160,7 @@ def test_the_readmes_commands_work_in_a_fresh_copy(cli):
         ["bash", "-ec", script], cwd=cli.folder, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    shown = "".join(blocks(ROOT / "README.md", "console")[:-1]).splitlines()
+    shown = "".join(blocks(ROOT / "README.md", "console")).splitlines()
     assert [line for line in shown if line not in done.stdout] == ["..."]
     results = [read_json(path) for path in cli.folder.glob("runs/*/result.json")]
     [one, other] = [result for result in results if result["slots"] == 600]

@@ -170,7 +170,11 @@ class Search:
 
 @dataclass
 class RandomNetworks(Search):
-    """Each seed draws a network, its settings and its faults."""
+    """Each seed draws a network, its settings and its faults.
+
+    A run fails if a slot passes the PU limit, or if a copy is unaccounted for. Once faults end, the
+    paper's game on an unlimited control channel must also reach a stable partition.
+    """
 
     first: int = 1
     overrides: Mapping[str, Any] = field(default_factory=dict)

@@ -16,9 +16,10 @@ def test_the_page_finds_the_bug_and_its_test_passes_only_after_the_mend(cli):
     files = {"standby.py": standby, "test_standby.py": test, "lab.toml": blocks(page, "toml")[0]}
     for name, text in (files | {"checks.py": blocks(DOCS / "observers.md", "python")[0]}).items():
         (cli.folder / name).write_text(text)
-    printed = run_page(cli, page)
-    for shown in blocks(page, "console"):
-        assert shown in printed
+    for each in (page, DOCS / "verify.md"):
+        printed = run_page(cli, each)
+        for shown in blocks(each, "console"):
+            assert shown in printed
 
     def run_test():
         command = [sys.executable, "-m", "pytest", "-q", "test_standby.py"]

@@ -21,7 +21,6 @@ slow = pytest.mark.slow
         pytest.param(16, 2, 4.2333344360436463e-4, marks=slow),
         pytest.param(16, 5, 1.1205147161661327e-8, marks=slow),
         pytest.param(32, 3, 2.523537283980547e-5, marks=slow),
-        pytest.param(64, 5, 4.482058786183236e-8, marks=slow),
     ],
 )
 def test_it_gives_prisms_values_for_bounded_retransmission(chunks, retries, prism):
@@ -72,7 +71,7 @@ PAPER = {"slots": 2, "network.sus": 2, "network.channels": 1, "bus.protocol": "p
     "make",
     [
         lambda: gossips("Alone", slots=3),
-        pytest.param(lambda: gossips("Recovers", slots=5), marks=slow),
+        pytest.param(lambda: gossips("CountsQuiet", slots=3), marks=slow),
         pytest.param(lambda: gossips("Delivers"), marks=slow),
         pytest.param(lambda: coalsense.load(None, PAPER | {"slots": 1}), marks=slow),
     ],

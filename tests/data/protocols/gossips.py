@@ -51,6 +51,13 @@ class Recovers(coalsense.Observer):
         self.require(not (shared and slot.calm_slots + slot.undisturbed_slots > 2), "recovers")
 
 
+class CountsQuiet(coalsense.Observer):
+    """Its verdict hangs on when the last copy was lost, which only the count remembers."""
+
+    def observe(self, slot):
+        self.require((slot.number, slot.undisturbed_slots) != (2, 1), "quiet")
+
+
 class Delivers(coalsense.Observer):
     collisions = 0
 

@@ -1,7 +1,6 @@
 """Programs as agents: `game.policy = "exec:COMMAND"`."""
 
 import json
-import re
 import shutil
 import signal
 import sys
@@ -275,8 +274,7 @@ def test_a_script_is_told_what_is_wrong_with_its_first_line(tmp_path, first_line
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs GNU Octave")
 def test_the_octave_example_follows_a_change_of_channels(tmp_path):
-    page = (Path(__file__).parents[3] / "docs" / "training.md").read_text()
-    (tmp_path / "myopic.m").write_text(re.search("```octave\n(.*?)```", page, re.DOTALL)[1])
+    shutil.copy(Path(__file__).parents[3] / "docs" / "myopic.m", tmp_path)
     more = "event = [{at = 5, remove_channels = [1, 2]}]\ngame.policy_options.most = inf"
     assert coalsense.run(scenario_of(tmp_path, "", "octave-cli --quiet myopic.m", more)).ok
 

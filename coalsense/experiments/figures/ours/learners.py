@@ -1,4 +1,15 @@
-"""The built-in agents beside figures from outside the project, and what silence costs them."""
+"""The built-in agents beside figures from outside the project, and what silence costs them.
+
+Each of these outside figures belongs beside the row of docs/figures/findings.csv with its name.
+The published regrets are read from a plot by Besson and Kaufmann (2018).
+
+random-4-3     0.593, by formula
+myopic-2       0.650, by its Markov chain
+mctopm-1000    290 published; 255 by an independent implementation
+mctopm-10000   400; 360
+ucb-1000       530; 526
+ucb-10000      740; 729
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial

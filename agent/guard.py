@@ -9,6 +9,8 @@
 Protection also rests on the Station, which shows the guard every promise that it sends; on the
 voter, which asks it before each reading; on the fusion rule's allowance; and on the shortcut in
 `guard_variants.py`. No protocol, top layer or policy can break it.
+
+`tests/agent/test_guard.py` tries a few SUs under every pattern of loss, delay, switch and restart.
 """
 
 from collections.abc import Iterable, Sequence

@@ -12,6 +12,8 @@ from msgspec import Meta, Struct
 from controlbus.slot import ACT_PHASE, CONTEND_PHASE, PROBE_PHASE, REPLY_PHASE, SENSE_PHASE
 
 SNR_VERSIONS = 128
+"""An SU that misses just so many updates of another's SNRs can use an old FA rate until the next
+one arrives. The guard does not depend on FA rates."""
 MAX_RATES = 3
 MAX_LEVEL = 4
 MAX_SLOTS = 1 << 24

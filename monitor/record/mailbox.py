@@ -1,5 +1,8 @@
 """The files by which a request to inject or heal a fault reaches the monitor, and is answered.
 
+The monitor passes a request to the emulator. That checks it, gives it the first unopened slot, and
+journals it for the monitor. Link faults reach each SU's link with the ticks.
+
 A request stays until it has been answered, so a monitor that restarts finds it again. The monitor
 renames a request before it passes that on. So whoever can still remove a request under its first
 name knows that it will never act.

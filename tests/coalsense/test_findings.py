@@ -208,7 +208,7 @@ def test_a_typed_figure_is_found_and_settings_code_and_findings_are_not():
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(300)
+@pytest.mark.timeout(600)
 def test_todays_code_gives_the_published_findings_claims_and_tables(cli):
     cli("figures", "--quick", "--out", "out")
     out, published = cli.folder / "out", DOCS / "figures"

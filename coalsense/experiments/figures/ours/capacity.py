@@ -1,4 +1,9 @@
-"""A control channel with a capacity: what votes are worth, and the rate at which they fit."""
+"""A control channel with a capacity: what votes are worth, and the rate at which they fit.
+
+The figure leaves out `paper`, whose result would rest on our design. Our `paper` SUs send their
+first FA rates in the vote window of slot 0, and never repeat rates that did not fit. Under
+`target`, that can keep an SU from moving.
+"""
 
 from collections.abc import Iterator
 from functools import partial

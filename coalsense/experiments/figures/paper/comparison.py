@@ -1,4 +1,7 @@
-"""Figs. 6 and 7: the two-layer game against the hedonic game, and AND against OR, as SUs arrive."""
+"""Figs. 6 and 7: the two-layer game against the hedonic game, and AND against OR, as SUs arrive.
+
+They need thousands of seeds, because a few SUs with very short links carry much of the mean rate.
+"""
 
 from collections.abc import Iterator, Mapping
 from functools import partial

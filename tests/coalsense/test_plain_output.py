@@ -34,7 +34,7 @@ def test_progress_is_shown_when_it_changes_or_has_stood_for_a_minute(capsys, mon
     steps = [0] * 14 + [1, 1, 2]
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=count(0, 5).__next__))
     over = SimpleNamespace(is_set=lambda: not steps, wait=lambda _: None)
-    progress._lines("Runs", 3, lambda: steps.pop(0), over)
+    progress._lines(lambda: "Runs", 3, lambda: steps.pop(0), over)
     shown = ["0 of 3", "still 0 of 3 after 60 s", "1 of 3", "2 of 3"]
     assert capsys.readouterr().err.splitlines() == [f"Runs: {line}" for line in shown]
 

@@ -138,7 +138,8 @@ def test_a_pass_on_random_faults_says_how_far_they_went(monkeypatch):
     longest = max(x.delay_slots + x.jitter_slots for x in added if x.kind == "delay")
     assert summary.partition("Not tried: ")[2] == (
         "a fault after slot 5, and so a crash or pause that lasts; "
-        f"a delay of over {longest} slots; a rate below 10%; other networks; longer runs."
+        f"a delay of over {longest} slots; a rate below 10%; other networks; longer runs. "
+        "`coalsense verify` covers every case of a few faults, of any kind."
     )
     few = coalsense.stress({"slots": 12}, runs=1, faults="crash,stuck", window="4..4").summary
     assert "fault; a fault before slot 4; a fault after slot 4" in few

@@ -29,10 +29,12 @@ class StrictGuard(Guard):
         self._counted_slots = range(0)
 
     def hear(self, promises: Sequence[Promise]) -> None:
+        others, counted_in = self._others, self._counted_slots.start
         for promise in promises:
-            other = self._others[promise.sender]
-            if promise.channel != other.channel or other.through < self._counted_slots.start:
+            other = others[promise.sender]
+            if promise.channel != other.channel or other.through < counted_in:
                 self._counted_slots = range(0)
+                break
         super().hear(promises)
 
     def sharers(self, slot: int, channel: int) -> int:

@@ -36,5 +36,5 @@ def main() -> None:
             ("model: a sweep of an agent with state", play_s, learner, "model", 1000, 8),
         ):
             timers = (lambda x=x, f=time_s, a=arguments: f(x, *a) for x in (THIS_CODE, release))
-            ours, old = medians(7, *timers)
+            ours, old = medians(21, *timers)
             show(what, f"{ours:.2f} s", f"{old / ours:.2f}x as fast")

@@ -1,6 +1,7 @@
 """The monitor's process. It reads the emulator's journal from the start, and tells SUs nothing."""
 
 import asyncio
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -61,7 +62,7 @@ class MonitorProcess:
         self._show = show or self._save_progress
         self._monitor: Monitor | None = None
         self._entries = EntryReader()
-        self._offset = 0
+        self._id, self._offset = secrets.randbits(63), 0
         self._run_id: int | None = None
         self._waiting = ""
         self._mailbox: Mailbox | None = None
@@ -111,7 +112,7 @@ class MonitorProcess:
         while True:
             for name, change in self._mailbox.waiting() if self._mailbox else ():
                 uplink.send(Ask(name, change))
-            uplink.send(Fetch(self._offset, release()))
+            uplink.send(Fetch(self._offset, release(), self._id))
             chunk = await uplink.receive()
             if isinstance(chunk, Stop):
                 raise TurnedAway(chunk.reason)
@@ -148,7 +149,7 @@ class MonitorProcess:
     async def _check_on_emulator(self, uplink: Uplink) -> None:
         """Compose may be stopping the monitor because the emulator has just died."""
         if self._monitor is not None and EMULATOR not in self._monitor.machine.silent:
-            uplink.send(Fetch(self._offset, release()))
+            uplink.send(Fetch(self._offset, release(), self._id))
             try:
                 await asyncio.wait_for(uplink.receive(), SILENT_S)
             except (TimeoutError, Silence):

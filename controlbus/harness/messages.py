@@ -104,6 +104,8 @@ class Fetch(_Message):
 
     offset: Count
     release: str = FIRST_RELEASE
+    monitor_id: int = 0
+    """Drawn when a monitor starts, and kept when it opens new sockets."""
 
 
 class Ask(_Message):

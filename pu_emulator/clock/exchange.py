@@ -309,8 +309,7 @@ class Exchange:
                 if message.release != FIRST_RELEASE:  # whose monitor would crash on a Stop
                     self._send(identity, Stop(reason))
             case Fetch(offset=offset):
-                is_new = identity not in self._monitors
-                if self.outages.hear_monitor(offset, is_new) and self.in_play:
+                if self.outages.hear_monitor(message.monitor_id, offset) and self.in_play:
                     self._journal.append(MonitorReturned("was started again"))
                 self.has_monitor = True
                 self._monitors.add(identity)

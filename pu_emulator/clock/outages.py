@@ -60,23 +60,21 @@ class Outages:
         """Whether nodes may have closed their sockets while the emulator stood still."""
         self._timer = StandstillTimer()
         self._standstill_s = self._recovered_at = 0.0
-        self._journal_is_opened = self._journal_is_followed = False
+        self._monitor_ids: set[int] = set()
 
     @property
     def is_recovering(self) -> bool:
         """Whether the emulator has just stood still, so that no other node is at fault."""
         return time.monotonic() < self._recovered_at
 
-    def hear_monitor(self, offset: int, has_new_sockets: bool) -> bool:
-        """Takes in a fetch. Returns whether it comes from a monitor that has been started again.
-
-        One that has only opened new sockets does not go back to the journal's start.
-        """
+    def hear_monitor(self, monitor_id: int, offset: int) -> bool:
+        """Takes in a fetch. Returns whether it is the first of a monitor that was started again."""
         self.monitor.hear()
-        is_restart = offset == 0 and has_new_sockets and self._journal_is_followed
-        self._journal_is_opened |= offset == 0
-        self._journal_is_followed |= self._journal_is_opened and offset > 0
-        return is_restart
+        # One that is new but in mid-journal was following another emulator's run.
+        if offset or monitor_id in self._monitor_ids:
+            return False
+        self._monitor_ids.add(monitor_id)
+        return len(self._monitor_ids) > 1
 
     def time_own_standstill(self) -> None:
         if standstill_s := self._timer.lap():

@@ -62,6 +62,7 @@ _PURE_LIBRARIES = {"builtins", "coalsense", "math"}
 _EFFECTS = {"breakpoint", "log", "open", "print", "rng"}
 _NEVER_DRAW = _PURE_LIBRARIES | {"abc", "bisect", "collections", "copyreg", "enum", "functools"}
 _NEVER_DRAW |= {"heapq", "itertools", "numpy"}
+_WAYS_TO_NUMPYS_GENERATOR = {"load", "matlib", "random", "testing"}
 
 
 class Reach:
@@ -260,19 +261,11 @@ def is_pure(reach: Reach) -> bool:
 
 
 def may_draw(reach: Reach) -> bool:
-    """Whether it could come to a global generator. `self.rng` is none."""
+    """Whether it could come to a global generator."""
     packages = {name.partition(".")[0].lstrip("_") for name in reach.libraries}
     if reach.opaque or packages - _NEVER_DRAW or any("random" in x for x in reach.libraries):
         return True
-    return any(_is_indirect(code) or _may_find_numpys(code) for code in reach.codes)
-
-
-def _may_find_numpys(code: CodeType) -> bool:
-    """NumPy's is behind the name `random`, unless that is the method of `rng`."""
-    return not {"load", "matlib", "testing"}.isdisjoint(code.co_names) or any(
-        step.argval == "random" and before.argval != "rng"
-        for before, step in pairwise(dis.get_instructions(code))
-    )
+    return bool(reach.names & _WAYS_TO_NUMPYS_GENERATOR) or any(map(_is_indirect, reach.codes))
 
 
 def _is_indirect(code: CodeType) -> bool:

@@ -31,6 +31,7 @@ LIBRARY_DRAWS = {
     "a new generator in each call": agent(
         "np.random.default_rng().integers(1, 4)", "import numpy as np"
     ),
+    "numpy by another name": agent("rng.random.randint(1, 4)", "import numpy as rng"),
     "no seed": agent("self.draw.randint(1, 3)", "import random", "self.draw = random.Random()"),
     "seed None": agent(
         "LUCK.randint(1, 3)", "import random\nLUCK = random.Random(1)", "LUCK.seed()"

@@ -30,8 +30,8 @@ CodeOf = Callable[[ClassInstance], Sequence[object]]
 _KNOWN, _LIST, _DICT, _SET, _FROZENSET, _NAMED, _VALUE, _OBJECT, _INSTANCE = range(9)
 _UNCHANGING = tuple, Number, range, np.generic, np.dtype, MethodType, BuiltinMethodType
 _OWN_PICKLING = {"__getstate__", "__setstate__", "__reduce__", "__reduce_ex__"}
-_IN_RISING_ORDER = frozenset(range(8))
-"""A set of these alone gives them in this order, however it was filled."""
+_MAKING_A_SET = ("copy", "difference", "intersection", "symmetric_difference", "union")
+_MAKING_A_SET_BY_OPERATOR = [f"__{r}{x}__" for x in ("and", "or", "sub", "xor") for r in ("", "r")]
 
 
 class Known:
@@ -177,8 +177,23 @@ class _Unordered:
 
     def __iter__(self) -> Iterator[object]:
         items = list(super().__iter__())  # type: ignore[misc]
-        self.order_was_used |= len(items) > 1 and not _IN_RISING_ORDER.issuperset(items)
+        self.order_was_used |= len(items) > 1
         return iter(items)
+
+
+def _watching(name: str) -> Callable[..., object]:
+    """A method that makes a plain set, which may inherit the order and cannot be watched."""
+
+    def method(self: _Unordered, *others: object) -> object:
+        made = getattr(super(_Unordered, self), name)(*others)
+        self.order_was_used |= made is not NotImplemented and len(made) > 1
+        return made
+
+    return method
+
+
+for _name in (*_MAKING_A_SET, *_MAKING_A_SET_BY_OPERATOR):
+    setattr(_Unordered, _name, _watching(_name))
 
 
 class _Set(_Unordered, set[object]):

@@ -168,6 +168,10 @@ def run_of(tmp_path, top, init, choose):
             "Box has its own",
         ),
         ("", "self.s = {8, 0}", "self.first = next(iter(self.s))", "goes through a set"),
+        ("", "self.s = {2, 1}", "self.first = next(iter(self.s))", "goes through a set"),
+        ("", "self.s = {8, 0}", "self.first = next(iter(self.s - {1}))", "goes through a set"),
+        ("", "self.s = {8, 0}", "self.first = next(iter({1} | self.s))", "goes through a set"),
+        ("", "self.s = {8, 0}", "self.first = next(iter(self.s.copy()))", "goes through a set"),
         ("", "self.s = {1, 2, 3}", "self.s.add(self.s.pop())", "goes through a set"),
     ],
 )
@@ -186,7 +190,7 @@ def test_constants_and_plain_uses_of_a_set_are_no_obstacle(tmp_path):
     top += "Mode = enum.Enum('Mode', 'ON OFF')\n@dataclasses.dataclass\nclass Box:\n    n: list"
     init = "self.table, self.box, self.few, self.far = TABLE, Box([Mode.ON]), {2, 1}, {(1, 2), 90}"
     choose = "assert self.table is TABLE and self.box.n[0] is Mode.ON and 90 in self.far"
-    run = run_of(tmp_path, top, init, f"{choose}; return sorted(self.few)[0]")
+    run = run_of(tmp_path, top, init, f"{choose}; return len(self.few.difference([2]))")
     while not run.ended:
         assert run.step().channels == [1, 1]
         run.put(run.take())

@@ -123,6 +123,29 @@ class Mine(coalsense.Agent):
     assert why in done.stderr
 
 
+def test_a_bug_that_hangs_on_the_order_of_a_set_is_found(tmp_path):
+    """After a removal, CPython may give even small numbers out of order. A copy would not."""
+    text = """class Mine(coalsense.Agent):
+    def __init__(self):
+        self.free, self.heard = {0, 1, 2}, 0
+    def choose(self):
+        self.send(1)
+        if self.slot == 1 and not self.heard:
+            self.free.discard(0)
+            self.free.discard(1)
+        if self.slot == 2:
+            self.free.add(0)
+            self.free.add(1)
+        if self.slot == 3:
+            assert list(self.free) == [0, 1, 2]
+    def received(self, sender, value):
+        self.heard = 1
+"""
+    keys = {"slots": 40, "network.sus": 2, "game.policy": in_file(tmp_path, text)}
+    found = coalsense.verify(coalsense.load(None, keys), faults="loss", jobs=1)
+    assert (found.merged, [x.check for x in found.failures]) == (False, ["exception"])
+
+
 def test_a_program_is_replayed(tmp_path):
     answer = (
         "while read -r line; do case $line in *choose*) echo '{\"channel\": null}';; esac; done"

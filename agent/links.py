@@ -6,7 +6,7 @@ from agent.protocols.base import Protocol
 from agent.radio import Radio
 from agent.settings import AgentSettings
 from controlbus.codec import Codec
-from controlbus.faults import Fates, FaultDraws
+from controlbus.faults import Fates, FaultDraws, Receiver
 from controlbus.link import Link, LinkCounts
 from controlbus.medium import Reception
 from controlbus.messages import CoalitionVote, Dialect
@@ -41,10 +41,11 @@ def link_of(
     if medium is not None:
         reception = Reception(medium, streams("medium"), meter.field_bits, radio.in_range)
     codec = Codec(run_id, su_spans, channels, dialect)
+    receiver = Receiver(su, fault_draws or FaultDraws(streams), codec, settings.clock_errors)
     return Link(
         su,
         codec,
-        Fates(su, settings.link_faults, fault_draws or FaultDraws(streams), codec),
+        Fates(receiver, settings.link_faults),
         LinkCounts(codec, meter, settings.trace),
         reception,
     )

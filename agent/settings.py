@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from controlbus.clock_errors import ClockErrors
 from controlbus.faults import LinkFault
 from controlbus.medium import Medium
 from controlbus.messages import Declaration
@@ -53,3 +54,5 @@ class AgentSettings(Struct, frozen=True):
     filters_votes: bool
     """Whether a vote reaches only the SUs on its channel."""
     declarations: tuple[Declaration, ...] = ()
+    clock_errors: ClockErrors = ClockErrors()
+    """For the link, as its faults are."""

@@ -9,6 +9,7 @@ USUAL = (
     "model",
     "sim",
     "agents",
+    "links",
     "last_release",
     "state",
     "sweep",

@@ -1,9 +1,11 @@
 """Link faults. They act on whole messages at the receiver, since TCP would turn loss into delay."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from controlbus.clock_errors import ClockErrors
 from controlbus.codec import BadFrame, Codec
 from controlbus.messages import Message
 
@@ -32,10 +34,21 @@ class LinkFault(Struct, frozen=True):
     index: int | None = None
     draws: int | None = None
     """The number that keys its draws, if that is not its own."""
+    delivery: Sequence[Sequence[float]] = ()
+    """Each link's own chance to deliver, by sender and then receiver. It replaces `rate`."""
+    sus: Sequence[int] = ()
+    """Those whose clocks a drift moves."""
+
+    def rate_between(self, sender: int, receiver: int) -> float:
+        return 1.0 - self.delivery[sender - 1][receiver - 1] if self.delivery else self.rate
 
     @property
     def name_for_draws(self) -> str:
         return f"fault {self.number if self.draws is None else self.draws}"
+
+    @property
+    def is_selective(self) -> bool:
+        return bool(self.senders or self.kinds) or (self.phase, self.index) != (None, None)
 
     def selects(self, message: Message) -> bool:
         """Whether the message is of a sender, a type, a phase and an index that it strikes."""
@@ -57,6 +70,10 @@ class FaultCount(Struct, array_like=True, gc=False):
     number: int
     exposed: int
     struck: int
+    senders: Sequence[int] = ()
+    """Under a table of delivery: the sender of each copy that it met."""
+    spared_senders: Sequence[int] = ()
+    """The sender of each that got through."""
 
 
 class Fate(Struct, frozen=True, gc=False):
@@ -80,20 +97,33 @@ class FaultDraws:
         self.streams = streams
 
     def independent_loss(self, fault: LinkFault, receiver: int) -> Survivors:
-        draw = self.streams(stream_name(fault, receiver))
-        return lambda messages: [x for x in messages if draw(x.slot, x.key) >= fault.rate]
+        draw, rate = self.streams(stream_name(fault, receiver)), fault.rate_between
+        return lambda run: [x for x in run if draw(x.slot, x.key) >= rate(x.sender, receiver)]
+
+
+class Receiver(NamedTuple):
+    """One SU, with all that its faults need to judge a copy."""
+
+    su: int
+    draws: FaultDraws
+    codec: Codec
+    clock_errors: ClockErrors = ClockErrors()
 
 
 class Impairment:
     """One fault as one receiver suffers it. It counts the copies that it met and that it struck."""
 
-    def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
-        self.fault = fault
-        self.exposed = 0
-        self.struck = 0
-        self._receiver, self._codec = receiver, codec
-        self._draw = draws.streams(stream_name(fault, receiver))
-        self._detail = draws.streams(f"{fault.name_for_draws} detail at {receiver}")
+    def __init__(self, fault: LinkFault, receiver: Receiver) -> None:
+        self.fault, self._receiver = fault, receiver
+        self._draw = receiver.draws.streams(stream_name(fault, receiver.su))
+        self._detail = receiver.draws.streams(f"{fault.name_for_draws} detail at {receiver.su}")
+        self.open()
+
+    def open(self) -> None:
+        self.exposed = self.struck = 0
+
+    def count(self) -> FaultCount:
+        return FaultCount(self.fault.number, self.exposed, self.struck)
 
     def strikes(self, message: Message, copy: int = 0) -> bool:
         if not self.fault.selects(message):
@@ -126,13 +156,26 @@ class Shaper(Impairment):
         raise NotImplementedError
 
 
+class OutOfStep(Dropper):
+    """A drift meets the copies to and from its SUs. The errors of all drifts decide their fate."""
+
+    def _drops(self, message: Message) -> bool:
+        sus = self.fault.sus
+        is_met = not sus or message.sender in sus or self._receiver.su in sus
+        return is_met and self.strikes(message)
+
+    def _happens(self, message: Message, copy: int) -> bool:
+        receiver = self._receiver
+        return receiver.clock_errors.are_apart(message.sender, receiver.su, message.slot)
+
+
 class NetworkSplit(Dropper):
-    def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
-        super().__init__(fault, receiver, draws, codec)
+    def __init__(self, fault: LinkFault, receiver: Receiver) -> None:
+        super().__init__(fault, receiver)
         self._group_of = {su: index for index, group in enumerate(fault.groups) for su in group}
 
     def _drops(self, message: Message) -> bool:
-        apart = self._group_of.get(message.sender) != self._group_of.get(self._receiver)
+        apart = self._group_of.get(message.sender) != self._group_of.get(self._receiver.su)
         return apart and self.strikes(message)
 
     def _happens(self, message: Message, copy: int) -> bool:
@@ -142,12 +185,11 @@ class NetworkSplit(Dropper):
 class Loss(Dropper):
     """Independent loss; or with `burst_slots`, a Gilbert-Elliott chain for each link."""
 
-    def __init__(self, fault: LinkFault, receiver: int, draws: FaultDraws, codec: Codec) -> None:
-        super().__init__(fault, receiver, draws, codec)
+    def __init__(self, fault: LinkFault, receiver: Receiver) -> None:
+        super().__init__(fault, receiver)
         self._bursts: dict[int, tuple[int, bool]] = {}
-        is_filtered = fault.senders or fault.kinds or (fault.phase, fault.index) != (None, None)
-        self._is_plain = not (fault.burst_slots or is_filtered)
-        self._independent_loss = draws.independent_loss(fault, receiver)
+        self._is_plain = not (fault.burst_slots or fault.is_selective)
+        self._independent_loss = receiver.draws.independent_loss(fault, receiver.su)
 
     def survivors(self, arrived: list[Message]) -> list[Message]:
         if not self._is_plain:
@@ -160,7 +202,8 @@ class Loss(Dropper):
     def _happens(self, message: Message, copy: int) -> bool:
         if self.fault.burst_slots:
             return self._in_burst(message.sender, message.slot, self.fault.burst_slots)
-        return super()._happens(message, copy)
+        rate = self.fault.rate_between(message.sender, self._receiver.su)
+        return self._draw(message.slot, message.key) < rate
 
     def _in_burst(self, sender: int, slot: int, burst_slots: float) -> bool:
         """Whether the link's chain is bad. All is lost while it is, and nothing while it is good.
@@ -183,16 +226,40 @@ class Loss(Dropper):
         return bad
 
 
+class LossByLink(Loss):
+    """Loss from a table of delivery, which is also counted link by link."""
+
+    def open(self) -> None:
+        super().open()
+        self._senders: list[int] = []
+        self._spared_senders: list[int] = []
+
+    def survivors(self, arrived: list[Message]) -> list[Message]:
+        survivors = super().survivors(arrived)
+        self._senders += self._senders_met(arrived)
+        self._spared_senders += self._senders_met(survivors)
+        return survivors
+
+    def count(self) -> FaultCount:
+        by_link = self._senders, self._spared_senders
+        return FaultCount(self.fault.number, self.exposed, self.struck, *by_link)
+
+    def _senders_met(self, messages: list[Message]) -> list[int]:
+        met = messages if self._is_plain else filter(self.fault.selects, messages)
+        return [message.sender for message in met]
+
+
 class Corrupt(Dropper):
     def _drops(self, message: Message) -> bool:
         """Whether the real decoder refuses the real frame once one of its bits is flipped."""
         if not self.strikes(message):
             return False
-        frame = bytearray(self._codec.encode(message))
+        codec = self._receiver.codec
+        frame = bytearray(codec.encode(message))
         bit = int(self._detail(message.slot, message.key) * len(frame) * 8)
         frame[bit // 8] ^= 1 << bit % 8
         try:
-            self._codec.decode(bytes(frame))
+            codec.decode(bytes(frame))
         except BadFrame:
             return True
         raise AssertionError("a flipped bit got past the checksum")
@@ -220,6 +287,7 @@ class Delay(Shaper):
 
 
 IMPAIRMENTS: dict[str, type[Impairment]] = {
+    "drift": OutOfStep,
     "partition": NetworkSplit,
     "loss": Loss,
     "corrupt": Corrupt,
@@ -236,19 +304,17 @@ class Fates:
     asked about each copy that they have not destroyed.
     """
 
-    def __init__(
-        self, receiver: int, faults: Sequence[LinkFault], draws: FaultDraws, codec: Codec
-    ) -> None:
+    def __init__(self, receiver: Receiver, faults: Sequence[LinkFault]) -> None:
         self.fate_of: FateOf | None = None
-        self._receiver, self._scheduled, self._draws, self._codec = receiver, faults, draws, codec
+        self._receiver, self._scheduled = receiver, faults
         self.set_injected(())
         self.open(0)
 
     def set_injected(self, faults: Sequence[LinkFault]) -> None:
         """Between two slots: take these faults as coming after the scenario's own."""
-        su = self._receiver
+        su = self._receiver.su
         self._impairments = [
-            impairment(fault, su, self._draws, self._codec)
+            (LossByLink if fault.delivery else impairment)(fault, self._receiver)
             for kind, impairment in IMPAIRMENTS.items()
             for fault in (*self._scheduled, *faults)
             if fault.kind == kind and (not fault.receivers or su in fault.receivers)
@@ -267,7 +333,7 @@ class Fates:
         self._shapers = [each for each in self._active if isinstance(each, Shaper)]
         self.may_shape, self._struck_by_caller = bool(self._shapers or self.fate_of), 0
         for each in self._active:
-            each.exposed = each.struck = 0
+            each.open()
 
     def survivors(
         self, run: list[Message], on_loss: Callable[[list[Message], list[Message], str], None]
@@ -283,7 +349,7 @@ class Fates:
 
     def delays(self, survivor: Message) -> list[int]:
         """The delay in slots of each copy of it that is to arrive."""
-        fate = ON_TIME if self.fate_of is None else self.fate_of(self._receiver, survivor)
+        fate = ON_TIME if self.fate_of is None else self.fate_of(self._receiver.su, survivor)
         self._struck_by_caller += fate != ON_TIME
         delays = [0] * fate.copies
         for shaper in self._shapers if delays else ():
@@ -292,7 +358,7 @@ class Fates:
 
     def met(self) -> list[FaultCount]:
         """What each fault has met in this slot."""
-        met = [FaultCount(x.fault.number, x.exposed, x.struck) for x in self._active if x.exposed]
+        met = [each.count() for each in self._active if each.exposed]
         if struck := self._struck_by_caller:
             met.append(FaultCount(CALLERS_FAULT, struck, struck))
         return met

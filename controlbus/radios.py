@@ -10,6 +10,10 @@ _WIFI_HEADER_BYTES = 24 + 8 + 4  # MAC, LLC and checksum
 _WIFI_PAYLOAD_BYTES = 2304 - 8
 
 
+def padded_bytes(field_bits: int) -> int:
+    return ceil(field_bits / 8)
+
+
 class Burst(NamedTuple):
     """The frames of one message."""
 
@@ -18,6 +22,13 @@ class Burst(NamedTuple):
     """From the start of the first frame to the end of the last, with the gaps between them."""
     gap_s: float
     """The silence that must follow the last frame."""
+
+
+class Backoff(NamedTuple):
+    """The minislots from which a radio picks on its first try."""
+
+    minislots: int
+    minislot_us: float
 
 
 class IdealRadio(Struct, frozen=True, tag=True):
@@ -43,7 +54,7 @@ class RealRadio(Struct, frozen=True, tag=True):
         raise NotImplementedError
 
     def burst(self, field_bits: int) -> Burst:
-        size, most = ceil(field_bits / 8), self.payload_bytes
+        size, most = padded_bytes(field_bits), self.payload_bytes
         payloads = [min(size - start, most) for start in range(0, size, most)]
         frames, gaps = zip(*map(self.times_us, payloads), strict=True)
         return Burst(sum(frames) / 1e6, (sum(frames) + sum(gaps[:-1])) / 1e6, gaps[-1] / 1e6)
@@ -98,3 +109,15 @@ REAL_RADIOS: dict[str, Wpan | Ble | Dsss | Ofdm | Lora] = {
     "802.11a": Ofdm(_WIFI_PAYLOAD_BYTES, symbol_us=4),
     **{f"lora-sf{n}": Lora(payload_bytes=255, symbol_us=8 << n, spreading=n) for n in range(7, 13)},
 }
+
+# As in ns-3. 802.15.4 has macMinBE = 3 and a period of 20 symbols; CWmin is 15 and 31 for 802.11.
+_BACKOFFS = {
+    "802.15.4": Backoff(8, 320.0),
+    "802.11a": Backoff(16, 9.0),
+    "802.11b": Backoff(32, 20.0),
+}
+
+
+def backoff_of(radio: str) -> Backoff:
+    """A radio that has none of its own is given 802.11b's."""
+    return _BACKOFFS.get(radio, _BACKOFFS["802.11b"])

@@ -21,7 +21,7 @@ from monitor.tallies.faults import Faults
 from monitor.tallies.ledger import Ledger
 from monitor.tallies.machine import MachineStatistics
 from monitor.tallies.observer import ObserverTally
-from monitor.tallies.pu_activity import Distrust, PuActivity
+from monitor.tallies.pu_activity import Distrust, PuActivity, Spills
 from monitor.tallies.trace import Trace
 from monitor.tallies.users_code import PolicyLog, Sightings
 from monitor.truth.slot import SlotReader, SlotTruth
@@ -78,7 +78,8 @@ class Monitor:
             *of_mode.checks,
             *of_mode.tallies,
             PuActivity(len(settings.roster.channel_spans)),
-            Capacity(settings.medium, rules.slot_s, settings.slot_bits),
+            Spills(settings.clock_errors),
+            Capacity(settings, of_mode.message_names),
             Distrust(emit),
             Digest(),
         ]

@@ -51,6 +51,9 @@ class FaultFigures(TypedDict):
     recovery_slots: int | None
     groups: NotRequired[list[list[int]]]
     """The sides of a network split."""
+    exposed_by_link: NotRequired[list[list[int]]]
+    struck_by_link: NotRequired[list[list[int]]]
+    """Under a table of delivery: the two counts by sender and then receiver."""
 
 
 class GroupFigures(TypedDict):
@@ -157,6 +160,7 @@ class Result:
     pu_hits: int | None = None
     pu_hit_rate: float | None = None
     pu_returns: int | None = None
+    pu_spills: int | None = None
     pu_disturbed_fraction: float | None = None
     observed_availability: dict[int, float] | None = None
     distrusted: list[list[int]] = field(default_factory=list)
@@ -182,6 +186,7 @@ class Result:
     control_airtime_fraction: float | None = None
     least_control_rate_bps: float | None = None
     radio_airtime_fractions: dict[str, float] | None = None
+    timed_bytes: dict[str, int] | None = None
     largest_payload_bytes: int | None = None
     unaccounted_copies: int | None = None
     rejected_frames: dict[str, int] = field(default_factory=dict)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from controlbus.clock_errors import ClockErrors
 from controlbus.medium import Medium
 from controlbus.messages import Declaration
 from sensing_game.host import Review
@@ -29,11 +30,13 @@ class ScheduledFault(Struct, frozen=True):
     at: int
     until: int | None
     rate: float | None
-    """The part of the copies that it is set to strike, or None if it does not act on messages."""
+    """The part of the copies that it is set to strike, or None for a process or sensor fault."""
     no_effect: str | None
     """Why it can do nothing, if it cannot."""
     groups: Sequence[Sequence[int]] = ()
     sus: Sequence[int] = ()
+    table_size: int = 0
+    """The SUs in its table of delivery, if it has one."""
 
 
 class MonitorSettings(Struct, frozen=True):
@@ -69,3 +72,4 @@ class MonitorSettings(Struct, frozen=True):
     observer_options: str
     declarations: tuple[Declaration, ...] = ()
     real_process_faults: bool = False
+    clock_errors: ClockErrors = ClockErrors()

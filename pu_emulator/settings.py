@@ -6,9 +6,9 @@ from msgspec import Struct
 
 from controlbus.messages import Declaration
 from pu_emulator.ending import Ending
-from pu_emulator.physics.sensors import SensorFault
+from pu_emulator.physics.sensors import SensingTimes, SensorFault
 from pu_emulator.physics.terrain import Site
-from pu_emulator.physics.traffic import TrafficSettings
+from pu_emulator.physics.traffic import Interval, TrafficSettings
 from sensing_game.rules import Roster
 
 
@@ -30,6 +30,8 @@ class WorldSettings(Struct, frozen=True):
     roster: Roster
     process_faults: Sequence[ProcessFault]
     sensor_faults: Sequence[SensorFault]
+    sensing_times: SensingTimes | None
+    """None if no clock drifts."""
     ending: Ending
     exact_physics: bool
     """Whether radios sense at the true SNRs, or at those that their SUs believe."""
@@ -40,8 +42,8 @@ class WorldSettings(Struct, frozen=True):
     may_sit_out: bool
     range_m: float | None
     interference: str
-    data_start: float
-    """The part of a slot that has passed when its data time begins."""
+    data_time: Interval
+    """The part of a slot in which data is sent."""
 
 
 class EmulatorSettings(Struct, frozen=True):

@@ -125,7 +125,7 @@ class World:
         outcomes, missed = judge(reports, now.busy, now.interference)
         pu_time = None
         if now.on_times is not None:
-            pu_time = judge_returns(reports, outcomes, now.on_times, self._settings.data_start)
+            pu_time = judge_returns(reports, outcomes, now.on_times, self._settings.data_time)
         if self._settings.acknowledges:
             self._acknowledge(now, reports, outcomes)
         return SlotRecord(
@@ -200,7 +200,8 @@ class World:
 
 
 def _timeline_of(world: WorldSettings) -> Timeline:
-    return Timeline(world.site, world.traffic, world.sensor_faults, world.interference, world.seed)
+    sensors = world.sensor_faults, world.sensing_times
+    return Timeline(world.site, world.traffic, *sensors, world.interference, world.seed)
 
 
 def _own_snrs(placement: Placement, su: int) -> OwnSnrs:

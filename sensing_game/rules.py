@@ -63,6 +63,8 @@ class Rules:
     slot_s: float = 0.1
     sensing_s: float = 0.005
     vote_window_s: float = 0.0
+    sync_margin_s: float = 0.0
+    """Left idle at each end of a slot."""
     sensing_power_w: float = 0.01
     transmit_power_w: float = 0.01
 
@@ -76,9 +78,14 @@ class Rules:
         return Quantiser(self.fa_bits)
 
     @property
+    def active_s(self) -> float:
+        """The part of a slot between its margins."""
+        return self.slot_s - 2.0 * self.sync_margin_s
+
+    @property
     def data_s(self) -> float:
         """The part of a slot in which data is sent."""
-        return self.slot_s - self.sensing_s - self.vote_window_s
+        return self.active_s - self.sensing_s - self.vote_window_s
 
     @cached_property
     def sensor(self) -> Detector:

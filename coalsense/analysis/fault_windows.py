@@ -10,6 +10,7 @@ from coalsense.scenario.schema import Scenario
 from monitor.result import FaultFigures, Result
 
 _WORDS = {"sus": "SU", "senders": "from SU", "receivers": "to SU"}
+_TOLD_APART = {"kind", "at", "until", "rate", "groups", "delivery"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Window:
 def windows_of(result: Result, scenario: Scenario, slots: int) -> list[Window]:
     def window(fault: FaultFigures) -> Window:
         rate, name = fault["configured_rate"], f"Fault {fault['number']}"
-        parts = [f"{100 * rate:g}%" if rate and rate < 1 else "", _details(fault, scenario)]
+        parts = [f"{100 * rate:.4g}%" if rate and rate < 1 else "", _details(fault, scenario)]
         what = ", ".join(filter(None, [verdict.fault_kind(fault), *parts]))
         until = min(fault["until"] or slots, slots)
         return Window(name if fault["number"] else "bus.loss", what, fault["at"], until)
@@ -44,8 +45,8 @@ def _details(fault: FaultFigures, scenario: Scenario) -> str:
     if not 0 < fault["number"] <= len(scenario.fault):
         return ""
     given = scenario.fault[fault["number"] - 1]
-    keys = given.model_dump(exclude={"kind", "at", "until", "rate", "groups"}, exclude_none=True)
-    parts = []
+    keys = given.model_dump(exclude=_TOLD_APART, exclude_none=True)
+    parts = ["the mean of a table of links"] if given.delivery else []
     if given.groups:
         everyone = range(1, len(roster_of(scenario).su_spans) + 1)
         rest = set(everyone).difference(*given.groups)  # they are a side of their own

@@ -100,6 +100,9 @@ _SCENARIO_LABELS = {
     "slots": Label("Run length", "slots"),
     "max_slots": Label("Longest run", "slots"),
     "burst_slots": Label("Mean burst", "slots"),
+    "network.sync_margin_ms": Label("Margin for clock errors", "ms"),
+    "offset_ms": Label("Clock offset", "ms"),
+    "ppm": Label("Clock drift", "ppm"),
     "at": Label("Start", "slot"),
     "until": Label("End", "slot"),
 }

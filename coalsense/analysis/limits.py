@@ -13,6 +13,7 @@ _ONE_AN_SU_AND_SLOT = (
     "transmissions",
     "successes",
     "su_collisions",
+    "pu_spills",
 )
 
 

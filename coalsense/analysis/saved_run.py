@@ -90,7 +90,8 @@ class SavedRun:
 
     def control(self) -> Iterator[dict[str, str]]:
         if self.has_control:
-            yield from self.rows("control.csv", CONTROL_COLUMNS)
+            needed = [name for name in CONTROL_COLUMNS if name != "drift"]  # which came later
+            yield from ({"drift": "0"} | row for row in self.rows("control.csv", needed))
 
     def rows(self, name: str, needed: Sequence[str]) -> Iterator[dict[str, str]]:
         """The rows of a CSV file, whose first needed column is a slot's or an SU's number."""

@@ -26,13 +26,19 @@ def headline(result: Result) -> str:
 
 
 def _overlap(result: Result) -> str:
-    """A sentence on the harm that `pu_limit` cannot see, if PUs come back in mid-slot."""
-    if result.pu_disturbed_fraction is None:
-        return ""
-    return (
-        " The limit does not cover a PU that returns in mid-slot: "
-        f"SUs overlapped {100 * result.pu_disturbed_fraction:.3g}% of the PUs' time."
-    )
+    """A sentence on each harm that `pu_limit` cannot see."""
+    text = ""
+    if result.pu_disturbed_fraction is not None:
+        text += (
+            " The limit does not cover a PU that returns in mid-slot: "
+            f"SUs overlapped {100 * result.pu_disturbed_fraction:.3g}% of the PUs' time."
+        )
+    if result.pu_spills:
+        text += (
+            " The limit does not cover a late clock: "
+            f"{counted(result.pu_spills, 'transmission')} ran into a slot in which the PU was on."
+        )
+    return text
 
 
 def warnings(result: Result) -> list[str]:

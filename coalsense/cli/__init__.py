@@ -14,6 +14,7 @@ from coalsense.cli import (
     failures,
     figures,
     injection,
+    links,
     recordings,
     runs,
     saved_sweeps,
@@ -46,6 +47,7 @@ for command in (
     exhaustive.verify,
     exhaustive.risk,
     recordings.occupancy,
+    links.links,
     deployment.compose,
     deployment.keys,
 ):

@@ -62,6 +62,8 @@ class RunningNetwork:
             raise InputError(cause.replace("at, until, ", "")) from None
         if fault.kind in SENSOR_FAULTS:
             raise InputError(f"kind: {fault.kind} is a sensor fault, which must be scheduled")
+        if fault.delivery:
+            raise InputError("delivery: a table cannot be injected; put it in the scenario")
         return convert(fault.model_dump(exclude={"at"}, exclude_none=True), FaultKeys)
 
     def _ask(self, change: Inject | Heal) -> tuple[InjectedFault, ...]:

@@ -4,7 +4,8 @@ from math import prod
 
 from agent.protocols import PROTOCOLS
 from agent.settings import ProtocolSettings
-from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
+from coalsense.scenario.clocks import clock_errors_of
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario, link_rates
 from pu_emulator.ending import Ending
 from sensing_game.modes import GAME, Mode
 from sensing_game.rules import FOREVER, Roster
@@ -27,6 +28,8 @@ def ending_of(scenario: Scenario, roster: Roster) -> Ending:
         changes += [fault.at, fault.until or 0]
     if scenario.mobility.speed_mps:
         changes.append(scenario.mobility.until or FOREVER)
+    if _drifts_for_ever(scenario, roster):
+        changes.append(FOREVER)
     last_change, protocol = max(changes), protocol_of(scenario)
     # Time to forget the silent, and for one SU to try every channel, several times over.
     stall_slots = 4 * protocol.silence_slots + 8 * len(roster.channel_spans)
@@ -57,6 +60,15 @@ def may_yet_pass_the_limit(scenario: Scenario) -> bool:
     return (1.0 - beacon_arrives) ** beacons > _NEGLIGIBLE
 
 
+def _drifts_for_ever(scenario: Scenario, roster: Roster) -> bool:
+    """Whether an error grows with no end, and leaves the margin before the run's last slot."""
+    if not any(fault.ppm and fault.until is None for fault in scenario.fault):
+        return False
+    clock_errors = clock_errors_of(scenario, roster)
+    largest_ps, _, _ = clock_errors.largest(scenario.max_slots)
+    return largest_ps > clock_errors.margin_ps
+
+
 def _needs_watching(scenario: Scenario) -> bool:
     """Whether a fault that never ends could still be hiding its effect when the SUs converge.
 
@@ -71,7 +83,8 @@ def _needs_watching(scenario: Scenario) -> bool:
     if scenario.pu.signal == "gaussian" and scenario.sensing.detector != "exact":
         return True  # SUs that have just moved are quiet, and so cannot yet miss
     cuts_a_link = any(
-        fault.kind == "partition" or (fault.kind in ("loss", "corrupt") and fault.rate == 1.0)
+        fault.kind == "partition"
+        or (fault.kind in ("loss", "corrupt") and 1.0 in link_rates(fault))
         for fault in _endless_on_beacons(scenario)
     )
     return (repairs and cuts_a_link) or may_yet_pass_the_limit(scenario)
@@ -89,4 +102,4 @@ def _chance_of_missing(fault: Fault) -> float:
     """The most that a beacon can be lost or delayed with, given that the one before it was."""
     if fault.kind not in ("loss", "corrupt", "partition", "delay"):
         return 0.0
-    return 1.0 if fault.rate is None or fault.burst_slots else fault.rate
+    return 1.0 if fault.burst_slots else max(link_rates(fault), default=0.0)

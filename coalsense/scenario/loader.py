@@ -18,6 +18,7 @@ from coalsense.scenario.files.toml import parse_toml
 from coalsense.scenario.keys.policy_keys import class_tables, with_path
 from coalsense.scenario.keys.values import to_sequence
 from coalsense.scenario.schema import IDEAL_RADIO_KEYS, LISTS, Scenario
+from coalsense.scenario.tables.delivery import read_deliveries
 from coalsense.scenario.tables.measured import read_measured_snrs
 from coalsense.scenario.tables.site_files import read_site_files
 from deploy.errors import InputError
@@ -28,6 +29,7 @@ _MESSAGE = "message"
 _USERS_OWN = re.compile(r"((game|group\.\d+)\.policy_options|monitor\.observer_options|message)\.")
 """What a dotted key starts with if the rest of it is a name that the user chose."""
 _MAX_DEPTH = 100
+_SET_BY_RADIO = {*IDEAL_RADIO_KEYS, "minislots", "minislot_us"}
 _TABLES_OF_OPTIONS = ("policy_options", "observer_options")
 
 
@@ -46,8 +48,8 @@ def read(source: ScenarioLike) -> tuple[dict[str, Any], str]:
         keys, classes = source.to_dict(), classes_of(source)
         for dotted, table, key in class_tables(keys):  # a class stays the class itself
             table[key] = classes[dotted].named
-        if source.medium:  # a default that was never given must not rule out a real radio
-            for key in set(IDEAL_RADIO_KEYS) - source.medium.model_fields_set:
+        if source.medium:  # a default that was never given must not pass to another radio
+            for key in _SET_BY_RADIO - source.medium.model_fields_set:
                 keys["medium"].pop(key, None)
         return keys, ""
     if source is None or isinstance(source, Mapping):
@@ -60,8 +62,8 @@ def as_in_file(given: Mapping[str, Any], path: Path) -> tuple[dict[str, Any], st
     """As `read`, for keys that were found in the file at `path`."""
     keys = _normalised(_not_too_deep(given, f"{path}: "), f"{path}: ")
     keys.setdefault("name", path.stem.encode(errors="replace").decode())
-    for name, file_keys in (("network", TABLE_KEYS + POSITION_KEYS), ("pu", ("trace",))):
-        section = keys.get(name)
+    named = [(keys.get("network"), TABLE_KEYS + POSITION_KEYS), (keys.get("pu"), ("trace",))]
+    for section, file_keys in named + [(fault, ("delivery",)) for fault in keys.get("fault", ())]:
         for key in file_keys:
             if isinstance(section, dict) and isinstance(section.get(key), str):
                 section[key] = _beside(path, section[key].strip())
@@ -82,6 +84,7 @@ def finish(keys: dict[str, Any], prefix: str, *overrides: Mapping[str, Any]) -> 
     try:
         read_measured_snrs(keys)
         read_site_files(keys)
+        read_deliveries(keys)
         scenario = Scenario.model_validate(keys)
         check_physical(scenario)
         consistency.check(scenario)

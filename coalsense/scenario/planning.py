@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from statistics import fmean
 
 from msgspec.structs import replace
 
@@ -16,10 +17,12 @@ from coalsense.scenario.checks.no_effect import (
 )
 from coalsense.scenario.checks.physical import DEFAULT_MEAN_BUSY_SLOTS
 from coalsense.scenario.classes import Code, as_recorded, groups_of, read_code
+from coalsense.scenario.clocks import clock_errors_of
 from coalsense.scenario.declared import classes_of, declarations_of, players_of
 from coalsense.scenario.duration import ending_of, may_yet_pass_the_limit, protocol_of
 from coalsense.scenario.keys.policy_keys import class_text
-from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario, link_rates
+from controlbus.clock_errors import PS_IN_A_MS
 from controlbus.faults import IMPAIRMENTS, LinkFault
 from controlbus.harness.fault_keys import PROCESS_FAULTS, link_fault
 from controlbus.medium import Medium
@@ -29,7 +32,7 @@ from controlbus.radios import REAL_RADIOS, IdealRadio
 from deploy.hosting.source import OBSERVER_KEY, POLICY_KEY
 from deploy.plan import Plan
 from monitor.settings import Labels, MonitorSettings, ScheduledFault
-from pu_emulator.physics.sensors import SensorFault
+from pu_emulator.physics.sensors import SensingTimes, SensorFault
 from pu_emulator.physics.terrain import Site
 from pu_emulator.physics.traffic import TrafficSettings
 from pu_emulator.settings import ProcessFault, WorldSettings
@@ -61,6 +64,11 @@ def plan_of(
     faults, declarations = dict(enumerate(scenario.fault, 1)), declarations_of(scenario)
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
+    clock_errors, data_end = (
+        clock_errors_of(scenario, roster),
+        1 - rules.sync_margin_s / rules.slot_s,
+    )
+    sensing_times = SensingTimes(clock_errors, scenario.sensing.time_ms * PS_IN_A_MS)
     world = WorldSettings(
         seed=_world_seed(scenario.seed),
         site=site_of(scenario, roster),
@@ -68,6 +76,7 @@ def plan_of(
         roster=roster,
         process_faults=_process_faults(scenario.fault),
         sensor_faults=[_sensor_fault(x, sus) for x in scenario.fault if x.kind in SENSOR_FAULTS],
+        sensing_times=sensing_times if clock_errors.drifts else None,
         ending=ending_of(scenario, roster),
         exact_physics=_has_exact_physics(scenario),
         acknowledges=scenario.sensing.audit or mode.acknowledges,
@@ -75,7 +84,7 @@ def plan_of(
         may_sit_out=mode.may_sit_out,
         range_m=scenario.medium.range_m if scenario.medium else None,
         interference=network.interference,
-        data_start=1.0 - rules.data_s / rules.slot_s,
+        data_time=(data_end - rules.data_s / rules.slot_s, data_end),
     )
     protocol, cooperates = protocol_of(scenario, mode), code.cooperates(scenario)
     unused = list(unused_keys(scenario) if agent else unused_in_the_game(scenario))
@@ -97,6 +106,7 @@ def plan_of(
         # On a medium a vote takes everyone's airtime, so everyone must hear it.
         filters_votes=mode.subscribes_to_votes and scenario.medium is None,
         declarations=declarations,
+        clock_errors=clock_errors,
     )
     has_regret = not (mode.has_payoffs or scenario.event or scenario.mobility.speed_mps)
     lease_slots = protocol.longest_lease_slots
@@ -139,7 +149,8 @@ def plan_of(
         range_m=world.range_m,
         pu_trace_slots=max(map(len, world.traffic.trace), default=None),
         exact_physics=world.exact_physics,
-        usable_chances=world.traffic.usable_chances(world.data_start) if has_regret else None,
+        usable_chances=world.traffic.usable_chances(world.data_time) if has_regret else None,
+        clock_errors=clock_errors,
     )
     initial = network.initial or ()
     initial_channels = [*initial, *[None] * (sus - len(initial))]
@@ -227,6 +238,7 @@ def rules_of(
         slot_s=network.slot_ms / 1e3,
         sensing_s=sensing.time_ms / 1e3,
         vote_window_s=scenario.medium.vote_window_ms / 1e3 if scenario.medium else 0.0,
+        sync_margin_s=network.sync_margin_ms / 1e3,
         sensing_power_w=sensing.power_mw / 1e3,
         transmit_power_w=network.su_power_mw / 1e3,
     )
@@ -285,7 +297,7 @@ def _medium(scenario: Scenario, rules: Rules) -> Medium | None:
     return Medium(
         radio=REAL_RADIOS.get(medium.radio) or IdealRadio(medium.rate_bps, medium.preamble_bits),
         vote_window_s=rules.vote_window_s,
-        shared_s=rules.slot_s - rules.vote_window_s,
+        shared_s=rules.active_s - rules.vote_window_s,
         minislots=medium.minislots if medium.access == "csma" else 0,
         minislot_s=medium.minislot_us / 1e6,
     )
@@ -317,14 +329,15 @@ def _link_faults(faults: dict[int, Fault], declarations: Sequence[Declaration]) 
 
 
 def _scheduled(number: int, fault: Fault, no_effect: str | None) -> ScheduledFault:
-    rate = 1.0 if fault.rate is None else fault.rate
+    is_by_chance = fault.kind in IMPAIRMENTS and fault.kind not in SENSOR_FAULTS
     return ScheduledFault(
         number=number,
         kind=fault.kind,
         at=fault.at,
         until=fault.until,
-        rate=rate if fault.kind in IMPAIRMENTS else None,
+        rate=fmean(link_rates(fault) or [0.0]) if is_by_chance else None,
         no_effect=no_effect,
         groups=fault.groups or (),
         sus=fault.sus or (),
+        table_size=len(fault.delivery or ()),
     )

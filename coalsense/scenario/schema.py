@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
+from coalsense.scenario.keys.link_keys import to_delivery
 from coalsense.scenario.keys.message_keys import to_declarations, to_type_name
 from coalsense.scenario.keys.policy_keys import (
     class_tables,
@@ -31,7 +32,7 @@ from coalsense.scenario.keys.values import (
 from controlbus.harness.fault_keys import FAULT_KEYS, PHASES
 from controlbus.medium import DEFAULT_RATE_BPS
 from controlbus.messages import MAX_SLOTS, MAX_USER_MESSAGES
-from controlbus.radios import IDEAL, REAL_RADIOS
+from controlbus.radios import IDEAL, REAL_RADIOS, Backoff, backoff_of
 from sensing_game.agents import Agent
 from sensing_game.observers import Observer
 from sensing_game.policy import Policy
@@ -81,6 +82,8 @@ class Network(Section):
     """Transmissions that overlap are all lost, or [slow each other](assumptions.md#collisions)."""
     slot_ms: Positive = 100.0
     """The length of a slot, and the pace of the real-time clock. [ms]"""
+    sync_margin_ms: Annotated[Number, Field(ge=0, le=1e15)] = 0.0
+    """Left idle at both ends of each slot, for [clocks that drift](drift.md). [ms]"""
     initial: Ids | None = None
     """Each SU's first channel. Unset, it is random. [list of channels]"""
     pu_snr: Table | None = None
@@ -205,6 +208,11 @@ IDEAL_RADIO_KEYS = ("rate_bps", "preamble_bits")
 """The keys of [medium] that a real radio settles for itself."""
 
 
+def _backoff(medium: dict[str, Any]) -> Backoff:
+    """A medium with no use for minislots keeps the defaults that its saved sweeps have."""
+    return backoff_of(medium.get("radio", IDEAL) if medium.get("access") == "csma" else IDEAL)
+
+
 class MediumSection(Section):
     radio: Annotated[str, choice(IDEAL, *REAL_RADIOS)] = IDEAL
     """[What carries](medium.md#real-radios) the messages. Only `ideal` takes the next two keys."""
@@ -216,9 +224,14 @@ class MediumSection(Section):
     """The time for votes, which is taken from the data time. 0 only if no SU sends any. [ms]"""
     access: Annotated[str, choice("scheduled", "csma")] = "scheduled"
     """Messages take turns, or pick minislots and may collide."""
-    minislots: Annotated[Integer, Field(ge=1, le=1_000_000)] = 32
-    """Those that a message picks from under `csma`. [count]"""
-    minislot_us: Annotated[Number, Field(ge=0, le=1e15)] = 20.0
+    minislots: Annotated[Integer, Field(ge=1, le=1_000_000)] = Field(
+        default_factory=lambda medium: _backoff(medium).minislots
+    )
+    """Those that a message picks from under `csma`. Unset, [the radio's own](medium.md#the-model).
+    [count]"""
+    minislot_us: Annotated[Number, Field(ge=0, le=1e15)] = Field(
+        default_factory=lambda medium: _backoff(medium).minislot_us
+    )
     """The length of one. [µs]"""
     range_m: Positive | None = None
     """How far control messages reach. Unset, all SUs hear all. It does not limit data. [m]"""
@@ -246,7 +259,7 @@ class Mobility(Section):
     """How often SUs learn their SNRs. The world moves in every slot. [slots]"""
 
 
-SENSOR_FAULTS = ("miscalibration", "stuck", "boast")
+SENSOR_FAULTS = ("miscalibration", "stuck", "boast", "drift")
 FOR_NO_BURSTS = "for independent loss leave the key out, or give it none in --set or --vary"
 
 
@@ -268,6 +281,8 @@ class Fault(Section):
     """The first no longer affected. Unset, the fault never ends. [slot]"""
     rate: Rate | None = None
     """The part of the messages affected. [0 to 1]"""
+    delivery: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(to_delivery)] | None = None
+    """Instead of `rate`: a [table](links.md) of the part that each link delivers. [0 to 1]"""
     sus: Ids | None = None
     """The SUs affected. [list of SUs]"""
     senders: Ids | None = None
@@ -298,6 +313,22 @@ class Fault(Section):
         Annotated[Literal["idle", "busy", "flipped"], choice("idle", "busy", "flipped")] | None
     ) = None
     """What a stuck detector reads. Unset, it is `idle`."""
+    offset_ms: Annotated[Number, Field(ge=-1e15, le=1e15)] | None = None
+    """How late a [drifting clock](drift.md) is in slot `at`. Negative is early. [ms]"""
+    ppm: Annotated[Number, Field(ge=-1e6, le=1e6)] | None = None
+    """How fast it grows later. [parts in a million]"""
+
+
+def link_rates(fault: Fault) -> list[float]:
+    """The part of the copies that a link fault strikes: one rate, or one for each of its links."""
+    if fault.delivery is None:
+        return [1.0 if fault.rate is None else fault.rate]
+    everyone = range(1, len(fault.delivery) + 1)
+    return [
+        1.0 - fault.delivery[sender - 1][receiver - 1]
+        for sender in set(fault.senders or everyone)
+        for receiver in set(fault.receivers or everyone) - {sender}
+    ]
 
 
 class Event(Section):

@@ -17,7 +17,7 @@ PHASES = tuple(phase.name for phase in SLOT[:-1])
 LINK_KEYS = {"senders", "receivers", "messages", "phase", "index", "draws"}
 """The keys that every fault on messages may have."""
 FAULT_KEYS = {
-    "loss": ({"rate"}, LINK_KEYS | {"burst_slots"}),
+    "loss": ({"rate"}, LINK_KEYS | {"burst_slots", "delivery"}),
     "partition": ({"groups"}, LINK_KEYS),
     "crash": ({"sus"}, set()),
     "pause": ({"sus"}, set()),
@@ -27,6 +27,7 @@ FAULT_KEYS = {
     "miscalibration": (set(), {"sus", "snr_error_db", "noise_error_db"}),
     "stuck": ({"sus"}, {"vote"}),
     "boast": ({"sus", "snr_error_db"}, set()),
+    "drift": (set(), {"sus", "offset_ms", "ppm"}),
 }
 """For each kind of fault: the keys that it needs, and the others that it may have."""
 PROCESS_FAULTS = ("crash", "pause")
@@ -40,6 +41,10 @@ def mistakes_in(keys: Keys, sus: int) -> Iterator[tuple[str, str]]:
     for key in sorted(given - needed - optional):
         takes = ", ".join(["at", "until", *sorted(needed | optional)])
         yield key, f"is not a key of a {kind} fault: {takes}"
+    if "delivery" in given:
+        needed = set()
+        for key in sorted(given & {"rate", "burst_slots"}):
+            yield key, "cannot be given with delivery, which sets each link's independent loss"
     for key in sorted(needed - given):
         yield key, f"is needed for a {kind} fault"
     for key in ("sus", "senders", "receivers", "messages", "groups"):
@@ -82,4 +87,6 @@ def link_fault(
         phase=PHASES.index(keys["phase"]) if "phase" in keys else None,
         index=keys.get("index"),
         draws=keys.get("draws"),
+        delivery=keys.get("delivery", ()),
+        sus=keys.get("sus", ()),
     )

@@ -35,6 +35,8 @@ class SensorDefect(Struct, frozen=True, array_like=True):
     noise_ratio: float = 1.0
     """The noise power that it assumes, over the true one."""
     stuck: Literal["idle", "busy", "flipped"] | None = None
+    part_in_slot: float = 1.0
+    """Of its sensing time. A clock that is early spends the rest before the PU can be heard."""
 
 
 class Surroundings(Struct, array_like=True):

@@ -57,7 +57,10 @@ class _LossTable:
     """What one fault would do to a message from any SU to any other."""
 
     def __init__(self, fault: LinkFault, draw_seed: int, sus: int) -> None:
-        self._ids, self._rate = range(sus + 1), fault.rate
+        self._ids = range(sus + 1)
+        # By receiver and then sender, as the draws are. No SU has the id 0.
+        by_link = 1.0 - np.transpose(fault.delivery)
+        self._rate = np.pad(by_link, (1, 0)) if fault.delivery else fault.rate
         keys = [derive(draw_seed, stream_name(fault, su)) for su in self._ids]
         self._draw = keyed_stream(_column(keys))
         self._tables: dict[tuple[int, int], tuple[int, bytes]] = {}

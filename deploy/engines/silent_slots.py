@@ -190,7 +190,7 @@ class SilentSlots:
         self, senders_on: dict[int, list[int]], busy: bytes, counts: Counts
     ) -> dict[int, float]:
         """The bits of each transmission that was delivered."""
-        on_times, data_start = self._traffic.on_times(), self._plan.world.data_start
+        on_times, (start, end) = self._traffic.on_times(), self._plan.world.data_time
         delivered = {}
         for channel, senders in senders_on.items():
             counts.transmissions += len(senders)
@@ -199,7 +199,9 @@ class SilentSlots:
                 counts.pu_hits += bool(senders)
                 continue
             counts.missed_opportunities += not senders
-            pu_returns = on_times and any(off > data_start for _, off in on_times[channel - 1])
+            pu_returns = on_times and any(
+                on < end and off > start for on, off in on_times[channel - 1]
+            )
             for su in senders:
                 part = 1.0
                 if len(senders) > 1:

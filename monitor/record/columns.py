@@ -111,7 +111,7 @@ class ControlRow(NamedTuple):
 
 DROP_REASONS = (
     *("loss", "partition", "corrupt", "collision", "no_airtime", "range"),
-    *("crashed", "paused", "late", "absent"),
+    *("crashed", "paused", "late", "absent", "drift"),
 )
 CONTROL_COLUMNS = (*ControlRow._fields, *DROP_REASONS)
 

@@ -1,14 +1,16 @@
 """How full the control channel was, and how fast it would have had to be."""
 
 from collections import Counter
+from collections.abc import Mapping
 from math import inf
 
 from controlbus.medium import Medium
 from controlbus.meter import MEDIUM_SLOT_BITS
-from controlbus.radios import REAL_RADIOS, IdealRadio
+from controlbus.radios import REAL_RADIOS, IdealRadio, padded_bytes
 from controlbus.slot import SENSE_PHASE
 from monitor.record.columns import SlotRow
 from monitor.result import Figures
+from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally, ratio
 from monitor.truth.slot import SlotTruth
 
@@ -21,17 +23,21 @@ class Capacity(Tally):
     It also finds how long all that they sent would keep each real radio on the air.
     """
 
-    def __init__(self, medium: Medium | None, slot_s: float, slot_bits: int) -> None:
-        self._has_medium, self._slot_s = medium is not None, slot_s
+    def __init__(self, settings: MonitorSettings, names: Mapping[int, str]) -> None:
+        medium, rules = settings.medium, settings.rules
+        self._has_medium, self._slot_s, self._names = medium is not None, rules.slot_s, names
         window_s = DEFAULT_VOTE_WINDOW_S
-        self._medium = medium or Medium(IdealRadio(inf, 0), window_s, slot_s - window_s, 0, 0.0)
+        self._medium = medium or Medium(
+            IdealRadio(inf, 0), window_s, rules.active_s - window_s, 0, 0.0
+        )
         # What a message would take on the air, beyond the `field_bits` that this run counts.
-        self._further_slot_bits = max(MEDIUM_SLOT_BITS - slot_bits, 0)
+        self._further_slot_bits = max(MEDIUM_SLOT_BITS - settings.slot_bits, 0)
         radio = self._medium.radio
         self._is_ideal = isinstance(radio, IdealRadio)
         preamble_bits = radio.preamble_bits if isinstance(radio, IdealRadio) else 0
         self._further_bits = preamble_bits + self._further_slot_bits
-        self._sent_by_bits: Counter[int] = Counter()
+        self._sent = Counter[tuple[int, int]]()
+        """The messages, by account and `field_bits`."""
         self._least_rate_bps = self._airtime_s = self._slot_airtime_s = 0.0
 
     def observe(self, slot: SlotTruth) -> None:
@@ -39,7 +45,7 @@ class Capacity(Tally):
         for report in slot.reports:
             for cost in report.sent:
                 bits_by_phase[cost.phase] += self._further_bits + cost.field_bits
-                self._sent_by_bits[cost.field_bits] += 1
+                self._sent[cost.kind, cost.field_bits] += 1
         *shared, voting = bits_by_phase
         countdown_s = max(medium.minislots - 1, 0) * medium.minislot_s
         shared_s = medium.shared_s - countdown_s * (len(shared) - shared.count(0))
@@ -65,12 +71,20 @@ class Capacity(Tally):
             control_airtime_fraction=used and min(used, 1.0),
             least_control_rate_bps=self._least_rate_bps if has_rate else None,
             radio_airtime_fractions=self._airtime_fractions(run_s) if run_s else None,
+            timed_bytes=self._timed_bytes(),
         )
 
+    def _timed_bytes(self) -> dict[str, int]:
+        totals = Counter[str]()
+        for (account, bits), count in sorted(self._sent.items()):
+            totals[self._names[account]] += count * padded_bytes(bits + self._further_slot_bits)
+        return dict(totals)
+
     def _airtime_fractions(self, run_s: float) -> dict[str, float]:
-        sent = [
-            (bits + self._further_slot_bits, n) for bits, n in sorted(self._sent_by_bits.items())
-        ]
+        by_bits = Counter[int]()
+        for (_, bits), count in self._sent.items():
+            by_bits[bits + self._further_slot_bits] += count
+        sent = sorted(by_bits.items())
         return {
             name: sum(count * radio.burst(bits).airtime_s for bits, count in sent) / run_s
             for name, radio in REAL_RADIOS.items()

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from controlbus.faults import FaultCount
 from monitor.record.news import fault_name
 from monitor.record.progress import Progress
 from monitor.result import FaultFigures, Figures
@@ -12,6 +13,30 @@ from monitor.truth.slot import SlotTruth
 from sensing_game.rules import FOREVER
 
 
+class _Links:
+    """The copies that one fault met and spared on each link, by receiver and then sender."""
+
+    def __init__(self, sus: int) -> None:
+        self._sus = range(1, sus + 1)
+        self._exposed = [[0] * (sus + 1) for _ in range(sus + 1)]
+        self._spared = [[0] * (sus + 1) for _ in range(sus + 1)]
+
+    def add(self, receiver: int, count: FaultCount) -> None:
+        exposed, spared = self._exposed[receiver], self._spared[receiver]
+        for sender in count.senders:
+            exposed[sender] += 1
+        for sender in count.spared_senders:
+            spared[sender] += 1
+
+    def by_sender(self) -> tuple[list[list[int]], list[list[int]]]:
+        """The copies that it met, and those that it struck."""
+        sus, exposed, spared = self._sus, self._exposed, self._spared
+        return (
+            [[exposed[to][sender] for to in sus] for sender in sus],
+            [[exposed[to][sender] - spared[to][sender] for to in sus] for sender in sus],
+        )
+
+
 class Faults(Tally):
     """Counts the copies that each fault struck, and the slots that the SUs took to recover."""
 
@@ -19,6 +44,7 @@ class Faults(Tally):
         self._emit = emit
         self._exposed: Counter[int] = Counter()
         self._struck: Counter[int] = Counter()
+        self._links = {x.number: _Links(x.table_size) for x in faults if x.table_size}
         self._recovery_starts: dict[int, int] = {}
         self._recovery_slots: dict[int, int] = {}
         self.reschedule(faults)
@@ -48,6 +74,8 @@ class Faults(Tally):
             for count in report.notes.faults if report.notes else ():
                 self._exposed[count.number] += count.exposed
                 self._struck[count.number] += count.struck
+                if count.senders:
+                    self._links[count.number].add(report.su, count)
         if slot.converged and all(report.view_size == len(slot.sus) for report in slot.reports):
             for number, start in self._recovery_starts.items():
                 if start <= slot.number:
@@ -84,4 +112,6 @@ class Faults(Tally):
         )
         if fault.groups:
             figures["groups"] = [list(group) for group in fault.groups]
+        if links := self._links.get(fault.number):
+            figures["exposed_by_link"], figures["struck_by_link"] = links.by_sender()
         return figures

@@ -1,8 +1,10 @@
 """What the PUs really did, and how the SUs' audits judged each other."""
 
 from collections.abc import Sequence
+from math import isclose
 from operator import add
 
+from controlbus.clock_errors import ClockErrors
 from monitor.result import Figures
 from monitor.tallies.base import Emit, Tally, ratio
 from monitor.truth.slot import SlotTruth
@@ -35,6 +37,30 @@ class PuActivity(Tally):
             pu_returns=self._returns if self._continuous else None,
             pu_disturbed_fraction=ratio(self._disturbed, self._on),
         )
+
+
+class Spills(Tally):
+    """Counts the transmissions that a late clock carried into the next slot, onto its PU."""
+
+    def __init__(self, clock_errors: ClockErrors) -> None:
+        self._clock_errors, self._spills = clock_errors, 0
+        self._running_over: list[int] = []
+        """The channel of each transmission that ran past the end of the last slot."""
+
+    def observe(self, slot: SlotTruth) -> None:
+        if not self._clock_errors.drifts:
+            return
+        self._spills += sum(slot.record.busy[channel - 1] for channel in self._running_over)
+        self._running_over = [
+            report.channel
+            for report in slot.reports
+            if report.airtime is not None
+            and isclose(report.airtime.end, 1.0)
+            and self._clock_errors.is_late(report.su, slot.number)
+        ]
+
+    def add_to(self, figures: Figures) -> None:
+        figures.update(pu_spills=self._spills)
 
 
 class Distrust(Tally):

@@ -112,5 +112,5 @@ def _channel_sensing(
 def true_miss(law: Detector, threshold: float, pu_snr: float, defect: SensorDefect | None) -> float:
     if defect is None:
         return law.miss(threshold, pu_snr)
-    miss = law.miss(law.scaled(threshold, defect.noise_ratio), pu_snr)
+    miss = law.miss(law.scaled(threshold, defect.noise_ratio), pu_snr * defect.part_in_slot)
     return {None: miss, "idle": 1.0, "busy": 0.0, "flipped": 1.0 - miss}[defect.stuck]

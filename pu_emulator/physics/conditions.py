@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from controlbus.harness.telemetry import Placement
 from pu_emulator.physics.interference import INTERFERENCE, Interference
-from pu_emulator.physics.sensors import SensorFault, Sensors
+from pu_emulator.physics.sensors import SensingTimes, SensorFault, Sensors
 from pu_emulator.physics.terrain import Site, Terrain
 from pu_emulator.physics.traffic import Interval, TrafficSettings, traffic_of
 
@@ -33,11 +33,12 @@ class Timeline:
         site: Site,
         traffic: TrafficSettings,
         faults: Sequence[SensorFault],
+        times: SensingTimes | None,
         interference: str,
         seed: int,
     ) -> None:
         self._site, self._traffic_settings, self._faults, self._seed = site, traffic, faults, seed
-        self._model = INTERFERENCE[interference]
+        self._times, self._model = times, INTERFERENCE[interference]
         self._start()
 
     def at(self, slot: int) -> Conditions:
@@ -49,7 +50,7 @@ class Timeline:
 
     def _start(self) -> None:
         self._terrain = Terrain(self._site, self._seed)
-        self._sensors = Sensors(self._terrain, self._faults)
+        self._sensors = Sensors(self._terrain, self._faults, self._times)
         self._traffic = traffic_of(self._traffic_settings, self._seed)
         placement = self._sensors.placement
         self._now = Conditions(-1, b"", None, placement, self._model(self._terrain), 0, 0)

@@ -39,17 +39,17 @@ def judge_returns(
     reports: Sequence[Report],
     outcomes: Sequence[Transmission],
     on_times: Sequence[Sequence[Interval]],
-    data_start: float,
+    data_time: Interval,
 ) -> PuTime:
-    """Judge PUs that come and go in mid-slot. A transmission that one comes back into is lost.
-
-    `data_start` is the part of the slot that has passed when the data time begins.
-    """
+    """Judge PUs that come and go in mid-slot. A transmission that one comes back into is lost."""
+    data_start, data_end = data_time
     airtimes = {report.su: report.airtime for report in reports if report.airtime is not None}
     sent: dict[int, list[Interval]] = {}
     for outcome in outcomes:
         airtime = airtimes[outcome.su]
-        start, end = (data_start + x * (1.0 - data_start) for x in (airtime.start, airtime.end))
+        start, end = (
+            data_start + x * (data_end - data_start) for x in (airtime.start, airtime.end)
+        )
         sent.setdefault(outcome.channel, []).append((start, end))
         if outcome.verdict == "delivered" and _common(
             on_times[outcome.channel - 1], [(start, end)]

@@ -56,6 +56,7 @@ class SimulatedRadio:
     def _statistic_is_below(self, channel: int, threshold: float) -> bool:
         rules, surroundings = self._rules, self._surroundings
         pu_snr = surroundings.pu_snr[channel - 1] * self._spectrum.busy[channel - 1]
+        pu_snr *= surroundings.defect.part_in_slot
         if rules.fading != "none":
             pu_snr *= -log(self._fade(self._slot, self._su))
         key = self._noise(self._slot, self._su)

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from controlbus.clock_errors import ClockErrors
 from controlbus.harness.telemetry import Beliefs, Placement, SensorDefect
 from pu_emulator.physics.terrain import Terrain
 from sensing_game.rules import SnrTable
@@ -22,11 +24,26 @@ class SensorFault(Struct, frozen=True):
     vote: Literal["idle", "busy", "flipped"] | None = None
 
 
+class SensingTimes(Struct, frozen=True):
+    """When each SU senses, by the true clock."""
+
+    clock_errors: ClockErrors
+    sensing_ps: float
+
+    def parts_in_slot(self, slot: int) -> dict[int, float]:
+        """For each SU that begins too early: the part of its sensing that lies in the slot."""
+        early = self.clock_errors.early(slot)
+        return {su: max(1.0 - ps / self.sensing_ps, 0.0) for su, ps in early.items()}
+
+
 class Sensors:
     """Moves the terrain, and keeps the SUs' beliefs beside the truth in `placement`."""
 
-    def __init__(self, terrain: Terrain, faults: Sequence[SensorFault]) -> None:
-        self._terrain, self._faults = terrain, faults
+    def __init__(
+        self, terrain: Terrain, faults: Sequence[SensorFault], times: SensingTimes | None = None
+    ) -> None:
+        self._terrain, self._faults, self._times = terrain, faults, times
+        self._parts_in_slot = times.parts_in_slot(0) if times else {}
         self._edges = {edge for fault in faults for edge in (fault.at, fault.until)} - {0}
         self._belief_edges = {
             edge for fault in faults if fault.snr_error_db for edge in (fault.at, fault.until)
@@ -38,8 +55,10 @@ class Sensors:
         """Move on to the next slot, skipping none. True if `placement` was replaced."""
         terrain = self._terrain
         moved = terrain.advance(slot)
-        if not (moved or slot in self._edges):
+        parts = self._times.parts_in_slot(slot) if self._times else {}
+        if not (moved or slot in self._edges or parts != self._parts_in_slot):
             return False
+        self._parts_in_slot = parts
         surveyed = moved and terrain.is_surveyed(slot)
         if surveyed:
             self._surveyed = terrain.pu_snr, terrain.su_snr
@@ -53,12 +72,14 @@ class Sensors:
         believed = _with_errors(pu_snr, active, "miscalibration")
         advertised = _with_errors(believed, active, "boast")
         beliefs = None if advertised is terrain.pu_snr else Beliefs(believed, su_snr, advertised)
-        defects: dict[int, SensorDefect] = {}
+        defects = {su: SensorDefect(part_in_slot=x) for su, x in self._parts_in_slot.items()}
         for fault in active:
             for su in set(fault.sus):
                 known = defects.get(su, SensorDefect())
                 noise_ratio = known.noise_ratio * 10.0 ** (fault.noise_error_db / 10.0)
-                defects[su] = SensorDefect(noise_ratio, known.stuck or fault.vote)
+                defects[su] = replace(
+                    known, noise_ratio=noise_ratio, stuck=known.stuck or fault.vote
+                )
         return Placement(
             terrain.pu_snr, terrain.su_snr, terrain.positions(), beliefs, version, defects
         )

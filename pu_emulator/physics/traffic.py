@@ -26,15 +26,15 @@ class TrafficSettings(Struct, frozen=True):
         stays = [_mean_stay(False, beta, self.mean_busy_slots) for beta in self.availability]
         return [-expm1(-1.0 / stay) for stay in stays]
 
-    def usable_chances(self, data_start: float) -> list[float]:
+    def usable_chances(self, data_time: Interval) -> list[float]:
         """The chance, by channel, that the PU is off as a slot begins, and in its data time."""
-        chances = []
+        (data_start, data_end), chances = data_time, []
         for beta in self.availability:
             stays_off = 1.0
             if self.kind == "continuous" and 0.0 < beta < 1.0:
                 busy, idle = self.mean_busy_slots, _mean_stay(False, beta, self.mean_busy_slots)
                 off_again = beta + (1.0 - beta) * exp(-data_start * (1.0 / busy + 1.0 / idle))
-                stays_off = off_again * exp((data_start - 1.0) / idle)
+                stays_off = off_again * exp((data_start - data_end) / idle)
             chances.append(beta * stays_off)
         return chances
 

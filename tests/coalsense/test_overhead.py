@@ -56,7 +56,7 @@ def test_overhead_sets_predictions_beside_measurements(cli):
     statement = json.loads(cli("overhead", "run", "--json").stdout)
     assert " ".join(statement) == (
         "claims counts messages left_out_field_bits periods least_rate_bps "
-        "setup_bytes harness_bytes notes radio_airtime_fractions run_mode"
+        "setup_bytes harness_bytes notes radio_airtime_fractions run_mode timed_bytes"
     )
     lines = statement["claims"] + statement["counts"]
     assert {tuple(line) for line in lines} == {("what", "predicted", "measured", "verdict")}

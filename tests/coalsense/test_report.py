@@ -375,3 +375,29 @@ def test_a_page_that_was_opened_before_slot_0_ends_as_a_fresh_one_looks(tmp_path
     page.refresh()
     assert texts(page, ".scene")
     assert updated == page.execute_script(AS_SEEN)
+
+
+@pytest.mark.slow
+def test_a_table_of_delivery_is_drawn_beside_what_was_observed(cli, browse):
+    fault = {"kind": "loss", "delivery": [[1, 0.5, 0], [1, 1, 0.25], [1, 1, 1]], "senders": [1, 2]}
+    keys = {"slots": 200, "network": {"sus": 3}, "fault": [fault]}
+    [counts] = coalsense.run(keys, out=cli.folder / "run").faults
+    exposed, struck = counts["exposed_by_link"], counts["struck_by_link"]
+    observed = [1 - struck[a][b] / exposed[a][b] for a, b in ((0, 1), (0, 2), (1, 0), (1, 2))]
+    page = browse("run")
+
+    def cells(name):
+        return [
+            float(x.text)
+            for x in page.find_elements("css selector", f"#{name}-1 text[style*=fill]")
+        ]
+
+    assert cells("configured") == [0.5, 0, 1, 0.25, 1, 1]
+    assert cells("observed") == pytest.approx(observed, abs=0.0051)
+    picture = page.find_element("css selector", "#observed-1 image")
+    page.execute_script("arguments[0].scrollIntoView({block: 'center'})", picture)
+    webdriver.ActionChains(page).move_to_element_with_offset(picture, 140, 0).perform()
+    said = page.find_element("id", "link-1").text
+    assert re.fullmatch(
+        rf"SU 2 to SU 3: configured 25%, observed .*% of {exposed[1][2]} copies.", said
+    )

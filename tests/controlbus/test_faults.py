@@ -6,7 +6,7 @@ import pytest
 
 import coalsense
 from controlbus.codec import Codec
-from controlbus.faults import Fates, FaultDraws, LinkFault
+from controlbus.faults import Fates, FaultDraws, LinkFault, Receiver
 from controlbus.link import Link, LinkCounts
 from controlbus.messages import Dialect, Hold, Sleep
 from controlbus.meter import Meter
@@ -18,7 +18,7 @@ def arrivals(slots, receiver=1, sender=2, kind=Hold, first=0, **fault):
     """For each slot, the send slots of the messages that get through in it."""
     rule = LinkFault(**{"number": 1, "at": 0, "until": FOREVER, "kind": fault.pop("how"), **fault})
     codec, costs = Codec(0, [(0, FOREVER)] * 5, 1, Dialect()), Meter(5, 1, 7, Dialect())
-    fates = Fates(receiver, [rule], FaultDraws(partial(stream, 1)), codec)
+    fates = Fates(Receiver(receiver, FaultDraws(partial(stream, 1)), codec), [rule])
     link = Link(receiver, codec, fates, LinkCounts(codec, costs, False))
 
     def in_slot(slot):

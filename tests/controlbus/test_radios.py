@@ -10,6 +10,8 @@ from coalsense.analysis.overhead.statement import statement_of
 from coalsense.analysis.overhead.tables import tables
 from coalsense.analysis.saved_run import SavedRun
 from coalsense.experiments.stress.networks import draw_scenario
+from coalsense.experiments.stress.saving import save_failure
+from coalsense.scenario.classes import read_code
 from controlbus.medium import Attempt, Medium, transmit
 from controlbus.radios import REAL_RADIOS
 from tests.support.scenarios import assert_copies_add_up, perfect
@@ -133,6 +135,26 @@ def test_the_airtime_fractions_are_those_of_a_medium_and_overhead_shows_them(tmp
         ("lora-sf12", "1,655%"),
     }
     assert "paper" not in str(shown)
+    assert shown["The mean message, as the radios are timed"][1] == [("USER", "18", "5")]
+    assert result.timed_bytes == on_ble.timed_bytes == {"USER": 8 * 5}
+    assert "at most every 20 ms" in " ".join(statement_of(SavedRun(tmp_path)).notes)
+
+
+@pytest.mark.parametrize(
+    ("radio", "backoff"),
+    [("802.15.4", (8, 320)), ("802.11a", (16, 9)), ("802.11b", (32, 20)), ("ble", (32, 20))],
+)
+def test_a_radio_contends_with_its_own_minislots_unless_others_are_given(tmp_path, radio, backoff):
+    def minislots(source, **keys):
+        medium = coalsense.load(source, {"medium": keys}).medium
+        return medium.minislots, medium.minislot_us
+
+    ideal = coalsense.load({"medium": {"access": "csma"}})
+    assert minislots(ideal, radio=radio) == backoff
+    assert minislots(ideal, radio=radio, access="scheduled") == minislots(ideal) == (32, 20)
+    given = coalsense.load(ideal, {"medium": {"radio": radio, "minislots": 32}})
+    save_failure(tmp_path / "small.toml", given, read_code(given), "")
+    assert minislots(tmp_path / "small.toml") == (32, backoff[1])
 
 
 @pytest.mark.parametrize("key", ["rate_bps", "preamble_bits"])

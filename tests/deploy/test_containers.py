@@ -233,7 +233,10 @@ EVERYTHING = {
         {"kind": "stuck", "sus": [1], "at": 5},
         {"kind": "boast", "sus": [2], "snr_error_db": 3},
         {"kind": "miscalibration", "snr_error_db": 1, "at": 20},
+        {"kind": "loss", "delivery": [[1, 0.9, 0], [0.4, 1, 1], [1, 0.7, 1]]},
+        {"kind": "drift", "sus": [3], "offset_ms": 3, "ppm": -2000},
     ],
+    "network": {"sync_margin_ms": 1},
 }
 SYSTEMS = [
     {"game": {"policy": "selfish"}, "sensing": {"fading": "rayleigh"}},
@@ -247,7 +250,7 @@ SYSTEMS = [
 @pytest.mark.parametrize("system", SYSTEMS, ids=lambda keys: str(keys)[:50])
 @pytest.mark.slow
 def test_every_system_and_every_world_has_its_digest_in_containers(cli, system):
-    scenario = coalsense.load(system | {"slots": 40, "network": {"sus": 3, "channels": 2}})
+    scenario = coalsense.load(system, {"slots": 40, "network": {"sus": 3, "channels": 2}})
     (cli.folder / "system.toml").write_text(scenario.to_toml())
     done = cli("run", "system.toml", "--engine", "docker", "--json", status=None)
     assert json.loads(done.stdout)["digest"] == coalsense.run(scenario).digest

@@ -112,6 +112,8 @@ def test_bad_requests_are_refused_and_an_unpaced_run_goes_on(cli):
         "crash sus=[4]": "sus: SU 4 does not exist",
         "crash sus=[1] rate=1": "rate: is not a key of a crash fault: sus",
         "stuck sus=[1]": "kind: stuck is a sensor fault",
+        "drift ppm=0": "kind: drift is a sensor fault",
+        "loss delivery=[[1,1,1],[1,1,1],[1,0,1]]": "delivery: a table cannot be injected",
     }.items():
         said = cli("inject", folder, *arguments.split(), status=2).stderr
         assert said.startswith(f"coalsense: {words}")

@@ -96,11 +96,15 @@ VALUES = {
 }
 
 
-def test_a_request_can_hold_every_key_of_a_link_or_process_fault():
+def test_a_request_can_hold_every_key_of_a_link_or_process_fault_but_a_table():
     tables = [
         keys for kind, both in FAULT_KEYS.items() if kind not in SENSOR_FAULTS for keys in both
     ]
-    assert set().union(*tables) == set(FaultKeys.__struct_fields__) - {"kind"} == set(VALUES)
+    assert (
+        set().union(*tables) - {"delivery"}
+        == set(FaultKeys.__struct_fields__) - {"kind"}
+        == set(VALUES)
+    )
 
 
 @pytest.mark.parametrize("kind", sorted(FAULT_KEYS.keys() - set(SENSOR_FAULTS)))

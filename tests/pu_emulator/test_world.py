@@ -73,7 +73,7 @@ def test_a_returning_pu_ends_only_the_transmissions_that_it_meets():
     reports = [replace(SILENT, su=su, airtime=Airtime(*x[1:3])) for su, x in enumerate(deeds)]
     outcomes = [Transmission(su, x[0], x[3], 0.5) for su, x in enumerate(deeds)]
     on_times = [[(0.1, 0.15), (0.7, 0.8)], [(0.1, 0.9)], [(0.0, 1.0)]]
-    pu_time = judge_returns(reports, outcomes, on_times, data_start=0.2)
+    pu_time = judge_returns(reports, outcomes, on_times, data_time=(0.2, 1))
     assert [(x.verdict, x.delivered) for x in outcomes[:3]] == [
         ("delivered", 0.5),
         ("pu_return", 0.0),
@@ -118,11 +118,11 @@ def test_a_pu_returns_in_mid_slot_as_often_as_the_closed_forms_say():
     settings = TrafficSettings("continuous", [0.6, 0.0, 1.0], 2.0)
     assert settings.return_chances == pytest.approx([1 - exp(-1 / 3), 0, 0])
     usable = 0.6 * (0.6 + 0.4 * exp(-0.3 * 5 / 6)) * exp(-0.7 / 3)
-    assert settings.usable_chances(0.3) == pytest.approx([usable, 0, 1])
+    assert settings.usable_chances((0.3, 1)) == pytest.approx([usable, 0, 1])
     traffic, counted = traffic_of(settings, 1), 0
     for slot in range(5000):
         busy = traffic.busy(slot)[0]
         counted += not busy and all(end <= 0.3 for _, end in traffic.on_times()[0])
     assert counted / 5000 == pytest.approx(usable, abs=0.03)
     slotted = replace(settings, kind="markov")
-    assert (slotted.return_chances, slotted.usable_chances(0.3)) == ([0] * 3, [0.6, 0, 1])
+    assert (slotted.return_chances, slotted.usable_chances((0.3, 1))) == ([0] * 3, [0.6, 0, 1])

@@ -73,6 +73,7 @@ def draw_mix(seed):
         keys["fault"] = [_fault(draw, sus) for _ in range(draw.randint(1, 3))]
     if draw.random() < 0.15:
         keys["medium"] = {"rate_bps": 5e4, "access": draw.choice(["scheduled", "csma"])}
+    _add_links_and_clocks(Random(f"links and clocks {seed}"), keys)
     is_silent = not cooperates and player != "Talker" and keys["game"]["mac"] == "0/X"
     engines = ["sim"]
     if not keys.keys() & {"fault", "medium"} and (is_silent or not of_agents):
@@ -80,6 +81,17 @@ def draw_mix(seed):
     if player == "Scripted":
         engines.append("env")
     return Mix(keys, engines, of_agents, cooperates)
+
+
+def _add_links_and_clocks(draw, keys):
+    if draw.random() < 0.3:
+        keys["network"]["sync_margin_ms"] = draw.choice([0.5, 20])
+    sus = keys["network"]["sus"] + sum(event.get("add_sus", 0) for event in keys["event"])
+    table = [[draw.choice([0, 0.5, 1, 1]) for _ in range(sus)] for _ in range(sus)]
+    drift = {"sus": [1], "offset_ms": draw.choice([-2, 2]), "ppm": draw.choice([-900, 0, 900])}
+    for fault in {"kind": "loss", "delivery": table}, {"kind": "drift", **drift}:
+        if "fault" in keys and draw.random() < 0.4:
+            keys["fault"].append(fault | _window(draw))
 
 
 def _window(draw):

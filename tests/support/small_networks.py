@@ -32,4 +32,10 @@ def small_network(seed, **more):
         own = [{"kind": "loss", "rate": 0.3}, {"kind": "delay", "rate": 0.5, "delay_slots": 1}]
         own += [{"kind": "duplicate", "rate": 0.5}, {"kind": "crash", "sus": [2]}]
         keys["fault"] = [draw.choice(own) | {"at": 1, "until": 3}]
+    if draw.random() < 0.25:
+        sus = keys["network.sus"] + sum(x.get("add_sus", 0) for x in keys.get("event", ()))
+        table = [[draw.choice([0, 0.5, 1]) for _ in range(sus)] for _ in range(sus)]
+        own = [{"kind": "loss", "delivery": table}, {"kind": "drift", "sus": [1], "ppm": 4000}]
+        keys["fault"] = [*keys.get("fault", ()), draw.choice(own)]
+        keys["network.sync_margin_ms"] = 0.5
     return coalsense.load(None, keys | more)

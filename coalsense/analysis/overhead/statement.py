@@ -8,8 +8,15 @@ from coalsense.analysis.overhead.lines import Line
 from coalsense.analysis.overhead.modes import ACCOUNTINGS
 from coalsense.analysis.overhead.periods import Period, periods_of
 from coalsense.analysis.saved_run import SavedRun
+from controlbus.meter import MEDIUM_SLOT_BITS
 from controlbus.radios import IDEAL
 from monitor.result import Account
+
+_ON_RADIOS = (
+    f"A message is timed with a slot number of at least {MEDIUM_SLOT_BITS} bits, as on a medium, "
+    "and is padded to whole bytes.",
+    "The ble row assumes raw control of the radio. A real stack advertises at most every 20 ms.",
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class Statement:
     notes: list[str]
     radio_airtime_fractions: dict[str, float] | None
     run_mode: str
+    timed_bytes: dict[str, int] | None
 
     @property
     def miscounted(self) -> bool:
@@ -57,6 +65,7 @@ def statement_of(run: SavedRun) -> Statement | None:
         )
     if result.radio_airtime_fractions:
         notes.append(f"A radio's time on the air is a mean over the run. {_fit(run)}")
+        notes += _ON_RADIOS
     notes.append(
         "These cost nothing here: the slot clock, the roster, acknowledgements, the shared draw "
         "for access, and each SU's knowledge of its SNRs on every channel."
@@ -78,6 +87,7 @@ def statement_of(run: SavedRun) -> Statement | None:
         notes=notes,
         radio_airtime_fractions=result.radio_airtime_fractions,
         run_mode=result.run_mode,
+        timed_bytes=result.timed_bytes,
     )
 
 

@@ -62,6 +62,14 @@ def tables(statement: Statement) -> list[Table]:
             [_period_row(name, period) for name, period in statement.periods.items()],
         ),
         (
+            "The mean message, as the radios are timed",
+            ("Type", "field_bits", "Bytes timed"),
+            [
+                _timed_row(name, accounts[name], timed)
+                for name, timed in (statement.timed_bytes or {}).items()
+            ],
+        ),
+        (
             "The mean time on the air",
             ("Radio", "Of the run"),
             [
@@ -76,6 +84,10 @@ def tables(statement: Statement) -> list[Table]:
 
 def _traffic(account: Mapping[str, Any], columns: Sequence[str]) -> tuple[int, ...]:
     return tuple(account[column] for column in columns)
+
+
+def _timed_row(name: str, account: Mapping[str, Any], timed_bytes: int) -> Sequence[object]:
+    return name, *(f"{x / account['sent']:.4g}" for x in (account["field_bits"], timed_bytes))
 
 
 def _percent(fraction: float) -> str:

@@ -22,6 +22,8 @@ def physical_facts(result: Result, scenario: Scenario) -> dict[str, str]:
         facts["Margin"] = f"{sensing.margin_db:g} dB"
     if sensing.noise_margin_db:
         facts["Noise margin"] = f"{sensing.noise_margin_db:g} dB"
+    if margin_ms := scenario.network.sync_margin_ms:
+        facts["Margin for clock errors"] = f"{margin_ms:g} ms"
     if sensing.audit:
         voters = sorted({voter for _, _, voter in result.distrusted or ()})
         facts["Distrusted by the audit"] = ", ".join(f"SU {su}" for su in voters) or "nobody"

@@ -209,6 +209,7 @@ function drawAll() {
   drawnWidth = document.body.clientWidth;
   cursors.length = 0;
   drawCosts();
+  drawLinks();
   drawLanes();
   drawWorth();
   drawLogged();

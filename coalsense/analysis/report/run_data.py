@@ -69,6 +69,16 @@ class RunData:
             "moves_stride": self._moves.stride,
             "placements": [event for _, _, event in self._placements.before(slots)],
             "faults": [asdict(x) for x in windows_of(result, scenario, slots) if x.at < slots],
+            "links": [
+                {
+                    "number": fault["number"],
+                    "delivery": scenario.fault[fault["number"] - 1].delivery,
+                    "exposed": fault["exposed_by_link"],
+                    "struck": fault["struck_by_link"],
+                }
+                for fault in result.faults
+                if "exposed_by_link" in fault
+            ],
             "down": [x._replace(until=min(x.until, slots)) for x in down if x.at < slots],
             "failing": self._failing.before(slots, stride),
             "series": self._series.to_draw(),

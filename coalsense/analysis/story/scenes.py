@@ -25,6 +25,7 @@ FATES = {
     "loss": "lost",
     "partition": "network split",
     "corrupt": "corrupted",
+    "drift": "clocks apart",
     "collision": "collided",
     "no_airtime": "no airtime",
     "range": "out of range",

@@ -19,8 +19,8 @@ from coalsense.experiments.exhaustive.merging import (
 )
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.trials import Trial, plan_for
-from coalsense.scenario.schema import Fault, Scenario
-from controlbus.faults import LOST, LinkFault
+from coalsense.scenario.schema import Fault, Scenario, link_rates
+from controlbus.faults import LOST
 from controlbus.messages import Message
 from controlbus.names import counted
 from deploy.engines.sim import RunState
@@ -84,7 +84,7 @@ class ExactRisk(MergingSearch):
                     "only loss with no burst_slots"
                 )
         faults = plan_for(self.code, self.scenario).agents.link_faults
-        self._losses = [x for x in faults if x.kind == "loss" and _is_random(x)]
+        self._losses = [x for x in faults if x.kind == "loss"]
         self.scenario = _without_losses(self.scenario)
 
     @property
@@ -116,8 +116,10 @@ class ExactRisk(MergingSearch):
             self.states = sum(each.states for each in self.bounds)
 
     def _chance_of_loss(self, receiver: int, message: Message) -> float:
-        rates = [x.rate for x in self._losses if x.applies_to(receiver, message)]
-        self._could_lose |= bool(rates)
+        """A copy that is sure to be lost is never asked about."""
+        losses = [x for x in self._losses if x.applies_to(receiver, message)]
+        rates = [fault.rate_between(message.sender, receiver) for fault in losses]
+        self._could_lose |= any(rates)
         return -expm1(sum([log1p(-rate) for rate in rates]))
 
     def _follow(self, bounds: Bounds, limit: int, branches: Branches) -> None:
@@ -226,8 +228,8 @@ def _likeliest_branches(
             del waiting[left:]
 
 
-def _is_random(fault: Fault | LinkFault) -> bool:
-    return fault.rate is not None and 0.0 < fault.rate < 1.0
+def _is_random(fault: Fault) -> bool:
+    return any(0.0 < rate < 1.0 for rate in link_rates(fault))
 
 
 def _is_independent(fault: Fault) -> bool:
@@ -241,12 +243,20 @@ def _without_losses(scenario: Scenario) -> Scenario:
         *[Fault(kind="loss", rate=scenario.bus.loss)] * bool(scenario.bus.loss),
     ]
     faults = [
-        x.model_copy(update={"rate": 0.0}) if _is_random(x) else x
+        _only_what_is_sure(x) if _is_random(x) else x
         for x in own
-        if scenario.monitor.observer is not None or not _is_random(x)
+        if scenario.monitor.observer is not None or not _is_random(x) or 1.0 in link_rates(x)
     ]
     bus = scenario.bus.model_copy(update={"loss": 0.0})
     return scenario.model_copy(update={"bus": bus, "fault": tuple(faults)})
+
+
+def _only_what_is_sure(loss: Fault) -> Fault:
+    """It keeps the links of a table that deliver nothing, and spares all others."""
+    if loss.delivery is None:
+        return loss.model_copy(update={"rate": 0.0})
+    table = tuple(tuple(float(1.0 - value < 1.0) for value in row) for row in loss.delivery)
+    return loss.model_copy(update={"delivery": table})
 
 
 def _outward(low: float, high: float) -> str:

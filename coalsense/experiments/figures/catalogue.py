@@ -4,6 +4,7 @@ from coalsense.experiments.figures.ours import (
     audit,
     bursts,
     capacity,
+    drift,
     every_case,
     game,
     harm,
@@ -19,6 +20,7 @@ from coalsense.experiments.figures.ours import (
     shared_fade,
     stress,
     talk,
+    uneven_links,
 )
 from coalsense.experiments.figures.paper import comparison, complexity, fusion, mobility, stability
 
@@ -37,6 +39,8 @@ EXPERIMENTS = {
         talk.TALK,
         loss.LOSS,
         bursts.BURSTS,
+        uneven_links.UNEVEN_LINKS,
+        drift.DRIFT,
         harm.HARM,
         stress.STRESS,
         one_copy.ONE_COPY,

@@ -37,6 +37,8 @@ def _fault(fault: Fault) -> str:
         restart = "" if fault.until is None else f", and restarts in slot {fault.until}"
         return f"{_sus(fault.sus)} crashes in slot {fault.at}{restart}."
     when = f"from slot {fault.at} on" if fault.until is None else _slots(fault.at, fault.until)
+    if fault.kind == "drift":
+        return f"{_drift(fault)} {when}."
     if fault.kind in _STATES:
         verb = "is" if len(fault.sus or ()) == 1 else "are"
         return f"{_sus(fault.sus)} {verb} {_STATES[fault.kind]} {when}."
@@ -46,8 +48,26 @@ def _fault(fault: Fault) -> str:
     if fault.groups:
         sides = "; ".join(map(_sus, fault.groups))
         return f"A network split stops {which} {when}, with these on their own: {sides}."
+    if fault.delivery:
+        return f"The table of delivery loses some of the {which} {when}."
     part = "All" if fault.rate in (None, 1.0) else f"{(fault.rate or 0) * 100:g}% of the"
     return f"{part} {which} are {_ON_LINKS[fault.kind]} {when}."
+
+
+def _drift(fault: Fault) -> str:
+    errors = [
+        f"{abs(error):g} {unit} {late if error > 0 else early}"
+        for error, unit, late, early in (
+            (fault.offset_ms, "ms", "late", "early"),
+            (fault.ppm, "ppm", "slow", "fast"),
+        )
+        if error
+    ]
+    whose = _sus(fault.sus) if fault.sus else "all SUs"
+    clocks = (
+        f"The clock of {whose} is" if len(fault.sus or ()) == 1 else f"The clocks of {whose} are"
+    )
+    return f"{clocks} {listed(errors or ['right'])}"
 
 
 def _single(fault: Fault) -> str:

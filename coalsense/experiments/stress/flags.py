@@ -78,7 +78,7 @@ def _must_recover(scenario: Scenario) -> bool:
     if scenario.game.policy != "two-layer" or scenario.medium or scenario.slots:
         return False
     endless = [fault for fault in scenario.fault if fault.until is None]
-    return all(fault.sus and 1 not in fault.sus for fault in endless)
+    return all(x.kind != "drift" and x.sus and 1 not in x.sus for x in endless)
 
 
 def _chosen(flag: str, given: Names, valid: tuple[str, ...]) -> tuple[str, ...] | None:

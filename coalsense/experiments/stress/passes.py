@@ -175,6 +175,7 @@ def _could_strike(fault: Fault, kind: str, copy: Copy) -> bool:
         and copy.sender in (fault.senders or [copy.sender])
         and copy.receiver in (fault.receivers or [copy.receiver])
         and copy.is_one_of(fault.messages)
+        and (not fault.delivery or fault.delivery[copy.sender - 1][copy.receiver - 1] < 1.0)
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any
 
-from coalsense.scenario.schema import SENSOR_FAULTS, Fault
+from coalsense.scenario.schema import SENSOR_FAULTS, Fault, Scenario
 from controlbus.harness.fault_keys import FAULT_KEYS
 
 USUAL_KINDS = tuple(kind for kind in FAULT_KEYS if kind not in SENSOR_FAULTS)
@@ -13,6 +13,10 @@ _RATES = (0.1, 0.3, 0.5, 0.8, 1.0)
 
 class FaultDraw(Random):
     """The faults of one seed. Few, short and narrow ones come most often."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(f"faults {scenario.seed}")
+        self.slot_ms = scenario.network.slot_ms
 
     def faults(
         self, sus: int, kinds: Sequence[str], window: range, messages: Sequence[str], only: bool
@@ -64,6 +68,12 @@ def _snr_error(draw: FaultDraw) -> dict[str, Any]:
     return {"sus": draw.some_sus(), "snr_error_db": draw.choice([-6, -3, -1, 1, 3, 6])}
 
 
+def _drift(draw: FaultDraw) -> dict[str, Any]:
+    """Four of these together stay under half a slot."""
+    part_of_a_slot = draw.choice([-0.1, -0.03, -0.003, 0.003, 0.03, 0.1])
+    return {"sus": draw.some_sus(), "offset_ms": part_of_a_slot * draw.slot_ms}
+
+
 _KEYS: dict[str, Callable[[FaultDraw], dict[str, Any]]] = {
     "loss": _loss,
     "partition": lambda draw: {"groups": [draw.some_sus()]},
@@ -78,5 +88,6 @@ _KEYS: dict[str, Callable[[FaultDraw], dict[str, Any]]] = {
         "vote": draw.choice(["idle", "busy", "flipped"]),
     },
     "boast": _snr_error,
+    "drift": _drift,
 }
 """By kind: its own keys."""

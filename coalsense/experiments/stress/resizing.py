@@ -19,6 +19,9 @@ def without_last_sus(scenario: Scenario, count: int) -> Scenario:
         if fault.groups:
             groups = tuple(filter(None, (_ids(group, gone) for group in fault.groups)))
             faults[index] = fault.model_copy(update={"groups": groups})
+        if fault.delivery:
+            table = tuple(_entries(row, gone) for row in _entries(fault.delivery, gone))
+            faults[index] = fault.model_copy(update={"delivery": table})
     return scenario.model_copy(
         update={
             "network": network.model_copy(update={"sus": gone.start - 1, **keys}),

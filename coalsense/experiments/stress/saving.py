@@ -57,7 +57,11 @@ def save_shrunk(folder: Path, small: Counterexample, cause: str) -> Path:
 
 def _without_defaults(scenario: Scenario, path: Path) -> str:
     def changed(keys: dict[str, Any], section: Any) -> dict[str, Any]:
-        return {x: value for x, value in keys.items() if value != section.model_fields[x].default}
+        def default(name: str) -> Any:
+            field = section.model_fields[name]
+            return field.get_default(call_default_factory=True, validated_data=keys)
+
+        return {name: value for name, value in keys.items() if value != default(name)}
 
     whole, keys = scenario.to_dict(), {}
     for name, value in changed(whole, Scenario).items():

@@ -160,7 +160,7 @@ class Search:
     def _faults_for(self, scenario: Scenario, sent: tuple[str, ...]) -> list[Fault]:
         flags, sus = self.flags, len(roster_of(scenario).su_spans)
         kinds, window = flags.kinds or USUAL_KINDS, self._random_window(scenario)
-        draw = FaultDraw(f"faults {scenario.seed}")
+        draw = FaultDraw(scenario)
         return draw.faults(sus, kinds, window, flags.messages or sent, only=bool(flags.messages))
 
     def _random_window(self, scenario: Scenario) -> range:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from coalsense.scenario.clocks import clock_errors_of
 from coalsense.scenario.declared import classes_of, message_names
-from coalsense.scenario.keys.values import choose
+from coalsense.scenario.keys.values import MAX_TABLE_VALUES, choose
 from coalsense.scenario.schema import (
     DEFAULT_MAX_SLOTS,
     FOR_NO_BURSTS,
@@ -12,6 +13,7 @@ from coalsense.scenario.schema import (
     Fault,
     Scenario,
 )
+from controlbus.clock_errors import PS_IN_A_MS
 from controlbus.harness.fault_keys import mistakes_in
 from controlbus.names import counted
 from sensing_game.fusion import why_unusable
@@ -21,6 +23,10 @@ from sensing_game.rules import FOREVER, Roster
 MAX_OPTIMUM_SUS = 14
 MAX_SNR_DB = 150.0
 TABLE_KEYS = ("pu_snr", "su_snr", "pu_snr_db", "su_snr_db")
+_NEEDS_ONE_OF = {
+    "miscalibration": ("snr_error_db", "noise_error_db"),
+    "drift": ("offset_ms", "ppm"),
+}
 
 
 class Inconsistent(Exception):
@@ -68,6 +74,8 @@ def check(scenario: Scenario) -> None:
     for number, fault in enumerate(scenario.fault, 1):
         _check_fault(f"fault.{number}", fault, sus)
         _check_types(f"fault.{number}.messages", fault.messages or (), scenario)
+    _check_table_sizes(scenario)
+    _check_clocks(scenario, roster)
     _check_mobility(scenario)
     for key in ("fault", "event") if scenario.slots is None else ():
         for number, change in enumerate(getattr(scenario, key), 1):
@@ -176,9 +184,46 @@ def _check_fault(key: str, fault: Fault, sus: int) -> None:
     for name, cause in mistakes_in(keys, sus):
         advice = f"; {FOR_NO_BURSTS}" if (fault.kind, name) == ("loss", "burst_slots") else ""
         raise Inconsistent(f"{key}.{name}", cause + advice)
-    if fault.kind == "miscalibration" and not keys.keys() & {"snr_error_db", "noise_error_db"}:
-        raise Inconsistent(key, "needs snr_error_db or noise_error_db")
+    if (either := _NEEDS_ONE_OF.get(fault.kind)) and not keys.keys() & either:
+        raise Inconsistent(key, f"needs {' or '.join(either)}")
+    if fault.delivery and (size := len(fault.delivery)) != sus:
+        raise Inconsistent(
+            f"{key}.delivery",
+            f"is a table of {counted(size, 'SU')}, but network.sus and any that events add "
+            f"come to {sus}",
+        )
     _check_window(key, fault.at, fault.until)
+
+
+def _check_table_sizes(scenario: Scenario) -> None:
+    """A saved scenario holds them all, and must not be too large to read back."""
+    tables = [getattr(scenario.network, key) for key in TABLE_KEYS]
+    room = 2 * MAX_TABLE_VALUES - sum(len(table) * len(table[0]) for table in tables if table)
+    for number, fault in enumerate(scenario.fault, 1):
+        if (room := room - len(fault.delivery or ()) ** 2) < 0:
+            cause = f"takes the scenario's tables over the limit of {2 * MAX_TABLE_VALUES:,} values"
+            raise Inconsistent(f"fault.{number}.delivery", cause)
+
+
+def _check_clocks(scenario: Scenario, roster: Roster) -> None:
+    network = scenario.network
+    if 2 * network.sync_margin_ms >= (left_ms := network.slot_ms - scenario.sensing.time_ms):
+        cause = f"must be below half of the {left_ms:g} ms that sensing leaves of a slot"
+        raise Inconsistent("network.sync_margin_ms", cause)
+    slots = scenario.slots or scenario.max_slots
+    error_ps, su, slot = clock_errors_of(scenario, roster).largest(slots)
+    if error_ps and 2 * error_ps >= round(network.slot_ms * PS_IN_A_MS):
+        number = max(
+            number
+            for number, x in enumerate(scenario.fault, 1)
+            if x.kind == "drift" and su in (x.sus or [su]) and x.at <= slot < (x.until or FOREVER)
+        )
+        raise Inconsistent(
+            f"fault.{number}",
+            f"SU {su}'s clock would be off by {error_ps / PS_IN_A_MS:g} ms in slot {slot}, and "
+            f"from half a slot, {network.slot_ms / 2:g} ms, SUs disagree on the slot number; "
+            "give a smaller error, or end it sooner with until or slots",
+        )
 
 
 def _check_types(key: str, names: Iterable[str], scenario: Scenario) -> None:

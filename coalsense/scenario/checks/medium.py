@@ -60,7 +60,8 @@ def _on_a_real_radio(scenario: Scenario, medium: MediumSection) -> Iterator[str]
         return ceil((sus * (burst.length_s + burst.gap_s) - burst.gap_s) * 1e3 + countdown_ms)
 
     window_ms, rest_ms = from_each_ms(vote), scenario.network.slot_ms - medium.vote_window_ms
-    slot_ms = window_ms + max(from_each_ms(beacon), ceil(rest_ms))
+    margins_ms = ceil(2 * scenario.network.sync_margin_ms)
+    slot_ms = window_ms + max(from_each_ms(beacon) + margins_ms, ceil(rest_ms))
     yield (
         f"{_NO_VOTE_FITS}: one takes {vote.length_s * 1e3:g} ms on {medium.radio}. "
         f"With medium.vote_window_ms = {window_ms} and network.slot_ms = {slot_ms}, "

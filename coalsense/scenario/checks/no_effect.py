@@ -5,7 +5,7 @@ They get a warning and not a refusal, because earlier releases ran such scenario
 
 from collections.abc import Iterator
 
-from coalsense.scenario.schema import Fault, Mobility, Scenario, SensingSection
+from coalsense.scenario.schema import Fault, Mobility, Scenario, SensingSection, link_rates
 from monitor.no_effect import unaffected_sus, why_none_is_affected
 from sensing_game.modes import AGENTS, Mode
 from sensing_game.rules import Roster
@@ -21,14 +21,15 @@ def why_no_effect(scenario: Scenario, roster: Roster, number: int) -> str | None
     fault = scenario.fault[number - 1]
     if fault.at >= (scenario.slots or scenario.max_slots):
         return f"the run ends before slot {fault.at}"
-    if fault.kind in ("miscalibration", "boast") and not (
-        fault.snr_error_db or fault.noise_error_db
-    ):
+    errors = fault.snr_error_db, fault.noise_error_db, fault.offset_ms, fault.ppm
+    if fault.kind in ("miscalibration", "boast", "drift") and not any(errors):
         return "its error is 0"
     if fault.sus is not None:
         return why_none_is_affected(scenario.fault, number, roster, scenario.slots)
     if fault.rate == 0.0:
         return "its rate is 0"
+    if fault.delivery and not any(link_rates(fault)):
+        return "every link delivers all"
     if fault.kind == "delay" and fault.delay_slots == 0 and not fault.jitter_slots:
         return "its delay is 0"
     unsent = _unsent_messages(scenario, fault)
@@ -49,6 +50,11 @@ def scenario_warnings(scenario: Scenario, roster: Roster, by_formulas: bool) -> 
             ]
             if reasons:
                 yield f"Part of fault {number} does nothing: {'; '.join(reasons)}."
+    if not scenario.network.sync_margin_ms and any(x.offset_ms or x.ppm for x in scenario.fault):
+        yield (
+            "A clock drifts and network.sync_margin_ms is 0, so any error at all cuts an SU off "
+            "from those whose clocks differ."
+        )
     end = scenario.slots or scenario.max_slots
     for number, event in enumerate(scenario.event, 1):
         if event.at >= end:

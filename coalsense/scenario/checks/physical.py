@@ -73,9 +73,10 @@ def _check_medium(scenario: Scenario) -> None:
                 f"is only for the ideal radio, not {medium.radio}; leave it out, or set it to none"
             )
             raise Inconsistent(f"medium.{key}", cause)
-    left_ms = network.slot_ms - scenario.sensing.time_ms
+    left_ms = network.slot_ms - scenario.sensing.time_ms - 2 * network.sync_margin_ms
     if medium.vote_window_ms >= left_ms:
-        cause = f"must be below the {left_ms:g} ms that sensing leaves of a slot"
+        leave = "and network.sync_margin_ms leave" if network.sync_margin_ms else "leaves"
+        cause = f"must be below the {left_ms:g} ms that sensing {leave} of a slot"
         raise Inconsistent("medium.vote_window_ms", cause)
     measured = network.pu_snr or network.pu_snr_db
     if medium.range_m is not None and measured and network.su_positions_m is None:

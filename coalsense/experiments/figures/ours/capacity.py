@@ -106,12 +106,9 @@ CAPACITY = Experiment(
 # 0.707 and 0.485 in 1,500 rounds.
 _SENDERS = (3, 6, 12, 24)
 _IDEAL = {"rate_bps": 1e6}
-# 802.15.4 first backs off for one of 8 periods, each of 20 symbols.
-_OWN_MINISLOTS = {"minislots": 8, "minislot_us": 320}
 _CONTENTIONS: dict[str, tuple[str, int, Keys]] = {
     **{f"{sus}": (f"{sus} senders at 1 Mbit/s", sus, _IDEAL) for sus in _SENDERS},
     "802-15-4": ("5 on 802.15.4", 5, {"radio": "802.15.4"}),
-    "802-15-4-own": ("with its own minislots", 5, {"radio": "802.15.4", **_OWN_MINISLOTS}),
 }
 """By name: the words for it, the SUs and the medium."""
 

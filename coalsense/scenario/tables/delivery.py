@@ -12,13 +12,13 @@ from coalsense.scenario.checks.consistency import Inconsistent
 from coalsense.scenario.files.notices import notify
 from coalsense.scenario.keys.values import is_frame, to_rate
 from coalsense.scenario.tables.cells import Row, Unreadable, counts, order, refuse_summaries, split
-from coalsense.scenario.tables.numbers import is_numeric, is_whole
+from coalsense.scenario.tables.numbers import is_numeric, is_whole, value_of
 from coalsense.scenario.tables.snrs import rows_of
 from controlbus.names import counted
 from deploy.errors import InputError
 
 _RECEIVERS = re.compile(r"(dst|dest|destination|receiver|rx|to)s?([ _]?id|\s*[/\\].*)?", re.I)
-_NUMBERED = re.compile(r"([a-z]+[ _#-]?)?0*(\d+)(?:[.,]0+)?", re.I)
+_NUMBERED = re.compile(r"([a-z]+[ _#-]?)?0*(\d+)", re.I)
 
 
 def read_deliveries(keys: dict[str, Any]) -> None:
@@ -90,6 +90,8 @@ def _layout(rows: list[Row]) -> tuple[list[str], list[Row], bool]:
     names = top.cells[1 - width :]  # R writes no corner
     has_corner = len(top.cells) < width or _is_word(corner) or not _is_number(corner)
     if not (below and has_corner and _are_ids(names, width - 1) and all(firsts[1:])):
+        if len(corner) > 1 and _is_word(corner):
+            raise Unreadable(f"line {top.line} is a header, but not of a different id for each SU")
         return [], rows, False
     if not _is_word(corner) and {*_ids(names + firsts[1:])} <= {"0", "1"}:
         raise Unreadable(f"line {top.line} could be ids or values: head the ids, as in sender,1,2")
@@ -107,7 +109,7 @@ def _are_ids(cells: list[str], count: int) -> bool:
 
 def _ids(cells: list[str]) -> list[str]:
     """Just the numbers, if all are written alike: as `3.0`, `SU3` or `to 3`."""
-    names = [cell.casefold() for cell in cells]
+    names = [cell.casefold() if (x := value_of(cell)) is None else f"{x:.15g}" for cell in cells]
     numbered = [match for name in names if (match := _NUMBERED.fullmatch(name))]
     are_alike = len(numbered) == len(names) and len({match[1] for match in numbered}) == 1
     return [match[2] for match in numbered] if are_alike else names

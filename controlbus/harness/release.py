@@ -4,7 +4,7 @@ from functools import cache
 from hashlib import blake2b
 from pathlib import Path
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"
 FIRST_RELEASE = "0.1.0"
 """The release of a node that does not say which it is."""
 

@@ -26,6 +26,21 @@ def test_a_format_1_run_and_sweep_open_and_the_run_repeats(cli):
     assert again["payoffs"] == pytest.approx(saved["payoffs"])
 
 
+def test_a_run_and_a_sweep_with_an_observer_and_declared_messages_open_and_repeat(cli):
+    """Both were saved by release 0.4.0, at commit 521862e."""
+    shutil.copytree(SAVED.parent / "release-0.4" / "declared", cli.folder, dirs_exist_ok=True)
+    run, sweep = coalsense.read(cli.folder / "run"), coalsense.read(cli.folder / "sweep")
+    assert run.report().exists()
+    assert run.overhead()["messages"]["GRANT"]["sent"] > 0
+    assert "sends GRANT(" in cli("trace", "run", "--slots", "0..19").stdout
+    saved, again = read_json(run.folder / "result.json"), coalsense.run(run.scenario).to_dict()
+    for key in ("digest", "messages", "faults", "violations", "metrics", "radio_airtime_fractions"):
+        assert again[key] == saved[key]
+    repeated = coalsense.sweep(sweep.folder)
+    for key in ("digest", "ok", "field_bits"):
+        assert [row[key] for row in repeated] == list(sweep.runs[key])
+
+
 def surface():
     found = {}
     for name in coalsense.__all__:

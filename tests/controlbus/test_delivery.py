@@ -106,6 +106,14 @@ def test_a_sweep_tells_tables_by_their_files(cli):
     )
 
 
+def test_a_sweep_saves_a_large_table_once_and_repeats_from_it(tmp_path):
+    fault = {"kind": "loss", "delivery": np.random.default_rng(1).random((30, 30))}
+    keys = {"slots": 2, "network": {"sus": 30}, "fault": [fault]}
+    rows = coalsense.sweep(keys, {"bus.fa_bits": [8, 64]}, seeds=1, out=tmp_path)
+    assert len(list(tmp_path.glob("inputs/*"))) == 1
+    assert coalsense.sweep(tmp_path) == rows
+
+
 @pytest.mark.parametrize("to_standby", [0, 0.3, 0.9, 1])
 def test_risk_gives_each_copy_its_own_links_chance(cli, to_standby):
     table = [[1, to_standby, 0.5], [0.1, 1, 0], [0.1, 0, 1]]

@@ -13,6 +13,7 @@ from coalsense.experiments.sweeps.design import Design
 from coalsense.scenario import loader
 from coalsense.scenario.classes import naming_copies
 from coalsense.scenario.files import folders
+from coalsense.scenario.keys.values import to_sequence
 from coalsense.scenario.schema import Scenario
 from controlbus.harness.release import VERSION, release
 from deploy.errors import InputError
@@ -108,7 +109,8 @@ def saved_scenarios(folder: Path, saved: dict[str, Any]) -> Iterator[Scenario]:
 
 
 def _places(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
-    return [(each, key) for each in keys.values() if isinstance(each, dict) for key in each]
+    sections = [*keys.values(), *to_sequence(keys.get("fault"))]
+    return [(each, key) for each in sections if isinstance(each, dict) for key in each]
 
 
 def _save_if_large(folder: Path, key: str, value: object) -> object:

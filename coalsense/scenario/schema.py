@@ -79,11 +79,11 @@ class Network(Section):
     noise_power_mw: Annotated[Number, Field(ge=1e-15, le=1e15)] = 0.1
     """The noise at every sensor and receiver. [mW]"""
     interference: Annotated[str, choice("collision", "sinr")] = "collision"
-    """Transmissions that overlap are all lost, or [slow each other](assumptions.md#collisions)."""
+    """Transmissions that overlap are all lost, or [slow each other](physics.md#collisions)."""
     slot_ms: Positive = 100.0
     """The length of a slot, and the pace of the real-time clock. [ms]"""
     sync_margin_ms: Annotated[Number, Field(ge=0, le=1e15)] = 0.0
-    """Left idle at both ends of each slot, for [clocks that drift](drift.md). [ms]"""
+    """Left idle at both ends of each slot, for [clocks that drift](physics.md#clocks-that-drift). [ms]"""
     initial: Ids | None = None
     """Each SU's first channel. Unset, it is random. [list of channels]"""
     pu_snr: Table | None = None
@@ -112,7 +112,7 @@ class SensingSection(Section):
     rule: Annotated[str, choice("and", "or", "quorum")] = "and"
     """How a channel's votes are [combined](game.md#sensing)."""
     quorum: Annotated[Integer, Field(ge=1, le=MAX_SUS)] = 2
-    """The "idle" votes that open a channel under [that rule](assumptions.md#liars). [count]"""
+    """The "idle" votes that open a channel under [that rule](liars.md). [count]"""
     liars: Annotated[Integer, Field(ge=0, lt=MAX_SUS)] = 0
     """How many of them may always say "idle" with the PU limit kept. Below `quorum`. [count]"""
     detector: Annotated[str, choice("gaussian", "exact")] = "gaussian"
@@ -185,7 +185,7 @@ class Bus(Section):
     exchange: Annotated[str, choice("both", "target")] = "both"
     """Which channels [a `paper` probe](protocol.md#paper) asks."""
     guard: Annotated[str, choice("strict", "forget", "off")] = "strict"
-    """How the PU is [protected under faults](faults.md#the-guard). `paper` has no guard."""
+    """How the PU is [protected under faults](guard.md). `paper` has no guard."""
     topology: Annotated[str, choice("auto", "mesh", "relay")] = "auto"
     """How SUs are [connected](protocol.md#two-planes)."""
     loss: Rate = 0.0
@@ -282,7 +282,7 @@ class Fault(Section):
     rate: Rate | None = None
     """The part of the messages affected. [0 to 1]"""
     delivery: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(to_delivery)] | None = None
-    """Instead of `rate`: a [table](links.md) of the part that each link delivers. [0 to 1]"""
+    """Instead of `rate`: a [table](tables.md#measured-links) of the part that each link delivers. [0 to 1]"""
     sus: Ids | None = None
     """The SUs affected. [list of SUs]"""
     senders: Ids | None = None
@@ -314,7 +314,7 @@ class Fault(Section):
     ) = None
     """What a stuck detector reads. Unset, it is `idle`."""
     offset_ms: Annotated[Number, Field(ge=-1e15, le=1e15)] | None = None
-    """How late a [drifting clock](drift.md) is in slot `at`. Negative is early. [ms]"""
+    """How late a [drifting clock](physics.md#clocks-that-drift) is in slot `at`. Negative is early. [ms]"""
     ppm: Annotated[Number, Field(ge=-1e6, le=1e6)] | None = None
     """How fast it grows later. [parts in a million]"""
 

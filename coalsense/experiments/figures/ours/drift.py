@@ -5,14 +5,13 @@ from contextlib import closing
 from functools import partial
 
 from coalsense.analysis.statistics import Row
-from coalsense.experiments.figures.estimates import DATA, mean, percent_of
+from coalsense.experiments.figures.estimates import DATA, mean, percent, percent_of
 from coalsense.experiments.figures.experiment import Data, Experiment, Finding, Runs, runs_of
 from coalsense.scenario.loader import load
 from coalsense.scenario.planning import plan_of
 from deploy.engines.sim import SimRun
-from deploy.errors import RunError
 
-_SUS, _PPM, _SEEDS, _MOST_SLOTS = 10, 20, 40, 15_000
+_SUS, _PPM, _SEEDS, _MOST_SLOTS = 10, 20, 50, 6000
 _MARGINS_US = (100, 1000, 5000)
 _DETECTORS = ("exact", "gaussian")
 _DRIFTS = [
@@ -28,8 +27,8 @@ def _time_to_excess(margin_us: int, detector: str, seed: int) -> Row:
         while not run.ended:
             slot = run.step()
             if "pu_limit" in run.monitor.failing():
-                return {"seconds": slot.number * scenario.network.slot_ms / 1e3}
-    raise RunError(f"seed {seed} kept the limit, so the mean of the others would be too low")
+                return {"passed": True, "seconds": slot.number * scenario.network.slot_ms / 1e3}
+    return {"passed": False, "seconds": None}
 
 
 def _runs() -> Iterator[tuple[object, Runs]]:
@@ -43,15 +42,18 @@ def _findings(data: Data) -> Iterator[Finding]:
     for margin_us in _MARGINS_US:
         name, margin = f"drift-{margin_us}", f"{margin_us / 1e3:g} ms"
         for detector in _DETECTORS:
-            found = mean(data[margin_us, detector], "seconds")
-            yield Finding(f"{name}-{detector}", f"Time to pass: {margin}, {detector}", found, "s")
+            rows, setting = data[margin_us, detector], f"{margin}, `{detector}`"
+            found = percent(rows, "passed")
+            yield Finding(f"{name}-{detector}-runs", f"Over the limit: {setting}", found, "%")
+            found = mean(rows, "seconds")
+            yield Finding(f"{name}-{detector}", f"In those, the first time: {setting}", found, "s")
         found = percent_of(data[margin_us], data[0], DATA)
         yield Finding(f"{name}-data", f"Data against no margin: {margin}", found, "%")
 
 
 DRIFT = Experiment(
     "drift",
-    f"Clocks are right in slot 0, with rates spread evenly over ±{_PPM} ppm.",
+    f"{_MOST_SLOTS:,} slots. Clocks are right in slot 0, with rates spread evenly over ±{_PPM} ppm.",
     dict(_runs()),
     _findings,
 )

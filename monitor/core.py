@@ -79,7 +79,7 @@ class Monitor:
             *of_mode.tallies,
             PuActivity(len(settings.roster.channel_spans)),
             Spills(settings.clock_errors),
-            Capacity(settings, of_mode.message_names),
+            Capacity(settings, self._ledger),
             Distrust(emit),
             Digest(),
         ]

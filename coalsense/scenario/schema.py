@@ -284,7 +284,7 @@ class Fault(Section):
     delivery: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(to_delivery)] | None = None
     """Instead of `rate`: a [table](tables.md#measured-links) of the part that each link delivers. [0 to 1]"""
     sus: Ids | None = None
-    """The SUs affected. [list of SUs]"""
+    """The SUs affected. If it may be left out, that means all. [list of SUs]"""
     senders: Ids | None = None
     """Only messages from these. [list of SUs]"""
     receivers: Ids | None = None

@@ -1,7 +1,6 @@
 """How full the control channel was, and how fast it would have had to be."""
 
 from collections import Counter
-from collections.abc import Mapping
 from math import inf
 
 from controlbus.medium import Medium
@@ -12,6 +11,7 @@ from monitor.record.columns import SlotRow
 from monitor.result import Figures
 from monitor.settings import MonitorSettings
 from monitor.tallies.base import Tally, ratio
+from monitor.tallies.ledger import Ledger
 from monitor.truth.slot import SlotTruth
 
 DEFAULT_VOTE_WINDOW_S = 0.005
@@ -23,9 +23,9 @@ class Capacity(Tally):
     It also finds how long all that they sent would keep each real radio on the air.
     """
 
-    def __init__(self, settings: MonitorSettings, names: Mapping[int, str]) -> None:
+    def __init__(self, settings: MonitorSettings, ledger: Ledger) -> None:
         medium, rules = settings.medium, settings.rules
-        self._has_medium, self._slot_s, self._names = medium is not None, rules.slot_s, names
+        self._has_medium, self._slot_s, self._ledger = medium is not None, rules.slot_s, ledger
         window_s = DEFAULT_VOTE_WINDOW_S
         self._medium = medium or Medium(
             IdealRadio(inf, 0), window_s, rules.active_s - window_s, 0, 0.0
@@ -36,8 +36,6 @@ class Capacity(Tally):
         self._is_ideal = isinstance(radio, IdealRadio)
         preamble_bits = radio.preamble_bits if isinstance(radio, IdealRadio) else 0
         self._further_bits = preamble_bits + self._further_slot_bits
-        self._sent = Counter[tuple[int, int]]()
-        """The messages, by account and `field_bits`."""
         self._least_rate_bps = self._airtime_s = self._slot_airtime_s = 0.0
 
     def observe(self, slot: SlotTruth) -> None:
@@ -45,7 +43,6 @@ class Capacity(Tally):
         for report in slot.reports:
             for cost in report.sent:
                 bits_by_phase[cost.phase] += self._further_bits + cost.field_bits
-                self._sent[cost.kind, cost.field_bits] += 1
         *shared, voting = bits_by_phase
         countdown_s = max(medium.minislots - 1, 0) * medium.minislot_s
         shared_s = medium.shared_s - countdown_s * (len(shared) - shared.count(0))
@@ -67,28 +64,24 @@ class Capacity(Tally):
         run_s = figures["slots"] * self._slot_s
         used = ratio(self._airtime_s, run_s) if self._has_medium else None
         has_rate = self._is_ideal and self._least_rate_bps < inf
+        timed_bytes, sent = Counter[str](), Counter[int]()
+        for (name, field_bits), count in self._ledger.by_length().items():
+            sent[bits := field_bits + self._further_slot_bits] += count
+            timed_bytes[name] += count * padded_bytes(bits)
         figures.update(
             control_airtime_fraction=used and min(used, 1.0),
             least_control_rate_bps=self._least_rate_bps if has_rate else None,
-            radio_airtime_fractions=self._airtime_fractions(run_s) if run_s else None,
-            timed_bytes=self._timed_bytes(),
+            radio_airtime_fractions=_airtime_fractions(sent, run_s) if run_s else None,
+            timed_bytes=dict(timed_bytes),
         )
 
-    def _timed_bytes(self) -> dict[str, int]:
-        totals = Counter[str]()
-        for (account, bits), count in sorted(self._sent.items()):
-            totals[self._names[account]] += count * padded_bytes(bits + self._further_slot_bits)
-        return dict(totals)
 
-    def _airtime_fractions(self, run_s: float) -> dict[str, float]:
-        by_bits = Counter[int]()
-        for (_, bits), count in self._sent.items():
-            by_bits[bits + self._further_slot_bits] += count
-        sent = sorted(by_bits.items())
-        return {
-            name: sum(count * radio.burst(bits).airtime_s for bits, count in sent) / run_s
-            for name, radio in REAL_RADIOS.items()
-        }
+def _airtime_fractions(sent: Counter[int], run_s: float) -> dict[str, float]:
+    """`sent` counts the messages by their bits on the air."""
+    return {
+        name: sum(sent[bits] * radio.burst(bits).airtime_s for bits in sorted(sent)) / run_s
+        for name, radio in REAL_RADIOS.items()
+    }
 
 
 def _rate_bps(bits: int, seconds: float) -> float:

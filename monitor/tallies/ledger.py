@@ -133,6 +133,13 @@ class Ledger(Tally):
             self._add_traffic(totals[self._names[cost.kind]], cost, wire_copies, count)
         return totals
 
+    def by_length(self) -> Counter[tuple[str, int]]:
+        """The broadcasts so far, by type and `field_bits`, in the order of the types."""
+        sent = Counter[tuple[str, int]]()
+        for (_, cost, _, _), count in sorted(self._broadcasts.items(), key=lambda x: x[0][1]):
+            sent[self._names[cost.kind], cost.field_bits] += count
+        return sent
+
     def _add_traffic(self, total: Traffic, cost: Cost, wire_copies: int, count: int) -> None:
         total["sent"] += count
         total["paper_bits"] += count * cost.paper_bits

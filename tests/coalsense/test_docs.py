@@ -5,6 +5,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
 from dataclasses import fields
 
 import pytest
@@ -48,9 +49,18 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_manual_is_short():
-    pages = [ROOT / "README.md", *DOCS.glob("*.md")]
-    assert sum(len(page.read_text().split()) for page in pages) <= 27_000
-    assert len(pages[0].read_text().split()) <= 950
+    words = {x.stem: len(x.read_text().split()) for x in (ROOT / "README.md", *DOCS.glob("*.md"))}
+    reference = ("columns", "findings", "messages", "python", "results", "scenario")
+    assert sum(count for name, count in words.items() if name not in reference) <= 17_000
+    assert sum(words.values()) <= 27_000
+    assert words["README"] < 900
+
+
+def test_findings_stand_apart_from_the_pages_that_tell_how():
+    pages = ROOT / "README.md", *DOCS.glob("*.md")
+    quoted = {page.stem: page.read_text().count("findings.md#") for page in pages}
+    assert {name for name in quoted if quoted[name]} == {"README", "figures", "studies"}
+    assert quoted["README"] <= 3
 
 
 def test_the_python_example_runs(capsys):
@@ -117,9 +127,14 @@ def test_the_training_page_beats_random_as_processes_and_has_myopic_in_octave(cl
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["faults.md", "medium.md", "overhead.md", "physics.md"])
 def test_a_task_page_shows_what_its_commands_print(cli, page):
-    shorter = cli.folder / page
-    shorter.write_text((DOCS / page).read_text().replace("--seeds 20", "--seeds 1"))
-    assert_printed(shorter, run_page(cli, shorter))
+    (cli.folder / "storm.toml").write_text(blocks(DOCS / "faults.md", "toml")[0])
+    assert_printed(DOCS / page, run_page(cli, DOCS / page))
+
+
+def test_the_drift_on_the_physics_page_cuts_its_su_off_when_the_formula_says():
+    keys = tomllib.loads(blocks(DOCS / "physics.md", "toml")[0])
+    runs = (coalsense.run(coalsense.load(keys, {"slots": slots})) for slots in (601, 602))
+    assert [run.faults[0]["copies_struck"] > 0 for run in runs] == [False, True]
 
 
 @pytest.mark.parametrize(("senders", "ns3"), [(3, 0.925), (6, 0.853), (12, 0.707), (24, 0.485)])
@@ -145,15 +160,15 @@ def test_the_readmes_commands_work_in_a_fresh_copy(cli):
         shutil.copytree(ROOT / name, cli.folder / name)
     for name in ("Makefile", "pyproject.toml", "constraints.txt", "README.md"):
         shutil.copy(ROOT / name, cli.folder)
-    make, live, lossy, bits = blocks(ROOT / "README.md", "sh")
+    make, live, sweep, bits = blocks(ROOT / "README.md", "sh")
+    [inject] = re.findall("`(coalsense inject .*?)`", (ROOT / "README.md").read_text())
     # This very suite is `make test`, and `docker compose up` has a test of its own.
     script = make.replace("make test", "make --dry-run test") + ". .venv/bin/activate\n"
-    run, *injections, replay = live.splitlines()
+    run, follow = live.replace("\\\n", "").splitlines()
     under_way = (
         "until grep -qs '\"slot\":[1-9]' runs/live/progress.json; do kill -0 $!; sleep 0.1; done"
     )
-    script += "\n".join([f"{run} &", under_way, *injections, "wait $!", f"{replay}\n"])
-    script += f"{lossy.rstrip()}\n{bits}".replace("at=1}]'", "at=1}]' || [ $? = 1 ]")
+    script += "\n".join([f"{run} &", under_way, inject, follow, "wait $!", sweep, bits])
     env = {name: value for name, value in cli.env.items() if not re.match("PYTHONPATH|MAKE", name)}
     env[BASE_VARIABLE] = base_image_or_skip()
     done = subprocess.run(
@@ -161,7 +176,10 @@ def test_the_readmes_commands_work_in_a_fresh_copy(cli):
     )
     assert done.returncode == 0, done.stderr
     shown = "".join(blocks(ROOT / "README.md", "console")).splitlines()
-    assert [line for line in shown if line not in done.stdout] == ["..."]
-    results = [read_json(path) for path in cli.folder.glob("runs/*/result.json")]
-    [one, other] = [result for result in results if result["slots"] == 600]
-    assert (one["digest"], len(one["faults"])) == (other["digest"], 2)
+    assert [line for line in shown if line not in done.stdout] == []
+    runs = cli.folder / "runs"
+    live = read_json(runs / "live" / "result.json")
+    assert (live["sus"], len(live["faults"])) == (12, 2)
+    assert coalsense.run(runs / "live" / "scenario.toml").digest == live["digest"]
+    assert "The run has ended" in (runs / "live" / "report.html").read_text()
+    assert (runs / "stable.csv").read_text() == (DOCS / "stable.csv").read_text(), "draw it again"

@@ -93,8 +93,9 @@ def blocks(language):
 def assert_it_went_as_the_tutorial_says(folder, printed):
     lines = [line.split() for line in printed.splitlines()]
     assert [x for x in "".join(blocks("console")).splitlines() if x.split() not in lines] == []
-    assert r"1 & 0.748 {[}0.707" in (folder / "picky.tex").read_text()
-    assert (folder / "figure.pdf").stat().st_size > 5000
+    assert coalsense.read(folder / "live").result.engine == "docker"
+    for name in ("live/report.html", "stable.png", "switches.pdf"):
+        assert (folder / name).stat().st_size > 5000
 
 
 @installs
@@ -102,12 +103,12 @@ def assert_it_went_as_the_tutorial_says(folder, printed):
 def test_the_tutorial_and_its_notebook_run_from_the_wheel(tmp_path, wheel):
     typed, opened = tmp_path / "typed", tmp_path / "opened"
     typed.mkdir()
+    wheel.env[BASE_VARIABLE] = base_image_or_skip()
     printed = wheel.call(typed, "bash", "-ec", "".join(blocks("sh")))
     printed += wheel.call(typed, "python", "-c", "".join(blocks("python")))
     assert_it_went_as_the_tutorial_says(typed, printed)
 
-    for sweep in ("loss", "picky"):  # so that their runs are made only once
-        shutil.copytree(typed / sweep, opened / sweep)
+    shutil.copytree(typed / "loss", opened / "loss")  # so that its runs are made only once
     shutil.copy(DOCS / "tutorial.ipynb", opened)
     wheel.call(opened, *INSTALL, "nbclient", "ipykernel")
     wheel.call(opened, "jupyter", "execute", "--inplace", "tutorial.ipynb")

@@ -195,10 +195,10 @@ def test_a_late_window_reads_little_and_a_closed_pipe_is_no_error(tmp_path, monk
 
 
 @pytest.mark.slow
-def test_the_observers_page_leads_from_a_check_to_its_story_and_a_sweep(cli):
+def test_the_observers_page_leads_from_a_check_to_its_story(cli):
     [observer] = blocks(DOCS / "observers.md", "python")
     (cli.folder / "checks.py").write_text(observer)
     printed = run_page(cli, DOCS / "observers.md")
     assert_printed(DOCS / "observers.md", printed)
-    for words in ("status 1", "report.html", r"metrics.unused\_slots"):
+    for words in ("status 1", "report.html"):
         assert words in printed

@@ -1,30 +1,29 @@
 """The page on shrinking leads from a bug to a test that keeps it mended."""
 
+import re
 import subprocess
 import sys
 
 import pytest
 
 from tests.coalsense.test_docs import DOCS, blocks, run_page
+from tests.support.console import assert_printed
 
 
 @pytest.mark.slow
 def test_the_page_finds_the_bug_and_its_test_passes_only_after_the_mend(cli):
     cli.env["LOKY_MAX_CPU_COUNT"] = "1"
     page = DOCS / "shrinking.md"
-    standby, test = blocks(page, "python")
-    files = {"standby.py": standby, "test_standby.py": test, "lab.toml": blocks(page, "toml")[0]}
-    for name, text in (files | {"checks.py": blocks(DOCS / "observers.md", "python")[0]}).items():
+    tutorial = (DOCS / "tutorial.md").read_text()
+    files = dict(re.findall(r"cat > (\S+) <<'END'\n(.*?)END\n", tutorial, re.DOTALL))
+    for name, text in (files | {"test_standby.py": blocks(page, "python")[0]}).items():
         (cli.folder / name).write_text(text)
-    for each in (page, DOCS / "verify.md"):
-        printed = run_page(cli, each)
-        for shown in blocks(each, "console"):
-            assert shown in printed
+    assert_printed(page, run_page(cli, page))
 
     def run_test():
         command = [sys.executable, "-m", "pytest", "-q", "test_standby.py"]
         return subprocess.run(command, cwd=cli.folder, env=cli.env, capture_output=True, text=True)
 
     assert "SU 2 misses SU 1's USER in slot 0" in run_test().stdout
-    (cli.folder / "standby.py").write_text(standby.replace("patience=2", "patience=3"))
+    (cli.folder / "standby.py").write_text(files["standby.py"].replace("patience=2", "patience=3"))
     assert run_test().returncode == 0

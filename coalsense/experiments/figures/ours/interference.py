@@ -1,4 +1,8 @@
-"""Whether the case for sharing a slot rests on overlapping transmissions being lost."""
+"""Whether the case for sharing a slot rests on overlapping transmissions being lost.
+
+At 10 mW, SUs hardly disturb each other under `sinr`, so acting alone pays, but only with a good
+choice of channel. The game's lead is also small under 1/X, where one transmission survives a clash.
+"""
 
 from collections.abc import Iterator
 from functools import partial

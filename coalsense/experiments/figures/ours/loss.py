@@ -1,4 +1,9 @@
-"""What lost messages and other faults do to the game and to the PU."""
+"""What lost messages and other faults do to the game and to the PU.
+
+Independent loss can speed up the search. Several SUs then search at once, and as most probes fail,
+they seldom disturb each other. The cost is an occasional switch on a stale view (`bad_switches`),
+which the game then repairs.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""What the control channel carries, and what it costs to carry less."""
+"""What the control channel carries, and what it costs to carry less.
+
+`robust` sends less than `paper` at first, because its SUs remember what they overhear. Later it
+pays for its beacons.
+"""
 
 from collections.abc import Iterator
 

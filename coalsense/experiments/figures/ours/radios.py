@@ -1,4 +1,7 @@
-"""How many SUs each real radio can serve in the paper's slot."""
+"""How many SUs each real radio can serve in the paper's slot.
+
+`lean` sends only "idle" votes, so its limit depends on how often SUs read idle. No LoRa vote fits.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -64,10 +64,8 @@ def plan_of(
     faults, declarations = dict(enumerate(scenario.fault, 1)), declarations_of(scenario)
     if bus.loss:  # it is number 0, so that the scenario's own faults keep their numbers
         faults = {0: Fault(kind="loss", rate=bus.loss)} | faults
-    clock_errors, data_end = (
-        clock_errors_of(scenario, roster),
-        1 - rules.sync_margin_s / rules.slot_s,
-    )
+    data_end = 1.0 - rules.sync_margin_s / rules.slot_s
+    clock_errors = clock_errors_of(scenario, roster)
     sensing_times = SensingTimes(clock_errors, scenario.sensing.time_ms * PS_IN_A_MS)
     world = WorldSettings(
         seed=_world_seed(scenario.seed),

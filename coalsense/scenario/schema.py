@@ -83,7 +83,8 @@ class Network(Section):
     slot_ms: Positive = 100.0
     """The length of a slot, and the pace of the real-time clock. [ms]"""
     sync_margin_ms: Annotated[Number, Field(ge=0, le=1e15)] = 0.0
-    """Left idle at both ends of each slot, for [clocks that drift](physics.md#clocks-that-drift). [ms]"""
+    """Left idle at both ends of each slot, for [clocks that drift](physics.md#clocks-that-drift).
+    [ms]"""
     initial: Ids | None = None
     """Each SU's first channel. Unset, it is random. [list of channels]"""
     pu_snr: Table | None = None
@@ -282,7 +283,8 @@ class Fault(Section):
     rate: Rate | None = None
     """The part of the messages affected. [0 to 1]"""
     delivery: Annotated[tuple[tuple[float, ...], ...], BeforeValidator(to_delivery)] | None = None
-    """Instead of `rate`: a [table](tables.md#measured-links) of the part that each link delivers. [0 to 1]"""
+    """Instead of `rate`: a [table](tables.md#measured-links) of the part that each link delivers.
+    [0 to 1]"""
     sus: Ids | None = None
     """The SUs affected. If it may be left out, that means all. [list of SUs]"""
     senders: Ids | None = None
@@ -314,7 +316,8 @@ class Fault(Section):
     ) = None
     """What a stuck detector reads. Unset, it is `idle`."""
     offset_ms: Annotated[Number, Field(ge=-1e15, le=1e15)] | None = None
-    """How late a [drifting clock](physics.md#clocks-that-drift) is in slot `at`. Negative is early. [ms]"""
+    """How late a [drifting clock](physics.md#clocks-that-drift) is in slot `at`. Negative is early.
+    [ms]"""
     ppm: Annotated[Number, Field(ge=-1e6, le=1e6)] | None = None
     """How fast it grows later. [parts in a million]"""
 

@@ -41,6 +41,7 @@ def table_in(folder, text, sus=3):
         "SU1,1,0.9,0\nSU2,0.4,1,1\nSU3,0.25,0.75,1\n",
         '"a" "b" "c"\n"a" 1 0.9 0\n"b" 0.4 1 1\n"c" 0.25 0.75 1\n',
         "from\\to,rx2,rx3,rx1\ntx3,0.75,1,0.25\ntx1,0.9,0,1\ntx2,1,1,0.4\n",
+        "1 2 3\n1 1 0.9 0\n2 0.4 1 1\n3 0.25 0.75 1\n",
         "src,b2,a1,b1\nb2,1,0.9,0\na1,0.4,1,1\nb1,0.25,0.75,1\n",
         "src,42.0,7.0,18.0\n18,0,0.9,1\n7,1,1,0.4\n42,1,0.75,0.25\n",
     ],
@@ -60,6 +61,8 @@ def test_frames_arrays_and_workbooks_read_the_same(tmp_path):
 def test_zeros_and_ones_are_not_taken_for_ids(tmp_path):
     assert table_in(tmp_path, "0,1\n1,0\n", 2) == ((1, 1), (1, 1))
     assert table_in(tmp_path, "1,0,1\n0,1,0\n1,1,1\n") == ((1, 0, 1), (0, 1, 0), (1, 1, 1))
+    assert table_in(tmp_path, ",1\n0.4,\n", 2) == ((1, 1), (0.4, 1))
+    assert table_in(tmp_path, "x,0,1\n0.5,x,1\n1,0,x\n") == ((1, 0, 1), (0.5, 1, 1), (1, 0, 1))
     assert table_in(tmp_path, "su,0,1\n0,1,0\n1,0.5,1\n", 2) == ((1, 0), (0.5, 1))
 
 

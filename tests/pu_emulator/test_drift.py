@@ -179,7 +179,7 @@ def test_verify_and_shrink_find_the_first_slot_in_which_a_clock_is_too_early(cli
     assert coalsense.verify(path, faults="duplicate", set={"slots": 5}).up_to == 1
     assert coalsense.verify(path, faults="duplicate", out=cli.folder / "found").up_to == -1
     said = " ".join(cli("shrink", path, "--out", "small").stdout.split())
-    assert "is 3000 ppm fast from slot 0 on. In slot 5 channel" in said
+    assert "is 1.5 ms early and 3000 ppm fast from slot 5 on. In slot 5 channel" in said
 
 
 def test_stress_draws_drifts_only_when_asked(cli):

@@ -64,10 +64,8 @@ def _drift(fault: Fault) -> str:
         if error
     ]
     whose = _sus(fault.sus) if fault.sus else "all SUs"
-    clocks = (
-        f"The clock of {whose} is" if len(fault.sus or ()) == 1 else f"The clocks of {whose} are"
-    )
-    return f"{clocks} {listed(errors or ['right'])}"
+    clocks, verb = ("clock", "is") if len(fault.sus or ()) == 1 else ("clocks", "are")
+    return f"The {clocks} of {whose} {verb} {listed(errors or ['right'])}"
 
 
 def _single(fault: Fault) -> str:

@@ -73,11 +73,18 @@ def fewer_later_events(failing: Counterexample) -> Iterator[Scenario]:
 
 
 def shorter_faults(failing: Counterexample) -> Iterator[Scenario]:
-    def changes(fault: Fault) -> Iterator[dict[str, int]]:
+    def begun_later(fault: Fault, slots: int) -> dict[str, Any]:
+        keys: dict[str, Any] = {"at": fault.at + slots}
+        if fault.ppm:  # so that the clock keeps the errors that it had
+            gained_ms = fault.ppm * 1e-6 * failing.scenario.network.slot_ms * slots
+            keys["offset_ms"] = round((fault.offset_ms or 0.0) + gained_ms, 9)
+        return keys
+
+    def changes(fault: Fault) -> Iterator[dict[str, Any]]:
         end = min(fault.until or failing.slots, failing.slots)
         steps = _halvings(end - fault.at - 1)
         yield from ({"until": end - step} for step in steps)
-        yield from ({"at": fault.at + step} for step in steps)
+        yield from (begun_later(fault, step) for step in steps)
         if fault.kind in SINGLE_KINDS and fault.at < end != fault.until:
             yield {"until": end}
 

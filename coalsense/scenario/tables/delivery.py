@@ -88,12 +88,13 @@ def _layout(rows: list[Row]) -> tuple[list[str], list[Row], bool]:
             "square, besides any header and ids; it may have been cut short"
         )
     names = top.cells[1 - width :]  # R writes no corner
-    has_corner = len(top.cells) < width or _is_word(corner) or not _is_number(corner)
-    if not (below and has_corner and _are_ids(names, width - 1) and all(firsts[1:])):
-        if len(corner) > 1 and _is_word(corner):
+    has_names, has_ids = _are_ids(names, width - 1), _are_ids(firsts[1:], width - 1)
+    if len(corner) > 1 and _is_word(corner):
+        if not has_names:
             raise Unreadable(f"line {top.line} is a header, but not of a different id for each SU")
-        return [], rows, False
-    if not _is_word(corner) and {*_ids(names + firsts[1:])} <= {"0", "1"}:
+    elif width < 3 or not (has_names and has_ids) or (_is_number(corner) and names != top.cells):
+        return [], rows, False  # the corner is the diagonal's: a value, a blank or a mark
+    elif set(_ids(names)) == {"0", "1"}:
         raise Unreadable(f"line {top.line} could be ids or values: head the ids, as in sender,1,2")
     if _RECEIVERS.fullmatch(corner):
         raise Unreadable(f"its rows are headed {corner!r}, but it needs a row for each sender")

@@ -53,7 +53,7 @@ def _findings(data: Data) -> Iterator[Finding]:
 
 DRIFT = Experiment(
     "drift",
-    f"{_MOST_SLOTS:,} slots. Clocks are right in slot 0, with rates spread evenly over ±{_PPM} ppm.",
+    f"{_MOST_SLOTS:,} slots. Clocks are right in slot 0.",
     dict(_runs()),
     _findings,
 )

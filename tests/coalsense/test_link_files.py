@@ -79,7 +79,7 @@ def test_zeros_and_ones_are_not_taken_for_ids(tmp_path):
         ("su,1,2,4\n1,1,0.9,0\n2,0.4,1,1\n3,0.25,0.75,1\n", "'3' is not both a sender and a"),
         ("su,1,2,3\n1,1,0.9,0\n2,0.4,1,1\n2,0.25,0.75,1\n", "'3' is not both a sender and a"),
         ("su,1,2,3\n1,1,0.9,0\n2,0.4,1,1\nMean,0.25,0.75,1\n", "looks like a summary"),
-        ("su,1,1,3\n1,1,0.9,0\n2,0.4,1,1\n3,0.25,0.75,1\n", "not of a different id for each"),
+        ("su,1,1,3\n1,1,0.9,0\n2,0.4,1,1\n3,0.25,0.75,1\n", "lacks a different id for each"),
         (",0,1\n0,,1\n1,1,\n", "could be ids or values"),
         ("1,0.9,0\n0.4,1,-3 dB\n0.25,0.75,1\n", "line 2, column 3 must be a finite number"),
     ],

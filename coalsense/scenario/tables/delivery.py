@@ -91,7 +91,10 @@ def _layout(rows: list[Row]) -> tuple[list[str], list[Row], bool]:
     has_names, has_ids = _are_ids(names, width - 1), _are_ids(firsts[1:], width - 1)
     if len(corner) > 1 and _is_word(corner):
         if not has_names:
-            raise Unreadable(f"line {top.line} is a header, but not of a different id for each SU")
+            raise Unreadable(
+                f"line {top.line} begins with {corner[:40]!r}, so it was taken for a header, "
+                "but it lacks a different id for each SU"
+            )
     elif width < 3 or not (has_names and has_ids) or (_is_number(corner) and names != top.cells):
         return [], rows, False  # the corner is the diagonal's: a value, a blank or a mark
     elif set(_ids(names)) == {"0", "1"}:

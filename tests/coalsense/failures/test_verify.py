@@ -94,7 +94,12 @@ HIDING = {
         "self.get()",
         "is a closure",
     ),
-    "file": ("import shelve", "shelve.open(f'{__file__}.{self.su}', self.mode())", "writes a file"),
+    # Some Pythons give `shelve.open` a database in C, whose files cannot be seen.
+    "file": (
+        "import dbm.dumb, shelve",
+        "shelve.Shelf(dbm.dumb.open(f'{__file__}.{self.su}', self.mode()))",
+        "writes a file",
+    ),
 }
 
 

@@ -168,7 +168,8 @@ def test_the_readmes_commands_work_in_a_fresh_copy(cli):
     under_way = (
         "until grep -qs '\"slot\":[1-9]' runs/live/progress.json; do kill -0 $!; sleep 0.1; done"
     )
-    script += "\n".join([f"{run} &", under_way, inject, follow, "wait $!", sweep, bits])
+    ended = "wait $! || [ $? = 1 ]"  # whether it converges in time hangs on the crash's slot
+    script += "\n".join([f"{run} &", under_way, inject, follow, ended, sweep, bits])
     env = {name: value for name, value in cli.env.items() if not re.match("PYTHONPATH|MAKE", name)}
     env[BASE_VARIABLE] = base_image_or_skip()
     done = subprocess.run(
@@ -179,7 +180,8 @@ def test_the_readmes_commands_work_in_a_fresh_copy(cli):
     assert [line for line in shown if line not in done.stdout] == []
     runs = cli.folder / "runs"
     live = read_json(runs / "live" / "result.json")
-    assert (live["sus"], len(live["faults"])) == (12, 2)
+    assert (live["sus"], len(live["faults"]), live["slots"]) == (12, 2, 300)
+    assert set(live["failed_checks"]) <= {"converged", "stable"}
     assert coalsense.run(runs / "live" / "scenario.toml").digest == live["digest"]
     assert "The run has ended" in (runs / "live" / "report.html").read_text()
     assert (runs / "stable.csv").read_text() == (DOCS / "stable.csv").read_text(), "draw it again"

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import runpy
 import shutil
 import subprocess
@@ -15,6 +14,7 @@ import coalsense
 from controlbus.harness.release import PACKAGES
 from deploy.containers.files import BASE_VARIABLE
 from tests.support.commands import ROOT
+from tests.support.console import assert_printed
 from tests.support.docker import base_image_or_skip
 
 DOCS = ROOT / "docs"
@@ -86,37 +86,22 @@ def test_pip_makes_the_same_wheel_from_a_git_address(tmp_path, wheel):
     assert contents(tmp_path / wheel.file.name) == contents(wheel.file)
 
 
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / "tutorial.md").read_text(), re.DOTALL)
-
-
-def assert_it_went_as_the_tutorial_says(folder, printed):
-    lines = [line.split() for line in printed.splitlines()]
-    assert [x for x in "".join(blocks("console")).splitlines() if x.split() not in lines] == []
-    assert coalsense.read(folder / "live").result.engine == "docker"
-    for name in ("live/report.html", "stable.png", "switches.pdf"):
-        assert (folder / name).stat().st_size > 5000
-
-
 @installs
 @pytest.mark.timeout(600)
-def test_the_tutorial_and_its_notebook_run_from_the_wheel(tmp_path, wheel):
-    typed, opened = tmp_path / "typed", tmp_path / "opened"
-    typed.mkdir()
+def test_the_tutorial_runs_from_the_wheel(tmp_path, wheel):
+    """The notebook's cells are the tutorial's own blocks, as the next test shows."""
     wheel.env[BASE_VARIABLE] = base_image_or_skip()
-    printed = wheel.call(typed, "bash", "-ec", "".join(blocks("sh")))
-    printed += wheel.call(typed, "python", "-c", "".join(blocks("python")))
-    assert_it_went_as_the_tutorial_says(typed, printed)
-
-    shutil.copytree(typed / "loss", opened / "loss")  # so that its runs are made only once
-    shutil.copy(DOCS / "tutorial.ipynb", opened)
-    wheel.call(opened, *INSTALL, "nbclient", "ipykernel")
-    wheel.call(opened, "jupyter", "execute", "--inplace", "tutorial.ipynb")
-    cells = json.loads((opened / "tutorial.ipynb").read_text())["cells"]
+    shutil.copy(DOCS / "tutorial.ipynb", tmp_path)
+    wheel.call(tmp_path, *INSTALL, "nbclient", "ipykernel")
+    wheel.call(tmp_path, "jupyter", "execute", "--inplace", "tutorial.ipynb")
+    cells = json.loads((tmp_path / "tutorial.ipynb").read_text())["cells"]
     outputs = [output for cell in cells for output in cell.get("outputs", ())]
     printed = "".join("".join(x["text"]) for x in outputs if x.get("name") == "stdout")
-    assert_it_went_as_the_tutorial_says(opened, printed)
+    assert_printed(DOCS / "tutorial.md", printed)
     assert any("image/png" in output.get("data", ()) for output in outputs)
+    assert coalsense.read(tmp_path / "live").result.engine == "docker"
+    for name in ("live/report.html", "stable.png", "switches.pdf"):
+        assert (tmp_path / name).stat().st_size > 5000
 
 
 def test_the_notebook_is_the_tutorial():

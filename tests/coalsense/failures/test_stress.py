@@ -56,8 +56,9 @@ def test_single_lost_copies_take_the_paper_over_the_limit_as_a_plain_script_foun
 
 @pytest.mark.slow
 def test_robust_survives_every_two_lost_copies():
-    found = coalsense.stress(WITNESS | {"seed": 2}, drops=2, window="1..11", check="pu_limit")
-    assert (found.failures, found.runs > 10_000) == ([], True)
+    flags = {"faults": "loss", "up_to": 2, "window": "1..11", "check": "pu_limit"}
+    found = coalsense.verify(WITNESS | {"seed": 2}, **flags)
+    assert (found.failures, found.up_to, found.cases > 10_000) == ([], 2, True)
 
 
 def test_a_size_that_would_pass_the_limit_is_not_begun(caplog):

@@ -101,8 +101,7 @@ class Uplink:
     def send(self, message: ToEmulator) -> None:
         if self._reader is None:
             return
-        if self._timer is not None and (standstill_s := self._timer.lap()):
-            self.send(Resumed(standstill_s))
+        self._report_any_standstill()
         # After a refused handshake there is no connection to queue on, and a plain send would
         # block for ever. The silence that follows is dealt with like any other.
         with suppress(zmq.Again):
@@ -177,7 +176,12 @@ class Uplink:
         if self._quiet_s > self.silence_s:
             raise Silence
 
+    def _report_any_standstill(self) -> None:
+        if self._timer is not None and (standstill_s := self._timer.lap()):
+            self.send(Resumed(standstill_s))
+
     def _pulse(self) -> None:
+        self._report_any_standstill()  # or a wait with nothing to answer would count as one
         if text := self._unanswered.pulse():
             log(self._options.name, text)
         if self._unanswered.waited_s > SILENT_S:

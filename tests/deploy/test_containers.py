@@ -16,10 +16,16 @@ import pytest
 
 import coalsense
 from controlbus.harness.release import PACKAGES
-from deploy.containers.docker import remove_project
+from deploy.containers.docker import PROJECT_LABEL, remove_project
 from deploy.containers.files import BASE_VARIABLE
 from tests.support.commands import ROOT, read_json, sets, wait_for, wait_for_slot
-from tests.support.docker import base_image_or_skip, compose_or_skip, docker, project_of, remains_of
+from tests.support.docker import (
+    assert_nothing_is_left,
+    base_image_or_skip,
+    compose_or_skip,
+    docker,
+    project_of,
+)
 from tests.support.imitations import answer_info, run_first, wrap_docker
 from tests.support.injection import PACED, assert_it_repeats_in_sim, break_and_heal
 from tests.support.protocols import lab
@@ -68,14 +74,29 @@ def test_faults_replay_exactly_in_containers_and_nothing_is_left(cli):
     assert not su["HostConfig"]["PortBindings"]
     assert docker("network", "inspect", "-f", "{{.Internal}}", f"{project}_default") == "true\n"
     assert docker("inspect", "-f", "{{.Config.User}}", su["Image"]) == "10001:10001\n"
-    cli.finish(launcher)
+    assert_nothing_is_left(project, cli.finish(launcher).stderr)
     result = read_json(folder / "result.json")
     assert result["digest"] == cli.result("--engine", "sim", *keys)["digest"]
     assert (result["engine"], result["process_faults"]) == ("docker", "real")
     assert_copies_add_up(result)
     assert (folder / "logs" / "su-2.log").read_text().count('"settings"') == 2
     assert {path.stat().st_uid for path in folder.rglob("*")} == {os.getuid()}
-    assert not remains_of(project)
+
+
+@pytest.mark.slow
+def test_the_check_of_what_is_left_fires():
+    project = f"coalsense-test-{secrets.token_hex(4)}"
+    label = f"--label={PROJECT_LABEL}={project}"
+    try:
+        for left in (
+            ["network", "create", "--internal", label, project],
+            ["create", label, base_image_or_skip(), "true"],
+        ):
+            docker(*left)
+            with pytest.raises(AssertionError):
+                assert_nothing_is_left(project, f"Docker did not remove all of {project}")
+    finally:
+        remove_project(project)
 
 
 @pytest.mark.slow
@@ -123,8 +144,8 @@ def test_nothing_is_left_after_a_bad_ending(cli, ending):
         docker("kill", ids["pu"])
     else:
         launcher.send_signal(signal.SIGINT if ending == "ctrl-c" else signal.SIGKILL)
-    cli.finish(launcher, -9 if ending == "launcher killed" else 3)
-    assert not remains_of(project)
+    done = cli.finish(launcher, -9 if ending == "launcher killed" else 3)
+    assert_nothing_is_left(project, done.stderr)
     assert not read_json(folder / "result.json")["complete"]
 
 
@@ -161,10 +182,9 @@ def test_in_real_time_an_su_rejoins_after_a_kill_a_pause_and_a_new_address(cli):
     assert address() != before
     settled_without()
     launcher.send_signal(signal.SIGINT)
-    cli.finish(launcher, 3)
+    assert_nothing_is_left(project, cli.finish(launcher, 3).stderr)
     result = read_json(folder / "result.json")
     assert (result["stable"], result["over_limit_slots"], len(result["channel_of"])) == (True, 0, 4)
-    assert not remains_of(project)
 
 
 @pytest.mark.slow

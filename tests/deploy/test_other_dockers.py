@@ -9,6 +9,7 @@ import coalsense
 from deploy.containers.daemon import find_daemon
 from deploy.containers.docker import remove_project
 from deploy.errors import RunError
+from deploy.scratch import scratch_folder
 from tests.support.imitations import answer_info
 
 DESKTOP = {"DockerRootDir": "/var/lib/docker", "OperatingSystem": "Docker Desktop"}
@@ -63,3 +64,12 @@ def test_the_engine_says_why_it_cannot_run(docker_is, script, complaint):
 def test_a_project_is_removed_only_if_docker_says_so(docker_is, script, is_removed):
     docker_is(script)
     assert remove_project("coalsense-test") == is_removed
+
+
+@pytest.mark.parametrize(("networks", "is_told"), [("", False), ("1234", True)])
+def test_the_user_is_told_of_a_network_that_docker_keeps(docker_is, capfd, networks, is_told):
+    docker_is(f'[ "$1 $2" = "network ls" ] && echo {networks}; [ "$2" != rm ]')
+    with scratch_folder(project="coalsense-test") as scratch:
+        pass
+    assert ("did not remove all of coalsense-test; restart" in capfd.readouterr().err) == is_told
+    assert not scratch.folder.exists()

@@ -44,10 +44,10 @@ def project_of(container):
     ).strip()
 
 
-def remains_of(project):
+def assert_nothing_is_left(project, said):
+    """But for an empty network that Docker itself cannot remove, and that the user was told of."""
     mine = ("--quiet", "--filter", f"label={PROJECT_LABEL}={project}")
-    return (
-        docker("ps", "--all", *mine)
-        + docker("network", "ls", *mine)
-        + docker("volume", "ls", *mine)
-    )
+    assert not docker("ps", "--all", *mine) + docker("volume", "ls", *mine), said
+    for network in docker("network", "ls", *mine).split():
+        assert "has active endpoints" in call(["docker", "network", "rm", network]).stderr, said
+        assert f"Docker did not remove all of {project}" in said

@@ -73,7 +73,7 @@ def plan_of(
         traffic=_traffic(scenario, rules),
         roster=roster,
         process_faults=_process_faults(scenario.fault),
-        sensor_faults=[_sensor_fault(x, sus) for x in scenario.fault if x.kind in SENSOR_FAULTS],
+        sensor_faults=_sensor_faults(scenario.fault, sus),
         sensing_times=sensing_times if clock_errors.drifts else None,
         ending=ending_of(scenario, roster),
         exact_physics=_has_exact_physics(scenario),
@@ -301,16 +301,20 @@ def _medium(scenario: Scenario, rules: Rules) -> Medium | None:
     )
 
 
-def _sensor_fault(fault: Fault, sus: int) -> SensorFault:
-    return SensorFault(
-        kind=fault.kind,
-        sus=fault.sus or list(range(1, sus + 1)),
-        at=fault.at,
-        until=fault.until or FOREVER,
-        snr_error_db=fault.snr_error_db or 0.0,
-        noise_error_db=fault.noise_error_db or 0.0,
-        vote=(fault.vote or "idle") if fault.kind == "stuck" else None,
-    )
+def _sensor_faults(faults: Sequence[Fault], sus: int) -> list[SensorFault]:
+    return [
+        SensorFault(
+            kind=fault.kind,
+            sus=fault.sus or list(range(1, sus + 1)),
+            at=fault.at,
+            until=fault.until or FOREVER,
+            snr_error_db=fault.snr_error_db or 0.0,
+            noise_error_db=fault.noise_error_db or 0.0,
+            vote=(fault.vote or "idle") if fault.kind == "stuck" else None,
+        )
+        for fault in faults
+        if fault.kind in SENSOR_FAULTS and fault.kind != "drift"  # which has `SensingTimes`
+    ]
 
 
 def _process_faults(faults: Sequence[Fault]) -> list[ProcessFault]:

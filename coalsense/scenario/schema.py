@@ -334,6 +334,10 @@ def link_rates(fault: Fault) -> list[float]:
     ]
 
 
+def strikes_by_chance(fault: Fault) -> bool:
+    return any(0.0 < rate < 1.0 for rate in link_rates(fault))
+
+
 class Event(Section):
     at: SlotCount
     """When it happens. [slot]"""

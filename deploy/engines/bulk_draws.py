@@ -58,9 +58,9 @@ class _LossTable:
 
     def __init__(self, fault: LinkFault, draw_seed: int, sus: int) -> None:
         self._ids = range(sus + 1)
-        # By receiver and then sender, as the draws are. No SU has the id 0.
-        by_link = 1.0 - np.transpose(fault.delivery)
-        self._rate = np.pad(by_link, (1, 0)) if fault.delivery else fault.rate
+        # A table is by receiver and then sender, as the draws are. No SU has the id 0.
+        table = fault.delivery
+        self._rate = np.pad(1.0 - np.transpose(table), (1, 0)) if table else fault.rate
         keys = [derive(draw_seed, stream_name(fault, su)) for su in self._ids]
         self._draw = keyed_stream(_column(keys))
         self._tables: dict[tuple[int, int], tuple[int, bytes]] = {}

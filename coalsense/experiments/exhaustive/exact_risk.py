@@ -19,7 +19,7 @@ from coalsense.experiments.exhaustive.merging import (
 )
 from coalsense.experiments.progress import progress_bar
 from coalsense.experiments.stress.trials import Trial, plan_for
-from coalsense.scenario.schema import Fault, Scenario, link_rates
+from coalsense.scenario.schema import Fault, Scenario, link_rates, strikes_by_chance
 from controlbus.faults import LOST
 from controlbus.messages import Message
 from controlbus.names import counted
@@ -78,7 +78,7 @@ class ExactRisk(MergingSearch):
         super().__post_init__()
         self.bounds = [Bounds(seed) for seed in self.seeds]
         for number, fault in enumerate(self.scenario.fault, 1):
-            if not _is_independent(fault) and (_is_random(fault) or fault.jitter_slots):
+            if not _is_independent(fault) and (strikes_by_chance(fault) or fault.jitter_slots):
                 raise InputError(
                     f"fault.{number}: this {fault.kind} fault draws at random, and risk covers "
                     "only loss with no burst_slots"
@@ -228,10 +228,6 @@ def _likeliest_branches(
             del waiting[left:]
 
 
-def _is_random(fault: Fault) -> bool:
-    return any(0.0 < rate < 1.0 for rate in link_rates(fault))
-
-
 def _is_independent(fault: Fault) -> bool:
     return fault.kind == "loss" and not fault.burst_slots
 
@@ -243,9 +239,9 @@ def _without_losses(scenario: Scenario) -> Scenario:
         *[Fault(kind="loss", rate=scenario.bus.loss)] * bool(scenario.bus.loss),
     ]
     faults = [
-        _only_what_is_sure(x) if _is_random(x) else x
+        _only_what_is_sure(x) if strikes_by_chance(x) else x
         for x in own
-        if scenario.monitor.observer is not None or not _is_random(x) or 1.0 in link_rates(x)
+        if scenario.monitor.observer is not None or not strikes_by_chance(x) or 1.0 in link_rates(x)
     ]
     bus = scenario.bus.model_copy(update={"loss": 0.0})
     return scenario.model_copy(update={"bus": bus, "fault": tuple(faults)})

@@ -11,6 +11,7 @@ from coalsense.experiments.stress.resizing import without_last_channels, without
 from coalsense.experiments.stress.trials import FailedCheck, Trial, copies_of, plan_for
 from coalsense.scenario.checks.consistency import roster_of
 from coalsense.scenario.classes import Code
+from coalsense.scenario.clocks import drift_ms_a_slot
 from coalsense.scenario.schema import Fault, Scenario
 
 Part = TypeVar("Part")
@@ -76,7 +77,7 @@ def shorter_faults(failing: Counterexample) -> Iterator[Scenario]:
     def begun_later(fault: Fault, slots: int) -> dict[str, Any]:
         keys: dict[str, Any] = {"at": fault.at + slots}
         if fault.ppm:  # so that the clock keeps the errors that it had
-            gained_ms = fault.ppm * 1e-6 * failing.scenario.network.slot_ms * slots
+            gained_ms = drift_ms_a_slot(failing.scenario, fault) * slots
             keys["offset_ms"] = round((fault.offset_ms or 0.0) + gained_ms, 9)
         return keys
 

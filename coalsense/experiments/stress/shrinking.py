@@ -25,7 +25,7 @@ from coalsense.scenario.checks import consistency
 from coalsense.scenario.checks.no_effect import why_no_effect
 from coalsense.scenario.checks.physical import check_physical
 from coalsense.scenario.classes import Code
-from coalsense.scenario.schema import Fault, Scenario, link_rates
+from coalsense.scenario.schema import Fault, Scenario, strikes_by_chance
 from controlbus.harness.fault_keys import PROCESS_FAULTS
 from controlbus.names import counted
 from deploy.errors import InputError
@@ -187,8 +187,7 @@ def _with_fixed_draws(scenario: Scenario) -> Scenario:
     if scenario.bus.loss:
         faults = {0: Fault(kind="loss", rate=scenario.bus.loss)} | faults
     for number, fault in faults.items():
-        is_random = fault.jitter_slots or any(0.0 < rate < 1.0 for rate in link_rates(fault))
-        if is_random and fault.draws is None:
+        if (fault.jitter_slots or strikes_by_chance(fault)) and fault.draws is None:
             faults[number] = fault.model_copy(update={"draws": number})
     bus = scenario.bus.model_copy(update={"loss": 0.0})
     return scenario.model_copy(update={"bus": bus, "fault": tuple(faults.values())})

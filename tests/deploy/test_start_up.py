@@ -47,7 +47,8 @@ def test_a_wait_says_for_whom_and_an_su_that_comes_back_before_slot_0_leaves_no_
 def test_restarts_and_reconnections_at_random_moments_of_start_up_leave_no_mark(cli, seed):
     """Su-4 joins and is stopped, which keeps the run before slot 0 while the others suffer."""
     draw = random.Random(seed)
-    keys = {"network.sus": 4, "bus.topology": "relay" if seed % 2 else "mesh"}
+    # A silenced node waits for three timeouts before it opens new sockets.
+    keys = {"network.sus": 4, "bus.timeout_s": 4, "bus.topology": "relay" if seed % 2 else "mesh"}
     emulator, address = cli.emulator(*sets(**keys), "--patience", 600)
     held = agent(cli, 4, address)
     read_until(emulator.stderr, "pu: 2 of")

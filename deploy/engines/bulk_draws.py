@@ -58,7 +58,7 @@ class _LossTable:
 
     def __init__(self, fault: LinkFault, draw_seed: int, sus: int) -> None:
         self._ids = range(sus + 1)
-        # A table is by receiver and then sender, as the draws are. No SU has the id 0.
+        # Transposed, since the draws are by receiver and then sender. No SU has the id 0.
         table = fault.delivery
         self._rate = np.pad(1.0 - np.transpose(table), (1, 0)) if table else fault.rate
         keys = [derive(draw_seed, stream_name(fault, su)) for su in self._ids]
